@@ -5,7 +5,7 @@ lossy file or an acoustic 78, whose top band is empty, they would be new sound.
 """
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 
@@ -17,7 +17,7 @@ _FRAME, _MOST_FRAMES = 512, 128
 _WINDOW = np.kaiser(_FRAME, 11).astype(np.float32)
 # Damage is part of the sound, so a correction with this many times the sound's power is not damage.
 _EXCESS = 1.5
-_TAPS = 65
+_TAPS, _ROWS = 65, 1024
 # The filter starts to bite this far under the limit, as a share of the Nyquist frequency.
 _HEADROOM = 0.01
 _MOST_PENALTY = 1e5
@@ -43,6 +43,20 @@ def _penalty_lags(limit: float) -> Float[np.ndarray, " taps"]:
     return np.correlate(high_pass, high_pass, "full")[_TAPS - 1 :]
 
 
+def _penalised(
+    wanted: Waveform, at: Int[np.ndarray, " samples"], lags: Float[np.ndarray, " taps"]
+) -> Waveform:
+    """The values at these places nearest to `wanted`, under a penalty with these `lags`."""
+    later = sliding_window_view(np.pad(at, (0, _TAPS - 1), constant_values=2**30), _TAPS)
+    matrix, lags = np.empty((len(at), min(_TAPS, len(at)))), np.append(lags, 0)
+    # Piece by piece and in place: on a crackling 78, this is the largest array of a repair.
+    for first in range(0, len(at), _ROWS):
+        rows = slice(first, first + _ROWS)
+        lags.take(later[rows, : len(at)] - at[rows, None], out=matrix[rows], mode="clip")
+    matrix[:, 0] += 1
+    return linalg.solveh_banded(matrix.T, wanted, True, lower=True, check_finite=False)
+
+
 def within_band(
     correction: Waveform, sound: Waveform, inside: Bool[np.ndarray, " samples"]
 ) -> Waveform:
@@ -56,15 +70,10 @@ def within_band(
     weight = min(100 * float(excess[limit:].max()), _MOST_PENALTY)
     cut_off = np.clip(limit / (len(excess) - 1) + 0.05 - _HEADROOM, 0.05, 0.97)
     at = np.flatnonzero(inside).astype(np.int32)
-    later = sliding_window_view(np.pad(at, (0, _TAPS - 1), constant_values=2**30), _TAPS)
-    lags = np.append(_penalty_lags(cut_off), 0)
-    wanted, limited = correction[at], correction.copy()
+    lags, wanted, limited = _penalty_lags(cut_off), correction[at], correction.copy()
     event, waiting = np.cumsum(np.diff(at, prepend=at[0]) > 1), np.ones(len(at), bool)
-    bands = lags[np.minimum(later - at[:, None], _TAPS)].T[: len(at)]
     while weight > 1 and waiting.any():
-        matrix = weight * bands
-        matrix[0] += 1
-        solved = linalg.solveh_banded(matrix, wanted, True, lower=True, check_finite=False)
+        solved = _penalised(wanted, at, weight * lags)
         lost, whole = (np.bincount(event, x**2) for x in (solved - wanted, wanted))
         taken = waiting & (lost <= _MOST_LOST * whole)[event]
         limited[at[taken]], waiting, weight = solved[taken], waiting & ~taken, weight / _EASING
