@@ -15,6 +15,7 @@ from vinyljax.restoration.packing import pack
 from vinyljax.restoration.plan import Plan, plan_repair
 from vinyljax.restoration.rates import at_file_rate, at_weigher_rate
 from vinyljax.restoration.size_limit import within_size
+from vinyljax.restoration.thump_tails import bass_in_tails
 from vinyljax.restoration.weigher import shipped_weigher
 from vinyljax.restoration.weighing import Sound, estimate_damage
 from vinyljax.runtime.threads import map_ahead
@@ -56,8 +57,10 @@ def _damage_in(weigher: dict, sound: Sound, plan: Plan, rate: int, strength: flo
         events["size"][plan.crackle] *= strength**2
         events["confidence"][plan.crackle] **= 1 / strength**2
     packed = pack(events, plan.regimes >= Regime.DENSE, len(sound), _WINDOW)
-    weighed = enumerate(estimate_damage(weigher, heard, packed))
-    estimate = np.stack([within_size(row, events[events["channel"] == n]) for n, row in weighed])
+    estimate = estimate_damage(weigher, heard, packed)
+    for channel, row in enumerate(estimate):
+        own = events[events["channel"] == channel]
+        row[:] = within_size(bass_in_tails(row, own), own)
     rows = zip(estimate, heard, _masks(events, heard.shape), strict=True)
     damage = estimate if ringing else np.stack([within_band(*channel) for channel in rows])
     if rate != SAMPLE_RATE:
