@@ -58,7 +58,7 @@ def main(
     output: ResultFile = Path("runs/ablation.json"),
 ) -> None:
     """Fit the back end of `record` with and without the paper's front end."""
-    locator, config = load_record_model(model).locator, load_config(RecordConfig, DEFAULT_CONFIG)
+    given, config = load_record_model(model), load_config(RecordConfig, DEFAULT_CONFIG)
     counts = ("fit", "validation", "phrases", "crowded", "mixed")
     sizes: dict[str, Any] = {name: getattr(config.excerpts, name) // stride for name in counts}
     config = replace(
@@ -74,11 +74,12 @@ def main(
         for name, (_, source) in progress.track(excerpt_sets(benchmark, config).items()):
             excerpts = list(source)
             sets[name] = list(
-                map(_with_paper_columns, locate_excerpts(locator, excerpts), excerpts)
+                map(_with_paper_columns, locate_excerpts(given.locator, excerpts), excerpts)
             )
-        for arm, features in progress.track(ARMS.items(), description="fitting"):
-            fitted = fit_record(locator, Pools(**sets), config, more_features=features)
-            scores = validation_scores(*fitted, Pools(**sets))
+        pools = Pools(**sets)
+        for arm, more in progress.track(ARMS.items(), description="fitting"):
+            fitted = fit_record(given.locator, given.verifier, pools, config, more_features=more)
+            scores = validation_scores(*fitted, pools)
             rows[arm] = {name: round(one["macro_f1"], 3) for name, one in scores.items()}
     publish({"validation macro F1": rows}, output)
 

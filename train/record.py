@@ -16,6 +16,8 @@ from train.detector.config import DEFAULT_CONFIG, RecordConfig
 from train.detector.located import locate_excerpts
 from train.detector.locator import fit_locator, initial_locator
 from train.detector.model import Pools, excerpt_sets, fit_record, validation_scores
+from train.detector.stakes import draw_examples
+from train.detector.verifier import fit_verifier
 from train.repair.run import WeigherConfig, train_weigher
 from vinyljax.config import load_config
 from vinyljax.detection.loading import save_model
@@ -25,7 +27,7 @@ def _train_locator(
     benchmark: Benchmark, config: RecordConfig, folder: Path, progress: Progress
 ) -> dict:
     """A checkpoint is named after all that shapes it, so that other settings start afresh."""
-    runs = [config.locator, *filter(None, [config.locator_again])]
+    runs = [config.locator, *filter(None, [config.locator_again, config.locator_last])]
     task = progress.add_task("locator", total=sum(run.steps for run in runs))
 
     def report(before: int, step: int, losses: dict[str, float]) -> None:
@@ -58,13 +60,19 @@ def main(
     benchmark = load_benchmark(music, settings.benchmark_seed)
     with progress_bars() as progress:
         locator = _train_locator(benchmark, settings, output, progress)
-        sets = {}
+        drawn = draw_examples(locator, benchmark, settings)
+        examples = [*progress.track(drawn, settings.verifier.count, description="verifier")]
+        verifier, sets = fit_verifier(examples, settings.verifier, settings.seed), {}
         for name, (count, excerpts) in excerpt_sets(benchmark, settings).items():
             advance = partial(progress.advance, progress.add_task(name, total=count))
             sets[name] = locate_excerpts(locator, excerpts, advance)
         task = progress.add_task("", total=None)
         model, fitted = fit_record(
-            locator, Pools(**sets), settings, lambda step: progress.update(task, description=step)
+            locator,
+            verifier,
+            Pools(**sets),
+            settings,
+            lambda step: progress.update(task, description=step),
         )
         progress.remove_task(task)
         weigher = train_weigher(benchmark, repair, model, output, progress)

@@ -11,6 +11,10 @@ from train.detector.config import DEFAULT_CONFIG, RecordConfig, VerifierSettings
 from train.detector.located import locate_excerpts
 from train.detector.locator import LocatorSettings, fit_locator, initial_locator
 from train.detector.model import Pools, fit_record
+from train.detector.stakes import examples_of
+from train.detector.verifier import fit_verifier
+from train.fitting.ensemble import averaged
+from train.fitting.network import fit_network
 from train.fitting.settings import NetworkSettings, RouterSettings, SelectionSettings
 from train.repair.estimates import ExampleSettings
 from train.repair.fitting import WeigherSettings, fit_weigher
@@ -60,7 +64,8 @@ def test_clean_clips_hold_no_damage_whatever_is_done_to_the_music(seed):
 
 def test_a_tiny_run_goes_from_the_locator_s_findings_to_detection(tmp_path):
     locator, rng = load_model("record").locator, np.random.default_rng(0)
-    excerpts = locate_excerpts(locator, ([apply_recipe(MUSIC, recipe, rng)] for recipe in range(5)))
+    clips = [[apply_recipe(MUSIC, recipe, rng)] for recipe in range(5)]
+    excerpts = locate_excerpts(locator, clips)
     tiny = NetworkSettings(hidden=(8,), steps=300, balance=0.5, learning_rate=0.01)
     config = replace(
         RecordConfig(name="tiny"),
@@ -70,7 +75,9 @@ def test_a_tiny_run_goes_from_the_locator_s_findings_to_detection(tmp_path):
         router=RouterSettings(tiny, tiny, tiny, refit=False),
         selection=SelectionSettings(rounds=0),
     )
-    model, _ = fit_record(locator, Pools(excerpts, [], excerpts, [], [], [], excerpts), config)
+    verifier = fit_verifier([examples_of(locator, clip, rng) for clip in clips], config.verifier, 0)
+    pools = Pools(excerpts, [], excerpts, [], [], [], excerpts)
+    model, _ = fit_record(locator, verifier, pools, config)
     save_model(model.replace(weigher=load_model().weigher), tmp_path)
     audio = MUSIC[:100_000].copy()
     audio[50_000] += 0.5
@@ -88,3 +95,21 @@ def test_the_weigher_learns_from_labelled_clips(tmp_path):
     )
     assert list(gains) == [10, 30, 80, 160]
     assert gains[160] > max(gains[10], 0) + 1
+
+
+def test_averaged_networks_give_the_mean_of_their_logits():
+    rng = np.random.default_rng(0)
+    inputs, targets = rng.normal(3, 2, (200, 3)).astype(np.float32), rng.integers(2, size=200)
+    settings = NetworkSettings(hidden=(5, 4), steps=3, batch=8, learning_rate=0.1)
+    members = [fit_network(inputs, "abc", targets, 1, settings, seed) for seed in range(3)]
+    mean = np.mean([member.logits(inputs) for member in members], axis=0)
+    np.testing.assert_allclose(averaged(members).logits(inputs), mean, atol=1e-4)
+
+
+@pytest.mark.parametrize("mix", [{"solos": 1}, {"beats": 1}, {"transposition": 2, "phrases": 1}])
+def test_sharp_music_is_whole_and_no_damage(mix):
+    rng, library = np.random.default_rng(0), Library([STEREO], [STEREO[:88_200]])
+    for _ in range(8):
+        clip = draw_clip(library, ClipMix(clean=1, recipes=0, **mix), 65_536, rng)[0]
+        assert clip.corrupted.shape == (65_536,) and not len(clip.events)
+        assert np.isfinite(clip.corrupted).all() and clip.corrupted.any()

@@ -10,6 +10,7 @@ import soxr
 from jaxtyping import Float
 
 from train.data import notes, phrases
+from train.data.beats import draw_beat
 from train.data.benchmark import NOISE_FLOOR_DB, Benchmark
 from train.data.cache import cache_folder, cache_key
 from train.data.music import excerpts_of, listed_recordings
@@ -38,7 +39,6 @@ Stereo = Float[np.ndarray, "samples 2"]
 Clip = Sequence[Damaged]
 
 _PHRASE_SAMPLES = 2 * SAMPLE_RATE
-_ONE_CHANNEL = 0.14
 _FILE_RATES = (8000, 8000, 11025, 16000, 22050, 22050, 32000, *[SAMPLE_RATE] * 5)
 
 
@@ -49,10 +49,14 @@ class ClipMix:
     clean: float = 0.25
     recipes: float = 0.17
     phrases: float = 0.22
+    solos: float = 0.0
+    beats: float = 0.0  # under a drum track whose hits open with a click
     empty_groove: float = 0.03
     mined: float = 0.2
     loud: float = 0.3  # of the worn ones: with one kind of loud or long flaw
     loud_rate: float = 1.5  # a second
+    one_channel: float = 0.14
+    transposition: float = 1.0  # times the usual range of pitches, which is 0.7 octaves
     # These two are drawn before all the others.
     digital: float = 0.0  # no groove, only glitches, at any rate
     good_copy: float = 0.0  # mostly sharp music on a quiet groove, where harm comes easiest
@@ -103,9 +107,11 @@ def load_library(
     )
 
 
-def _cut(source: Stereo, samples: int, rng: np.random.Generator, around: int | None) -> Stereo:
+def _cut(
+    source: Stereo, samples: int, rng: np.random.Generator, around: int | None, reach: float = 1.0
+) -> Stereo:
     """A stretch of `source`, often at another pitch."""
-    speed = 2 ** rng.uniform(-0.3, 0.4) if rng.random() < 0.4 else 1.0
+    speed = 2 ** (reach * rng.uniform(-0.3, 0.4)) if rng.random() < 0.4 else 1.0
     if samples * speed + 4 > len(source):
         speed = min(speed, 1.0)
     needed = min(int(samples * speed) + 4, len(source))
@@ -118,29 +124,36 @@ def _cut(source: Stereo, samples: int, rng: np.random.Generator, around: int | N
     return music[:samples]
 
 
-def _phrases(library: Library, samples: int, rng: np.random.Generator) -> Stereo:
-    count = 1 + samples // _PHRASE_SAMPLES
+def _phrases(library: Library, samples: int, rng: np.random.Generator, reach: float) -> Stereo:
+    count = 1 + int(samples * max(reach, 1)) // _PHRASE_SAMPLES
     # Real music repeats itself, and so do its false alarms.
     chosen = rng.choice(rng.integers(len(library.phrases), size=2), count)
     ramp = np.clip(np.arange(_PHRASE_SAMPLES, dtype=np.float32)[::-1, None] / 2000, 0, 1)
-    return _cut(np.concatenate([library.phrases[n] * ramp for n in chosen]), samples, rng, None)
+    joined = np.concatenate([library.phrases[n] * ramp for n in chosen])
+    return _cut(joined, samples, rng, None, reach)
 
 
 def _music(library: Library, mix: ClipMix, samples: int, rng: np.random.Generator) -> Stereo:
     if rng.random() < mix.empty_groove:
         return groove_noise(rng, samples, from_db(rng.uniform(-45, -15)), from_db(-30.0))
     excerpts = library.excerpts
-    if library.mined and rng.random() < mix.mined:
+    if mix.solos and rng.random() < mix.solos:
+        music = phrases.draw_solo(samples, rng)
+    elif library.mined and rng.random() < mix.mined:
         index, around = library.mined[int(rng.integers(len(library.mined)))]
         source = (
             excerpts[index] if index < len(excerpts) else library.phrases[index - len(excerpts)]
         )
         music = _cut(source, samples, rng, around)
     else:
-        music = _cut(excerpts[int(rng.integers(len(excerpts)))], samples, rng, None)
+        source = excerpts[int(rng.integers(len(excerpts)))]
+        music = _cut(source, samples, rng, None, mix.transposition)
         if len(library.phrases) and rng.random() < mix.phrases:
             backing = from_db(rng.uniform(-25, 3)) / (rms(music) + 1e-9) * (rng.random() < 0.45)
-            music = _phrases(library, samples, rng) + np.float32(backing) * music
+            music = _phrases(library, samples, rng, mix.transposition) + np.float32(backing) * music
+    if mix.beats and rng.random() < mix.beats:
+        backing = from_db(rng.uniform(-26, 2)) / (rms(music) + 1e-9)
+        music = draw_beat(samples, rng) + np.float32(backing) * music
     # A short clip of a quiet bar meets clicks sized for the whole side.
     return vary(music, rng) * np.float32(from_db(rng.uniform(-6, 2)))
 
@@ -226,7 +239,7 @@ def draw_clip(library: Library, mix: ClipMix, samples: int, rng: np.random.Gener
         music = music + groove_noise(
             rng, samples, from_db(hiss), from_db(hiss + rng.uniform(-10, 20))
         )
-    if rng.random() < _ONE_CHANNEL:
+    if rng.random() < mix.one_channel:
         music = music.mean(axis=1, keepdims=True)
     # An acoustic 78 or a file at a low rate; a lossy or resampled file; or the whole band.
     narrow, wide = log_uniform(rng, 3300, 12000), rng.uniform(15000, 22000)

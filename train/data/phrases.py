@@ -8,11 +8,11 @@ from jaxtyping import Float
 from scipy import signal
 
 from train.data.notes import LONGEST_NOTE, Banks, Sound
-from vinyljax.degradation.instruments import PERCUSSION, PITCHED, add_room, clap
+from vinyljax.degradation.instruments import PERCUSSION, PITCHED, add_room, brass, clap, voice
 from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["draw_phrase"]
+__all__ = ["draw_phrase", "draw_solo"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 Player = Callable[[Banks, Stereo, np.random.Generator], None]
@@ -136,3 +136,24 @@ def draw_phrase(banks: Banks, samples: int, rng: np.random.Generator) -> Stereo:
     if rng.random() < 0.15:  # a bright mix
         phrase = signal.lfilter([1, -rng.uniform(0.5, 0.95)], [1], phrase, axis=0)
     return (phrase / rms(phrase)).astype(np.float32)
+
+
+def draw_solo(samples: int, rng: np.random.Generator) -> Stereo:
+    """Close brass or a voice, with rests: trains of sharp pulses that look much like a buzz."""
+    solo, place = np.zeros((samples, 2), np.float32), _draw_place(rng)
+    instrument, pitch = brass if rng.random() < 0.75 else voice, log_uniform(rng, 90, 900)
+    echoes = rng.standard_normal(48) * np.exp(-np.arange(48) / log_uniform(rng, 1, 12))
+    colour, start = np.append(1, log_uniform(rng, 0.02, 0.6) * echoes), int(rng.integers(9000))
+    edge, breath = rng.choice([0, rng.uniform(0.5, 1)]), from_db(rng.uniform(-70, -34))
+    while start < samples:
+        length = int(log_uniform(rng, 0.06, 0.7) * SAMPLE_RATE)
+        note = instrument(pitch * 2 ** (rng.integers(-5, 6) / 12), length, rng)
+        note = note + edge * note * np.abs(note)  # blown hard, a pulse steepens
+        knots = np.arange(0, length + 200, 200)
+        note *= 1 + np.interp(np.arange(length), knots, rng.normal(0, 0.04, len(knots)))
+        note += breath * rng.standard_normal(length) * np.hanning(length)
+        _add(solo, start, rng.uniform(0.3, 1) * place(np.convolve(note, colour)[:, None]))
+        start += length + int(log_uniform(rng, 0.005, 0.4) * SAMPLE_RATE)
+    if rng.random() < 0.6:
+        solo = _in_a_room(solo, rng, log_uniform(rng, 0.005, 0.3))
+    return (solo / (rms(solo) + 1e-12)).astype(np.float32)

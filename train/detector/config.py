@@ -15,7 +15,7 @@ DEFAULT_CONFIG = CONFIGS / "record.toml"
 
 @dataclass(frozen=True)
 class ExcerptSettings:
-    """The 15 s excerpts, beside the benchmark's, that all but the locator learn from."""
+    """The 15 s excerpts, beside the benchmark's, that all after the verifier learn from."""
 
     fit: int = 500
     validation: int = 100
@@ -30,8 +30,14 @@ class ExcerptSettings:
 @dataclass(frozen=True)
 class VerifierSettings:
     network: NetworkSettings = field(default_factory=NetworkSettings)
+    members: int = 1  # such networks, whose logits are averaged
+    count: int = 2000  # of clips, each as long as a window of `detect`
+    beats: int = 0  # of them, the last so many have drums that open with a click
+    phrases: int = 1000
+    clips: ClipMix = field(default_factory=lambda: ClipMix(clean=0.3, phrases=0.5))
     # How many times a false alarm in undamaged music counts.
     clean_weight: int = 4
+    harm_weight: float = 4.0  # a decibel lost, against one gained
     # By sensitivity: each threshold is the lowest that keeps clean validation music under this.
     false_alarms_a_minute: dict[str, float] = field(
         default_factory=lambda: {"gentle": 0.1, "normal": 0.5, "strong": 3.0}
@@ -56,7 +62,9 @@ class RecordConfig:
     phrases: int = 1000
     weigher: str = "weigher.toml"  # a config in `configs`, or a full path
     locator: LocatorSettings = field(default_factory=LocatorSettings)
-    locator_again: LocatorSettings | None = None  # a second run, from the first one's result
+    # Two more runs, each from the result of the one before.
+    locator_again: LocatorSettings | None = None
+    locator_last: LocatorSettings | None = None
     excerpts: ExcerptSettings = field(default_factory=ExcerptSettings)
     verifier: VerifierSettings = field(default_factory=VerifierSettings)
     standout: NetworkSettings = field(default_factory=NetworkSettings)

@@ -46,6 +46,7 @@ class LocatorSettings:
     late_kind_weight: float = 3.0
     late_recipes: float = 0.26  # their share of the clips
     hidden_flaws: bool = True  # whether flaws that the music buries are to be found too
+    loud_first: bool = False  # whether a mistake counts by its energy
     start_from: str = ""  # a model folder in `configs`; otherwise from random weights
 
     def __post_init__(self) -> None:
@@ -74,11 +75,13 @@ def _optimiser(settings: LocatorSettings) -> optax.GradientTransformation:
 
 
 @jax.jit
-def _gradient(params: dict, crops: Crops, kind_weight: float) -> tuple[dict, dict[str, Array]]:
+def _gradient(
+    params: dict, crops: Crops, kind_weight: float, loud_first: bool
+) -> tuple[dict, dict[str, Array]]:
     """Summed over crops, one at a time so that each stays in cache."""
 
     def loss(params: dict, crop: Crops) -> tuple[Array, dict[str, Array]]:
-        terms = locator_losses(params, *crop)
+        terms = locator_losses(params, *crop, loud_first)
         return sum(terms.values(), (kind_weight - 1) * terms["kind"]), terms
 
     def add(total: dict, crop: Crops) -> tuple[dict, dict[str, Array]]:
@@ -90,10 +93,10 @@ def _gradient(params: dict, crops: Crops, kind_weight: float) -> tuple[dict, dic
 
 
 def _half_gradient(
-    params: dict, batch: Crops, kind_weight: float, half: int
+    params: dict, batch: Crops, kind_weight: float, loud_first: bool, half: int
 ) -> tuple[dict, dict[str, Array]]:
     crops = jax.tree.map(lambda part: part[half::_THREADS], batch)
-    return jax.block_until_ready(_gradient(params, crops, kind_weight))
+    return jax.block_until_ready(_gradient(params, crops, kind_weight, loud_first))
 
 
 def initial_locator(settings: LocatorSettings, seed: int) -> dict:
@@ -136,13 +139,10 @@ def fit_locator(
             mix = replace(mix, recipes=settings.late_recipes)
             kind_weight = settings.late_kind_weight
         with ThreadPoolExecutor(_THREADS) as threads:
-            sizes = settings.batch, settings.pool
-            for batch in batches(mined, mix, seed, steps, *sizes, settings.hidden_flaws):
-                halves = list(
-                    threads.map(
-                        partial(_half_gradient, params, batch, kind_weight), range(_THREADS)
-                    )
-                )
+            how = settings.batch, settings.pool, settings.hidden_flaws, settings.loud_first
+            for batch in batches(mined, mix, seed, steps, *how):
+                half = partial(_half_gradient, params, batch, kind_weight, settings.loud_first)
+                halves = list(threads.map(half, range(_THREADS)))
                 params, moments = update(params, moments, [gradient for gradient, _ in halves])
                 history.append(jax.device_get(halves[0][1]))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(params)):

@@ -58,6 +58,7 @@ def batches(
     size: int,
     pool_size: int,
     hidden_flaws: bool,
+    loud_first: bool = False,
 ) -> Iterator[Crops]:
     """One batch of `size` crops for each of `steps`."""
 
@@ -68,7 +69,7 @@ def batches(
         pair = np.roll(np.stack([one.corrupted for one in clip], dtype=np.float32), channel, axis=0)
         own, *partners = clip[::-1] if channel else clip
         own = own if hidden_flaws else without_hidden_flaws(own, partners)
-        return Crops(jax.device_get(_inputs(pair)), targets_of(own))
+        return Crops(jax.device_get(_inputs(pair)), targets_of(own, loud_first))
 
     oldest = steps.start * _CLIPS_PER_STEP
     pool = deque(map(channel_of_clip, range(oldest, oldest + pool_size)), maxlen=pool_size)

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from vinyljax.degradation.truth import Damaged
 from vinyljax.dsp.bands import STEP
-from vinyljax.record.locator import Inputs, locate
+from vinyljax.record.locator import Inputs, Located, locate
 from vinyljax.regimes import Form, Kind
 
 __all__ = ["Targets", "locator_losses", "targets_of"]
@@ -27,6 +27,9 @@ _PLAIN_PEAK = 1.0
 # So may the end of a swing, which has sunk into the music.
 _SWING_SHARE, _LONGEST_SWING = 0.7, 9000
 _BORDER = 40  # samples
+_LONGEST_BUMP = 200  # samples
+# With the music at an RMS of 1, a patch of this much damage counts once more, up to a limit.
+_LOUD_ENERGY, _MOST_STAKE = 6.0, 3.0
 
 
 class Targets(NamedTuple):
@@ -38,7 +41,11 @@ class Targets(NamedTuple):
     forms: Int[ArrayLike, "*batch steps forms"]  # 1, 0, or -1 where either will do
 
 
-def targets_of(clip: Damaged) -> Targets:
+def targets_of(clip: Damaged, loud_first: bool = False) -> Targets:
+    """With `loud_first`, a short dull pop is an impulse too, and a pop may pass for a dull one.
+
+    The two look alike, and a locator that has to choose between them is sure of neither.
+    """
     kind = np.full(len(clip.clean), -1, np.int8)
     weight = np.ones(len(clip.clean), np.float32)
     forms = np.zeros((len(clip.clean) // STEP, len(Form) - 1), np.int8)
@@ -52,12 +59,17 @@ def targets_of(clip: Damaged) -> Targets:
             end = start + min(int(_SWING_SHARE * (end - start)), _LONGEST_SWING)
         if form == Form.DROPOUT or abs(peak) > _PLAIN_PEAK:
             forms[start // STEP : -(-end // STEP), form - 1] = 1
-    events = clip.events[clip.events["form"] == Form.IMPULSE]
+    form, length = clip.events["form"], clip.events["end"] - clip.events["start"]
+    bump = loud_first & (form == Form.DULL_POP) & (length < _LONGEST_BUMP)
+    events = clip.events[(form == Form.IMPULSE) | bump]
     # Crackle goes first, so that whatever overlaps it names the sample.
     events = events[np.argsort(events["kind"] != Kind.CRACKLE, kind="stable")]
     for start, end, name in events[["start", "end", "kind"]].tolist():
         kind[start:end] = name
         weight[start:end] = (_TYPICAL_LENGTH / max(end - start, 3)) ** 0.5
+        if loud_first and name == Kind.POP:
+            dull = forms[start // STEP : -(-end // STEP), Form.DULL_POP - 1]
+            dull[dull == 0] = -1
     damage = (clip.corrupted - clip.clean).astype(np.float32)
     return Targets(
         damage.reshape(-1, STEP), kind.reshape(-1, STEP), weight.reshape(-1, STEP), forms
@@ -75,14 +87,32 @@ def _step_power(signal: Float[Array, " samples"]) -> Float[Array, " steps"]:
     return _smoothed_power(jnp.linalg.norm(signal.reshape(-1, STEP), axis=1), 1)
 
 
-def locator_losses(params: dict, inputs: Inputs, targets: Targets) -> dict[str, Array]:
-    """The terms of the loss for one crop; training minimises their sum."""
+def _stakes(
+    found: Located, log_scale: Array, damage: Array, hit: Array
+) -> Float[Array, " patches"]:
+    """By the energy of the damage in a patch, or where there is none, of what is claimed."""
+    claimed = jax.nn.sigmoid(found.logit + 2) * jnp.exp(2 * (found.log_size + log_scale[:, None]))
+    true, false = (x.reshape(-1, _PATCH).sum(axis=1) for x in (damage**2, claimed))
+    energy = jax.lax.stop_gradient(jnp.where(hit, true, false))
+    return jnp.minimum(jnp.sqrt(energy / _LOUD_ENERGY), _MOST_STAKE)
+
+
+def locator_losses(
+    params: dict, inputs: Inputs, targets: Targets, loud_first: bool = False
+) -> dict[str, Array]:
+    """The terms of the loss for one crop; training minimises their sum.
+
+    With `loud_first`, a loud flaw and a loud false alarm count for more, even in a crowd.
+    """
     damage, kind, weight, forms = (jnp.asarray(part) for part in targets)
     found, log_scale = locate(params, inputs, jnp.float32), jnp.asarray(inputs.log_scale)
     damage, damaged = damage.ravel(), kind >= 0
 
     hit = damaged.reshape(-1, _PATCH).any(axis=1)
     share = jax.lax.rsqrt(1 + hit.sum() / _CROWD)
+    stakes = loud_first * _stakes(found, log_scale, damage, hit)
+    of_patch = share + jnp.sqrt(share) * stakes
+    of_step = jnp.repeat(of_patch, _PATCH // STEP)[:, None]
     by_sample = optax.sigmoid_binary_cross_entropy(found.logit, damaged) * weight
     # An event stands or falls by its peak, so the peak is trained too, away from any border.
     peak = found.logit.reshape(-1, _PATCH).max(axis=1)
@@ -107,10 +137,10 @@ def locator_losses(params: dict, inputs: Inputs, targets: Targets) -> dict[str, 
     by_kind = optax.softmax_cross_entropy_with_integer_labels(found.kind_logits, step_kind)
     rare = jnp.where(step_kind == Kind.CRACKLE, share, 1.0)
     return {
-        "sample": 0.05 * share * by_sample.sum(),
-        "patch": share * by_patch.sum(),
+        "sample": 0.05 * (of_step * by_sample).sum(),
+        "patch": (of_patch * by_patch).sum(),
         "form": by_form.sum(),
-        "size": 0.2 * share * by_size.sum(),
+        "size": 0.2 * (of_step * by_size).sum(),
         "tone": 0.8
         * share
         * (optax.huber_loss(found.log_tone, tone, delta=0.5) * seen.max(1)).sum(),

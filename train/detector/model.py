@@ -1,4 +1,4 @@
-"""From a trained locator to the whole `record` model."""
+"""From a trained locator and verifier to the whole `record` model."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +15,7 @@ from train.data.clips import Clip, draw_clip, load_library
 from train.detector.config import RecordConfig
 from train.detector.located import LocatedExcerpt, frame_table
 from train.detector.standout import fit_standout
-from train.detector.verifier import choose_thresholds, fit_verifier
+from train.detector.verifier import choose_thresholds
 from train.fitting.backend import Fitted, fit_backend, score_backend
 from train.fitting.network import fit_expert
 from train.fitting.router import Scored
@@ -130,17 +130,14 @@ def _located_support(excerpts: Sequence[LocatedExcerpt], table: Table) -> np.nda
 
 def fit_record(
     locator: dict,
+    verifier: Network,
     pools: Pools,
     config: RecordConfig,
     announce: Callable[[str], object] = lambda step: None,
     more_features: tuple[str, ...] = (),
 ) -> tuple[RecordModel, Fitted]:
-    """All that reads the locator's findings, from the verifier to the decoder. No weigher yet."""
-    announce("verifier")
+    """All that reads their findings, from the thresholds to the decoder. No weigher yet."""
     settings = config.verifier
-    verifier = fit_verifier(
-        [*pools.recipes_fit, *pools.wear_fit], settings.network, settings.clean_weight, config.seed
-    )
     thresholds = choose_thresholds(
         verifier, pools.clean, settings.false_alarms_a_minute, settings.least_thresholds
     )

@@ -1,71 +1,69 @@
 """Fit the network that judges the locator's candidates, and set its three thresholds."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
+from train.detector.config import VerifierSettings
 from train.detector.located import LocatedExcerpt
-from train.fitting.network import fit_expert
-from train.fitting.settings import NetworkSettings
+from train.detector.stakes import Examples
+from train.fitting.ensemble import averaged
+from train.fitting.network import fit_network
 from vinyljax.models.network import Network
 from vinyljax.record.analysis import confidence_in
-from vinyljax.record.candidates import Candidates
 from vinyljax.regimes import EXCERPT_SAMPLES, SAMPLE_RATE
+from vinyljax.runtime.threads import map_ahead
 
 __all__ = ["choose_thresholds", "confidences", "fit_verifier"]
 
-# One excerpt of crackle holds as many candidates as hundreds with clicks. Its loudest always count.
-_LOUDEST, _OTHERS = 60, 190
-# A loud candidate counts up to this many times if it is music, and if it is damage.
-_MOST_REPEATS = np.array([6, 3])
-# The energy that makes it count once more, with the music at an RMS of 1.
-_LOUD_ENERGY = np.array([2.0, 8.0])
-# An impulse that is music counts up to this many times more as its log energy, against the sound
-# around it, goes from one bound to the other: the pulses of a close trumpet must be left alone.
-_TOWERING_REPEATS, _TOWERING = 12, (3.0, 8.0)
-# A long flaw that is damage counts this many times more, or the fear of loud alarms would hide it.
-# Not so a scrape: wide stereo can look like one, for seconds on end.
-_LONG_REPEATS = 3
+# In dB: what any candidate is worth for being counted rightly, and the most that one is worth.
+_LEAST_STAKE, _MOST_STAKE = 0.04, 3.0
+# Losses in dB do not add up, so a clip's are discounted once their sum passes this.
+_FULL_STAKES = 10.0
+
+# An impulse is on an attack as the level after it rises from one bound to the other, which is 2 to
+# 9 dB. A false alarm does most harm there. Elsewhere it is often a true click that an edit left.
+_ATTACK_RISES, _ATTACK_COSTS = (0.2, 0.8), (0.55, 16.0)
+# Wide stereo can look like a scrape for seconds on end, and a false dropout has little to change.
+_FORM_COSTS = {"scrape": 5.0, "dropout": 0.3}
+_BUZZ_WORTH = 2.0  # or the fear of brass would hide it
 
 confidences = jax.jit(confidence_in)
 
 
-def _examples(
-    lane: Candidates,
-    real: Bool[np.ndarray, "1 slots"],
-    is_long: bool,
-    features: list[str],
-    rng: np.random.Generator,
-) -> Float[np.ndarray, "rows features+1"]:
-    """Descriptors and the target. A loud false alarm does the most harm, so it is repeated most."""
-    table = np.stack([*(lane.descriptors[name] for name in features), real], axis=-1)[lane.filled]
-    energy = (np.nan_to_num(lane.size, nan=1.0) ** 2 * (lane.end - lane.start))[lane.filled]
-    order = np.argsort(-energy)
-    rows = np.append(order[:_LOUDEST], rng.permutation(order[_LOUDEST:])[:_OTHERS])
-    target = table[rows, -1].astype(int)
-    repeats = np.minimum(1 + energy[rows] / _LOUD_ENERGY[target], _MOST_REPEATS[target])
-    if is_long:
-        scrape = lane.descriptors["scrape"][lane.filled][rows] > 0.5
-        repeats *= np.where(target & ~scrape, _LONG_REPEATS, 1)
-    else:
-        above = (2 * lane.descriptors["size"] + lane.descriptors["width"])[lane.filled][rows]
-        repeats *= np.where(target, 1, np.interp(above, _TOWERING, (1, _TOWERING_REPEATS)))
-    return np.repeat(table[rows], repeats.astype(int), axis=0)
+def _costs(clip: Examples) -> Float[np.ndarray, " rows"]:
+    """What a decibel counts for each candidate, against an ordinary one of its class."""
+    own = clip.descriptors
+    rises = [own[f"own_{x}_later"] - own[f"own_{x}_earlier"] for x in ("low", "mid", "high")]
+    on_attack = np.interp(np.max(rises, axis=0), _ATTACK_RISES, _ATTACK_COSTS)
+    false = np.where(own["tone"] != 0, on_attack, 1)
+    for form, cost in _FORM_COSTS.items():
+        false[own[form] > 0.5] = cost
+    true = np.where(own["recurring_at"] > 0.6 * own["error_at"], _BUZZ_WORTH, 1)
+    return np.where(clip.is_damage, true, false)
 
 
-def fit_verifier(
-    excerpts: Sequence[LocatedExcerpt], settings: NetworkSettings, clean_weight: int, seed: int
-) -> Network:
-    rng = np.random.default_rng(seed)
-    features, rows = sorted(excerpts[0].seen.lanes[0].descriptors), []
-    for excerpt in excerpts:
-        copies = clean_weight if excerpt.spotless else 1
-        for number, lane in enumerate(excerpt.seen.lanes):
-            rows += copies * [_examples(lane, excerpt.is_damage[number], number > 0, features, rng)]
-    *inputs, targets = np.concatenate(rows).T
-    return fit_expert(dict(zip(features, inputs, strict=True)), features, targets, settings, seed)
+def _worth(clip: Examples, settings: VerifierSettings) -> Float[np.ndarray, " rows"]:
+    target = clip.is_damage.astype(int)
+    discount = np.sqrt(1 + np.bincount(target, clip.stake, 2)[target] / _FULL_STAKES)
+    stake = np.minimum(clip.stake, _MOST_STAKE) / discount * _costs(clip)
+    counted = _LEAST_STAKE * np.where(clip.spotless, settings.clean_weight, 1)
+    return counted + stake * np.where(clip.is_damage, 1, settings.harm_weight)
+
+
+def fit_verifier(clips: Sequence[Examples], settings: VerifierSettings, seed: int) -> Network:
+    """Each candidate counts by what its repair would gain or lose."""
+    features = sorted(clips[0].descriptors)
+    inputs = np.vstack([np.column_stack([one.descriptors[n] for n in features]) for one in clips])
+    targets = np.concatenate([one.is_damage for one in clips]).astype(np.int32)
+    worth = np.concatenate([_worth(one, settings) for one in clips])
+    # On sound unlike any that it has met, one network's answer is largely luck.
+    seeds = range(seed * settings.members, (seed + 1) * settings.members)
+    fit = partial(fit_network, inputs, features, targets, 1, settings.network, worth=worth)
+    return averaged([*map_ahead(fit, seeds)])
 
 
 def choose_thresholds(

@@ -51,8 +51,8 @@ def look_at(
 
     def channel(pair: Float[Array, "walls samples"]) -> Seen:
         inputs = locator_inputs(pair)
-        found, log_scale = locate(locator, inputs), jnp.asarray(inputs.log_scale)
-        seen = found, log_scale, silent_runs(pair[0]), valid
+        found = locate(locator, inputs)
+        seen = found, inputs, silent_runs(pair[0]), valid
         impulses, runs = impulse_candidates(*seen)
         long, swings = (long_candidates(*seen, kind) for kind in (False, True))
         shapes = measure_shapes(found, inputs, impulses, runs)

@@ -15,8 +15,9 @@ from jaxtyping import Array, Bool, Float, Int
 from vinyljax.dsp.bands import STEP
 from vinyljax.dsp.context import neighbours
 from vinyljax.dsp.silence import SILENT_RUN
-from vinyljax.record.locator import Located
+from vinyljax.record.locator import Inputs, Located
 from vinyljax.record.marked_runs import CELL, Runs, find_runs, running_sums
+from vinyljax.record.surroundings import SURROUNDINGS, surroundings
 from vinyljax.regimes import SAMPLE_RATE, Form, Kind, kind_by_length
 
 __all__ = ["Candidates", "by_cell", "impulse_candidates", "long_candidates"]
@@ -30,12 +31,15 @@ _LONG_SUSPECT_LOGIT, _LONG_CANDIDATE_LOGIT = -2.0, -1.0
 _COMPANY_SECONDS = {"near": 0.2, "far": 2.5}
 _COMPANY_LOGITS = {"likely": 0.0, "sure": 2.5, "certain": 5.0}
 _COMPANY = [f"{strength}_{reach}" for reach in _COMPANY_SECONDS for strength in _COMPANY_LOGITS]
+_COMPANY_TRAITS = ("excess", "company_one_walled", "company_tail")
 _LONG_FORMS = [form.name.lower() for form in Form][1:]
 # Resampling smears a cut to silence over about this many runs: more, from a low rate.
 _CUT_REACHES = np.array([[4], [8]])
 # Silence that reaches this many runs to either side, or 19 ms in all, is a pause and no dropout.
 _PAUSE_REACH = 6
 _LOWEST = -30.0
+# The locator's inputs are ratios, which hide exact zeros. They add this to a dropout's logit.
+_ZEROS_LOGIT = 2.0
 # The sound's level is read this many steps before and after a candidate: 12 ms.
 _ASIDE = 32
 
@@ -78,10 +82,11 @@ def _company(
     start: Int[Array, " slots"],
     peak: Float[Array, " slots"],
     log_energy: Float[Array, " slots"],
+    own: dict[str, Float[Array, " slots"]],
     valid: Int[Array, " 2"],
 ) -> dict[str, Float[Array, " slots"]]:
-    """The log rate of other candidates around each one, by reach and by strength, and its
-    excess over the mean log energy of the likely ones."""
+    """The log rate of other candidates around each one, by reach and by strength; its excess
+    over the mean log energy of the likely ones; and what those are like."""
     strong = peak[:, None] > jnp.array([*_COMPANY_LOGITS.values()])
     count, columns = running_sums(strong), []
     for seconds in _COMPANY_SECONDS.values():
@@ -90,23 +95,25 @@ def _company(
         first, last = jnp.searchsorted(start, edges)
         others = (count[last] - count[first] - strong).clip(0)
         columns += [*jnp.log(0.2 + others.T / heard.clip(seconds))]
-    likely = jnp.where(strong[:, 0], log_energy, 0)
-    total = running_sums(likely)
-    excess = (others[:, 0] * log_energy - (total[last] - total[first] - likely)) / (
-        others[:, 0] + 1
-    )
-    return dict(zip(_COMPANY, columns, strict=True)) | {"excess": excess.clip(-8, 16)}
+    one_walled = jnp.abs(own["own_high_at"] - own["partner_high_at"]) * own["stereo_at"]
+    traits = [log_energy, one_walled, own["own_high_after"] - own["own_high_before"]]
+    likely = jnp.where(strong[:, :1], jnp.stack(traits, axis=1), 0)
+    total, heads = running_sums(likely), others[:, 0] + 1
+    energy, *means = (total[last] - total[first] - likely).T / heads
+    excess = (others[:, 0] / heads * log_energy - energy).clip(-8, 16)
+    return dict(zip([*_COMPANY, *_COMPANY_TRAITS], [*columns, excess, *means], strict=True))
 
 
 def _descriptors(
     peak: Array, area: Array, size: Array, start: Array, end: Array, log_scale: Array
 ) -> dict[str, Array]:
-    """The company and the forms are 0, for the caller to replace."""
+    """What only an impulse has, and what only a long flaw has, is 0 for the caller to replace."""
     before, after = (
         log_scale.take(step, mode="clip")
         for step in ((start // STEP - _ASIDE).clip(0), end // STEP + _ASIDE)
     )
-    return dict.fromkeys([*_COMPANY, "excess", *_LONG_FORMS], 0 * area) | {
+    blank = [*_COMPANY, *_COMPANY_TRAITS, *SURROUNDINGS, "tone", *_LONG_FORMS]
+    return dict.fromkeys(blank, 0 * area) | {
         "peak": peak.clip(_LOWEST, 12),
         "area": jnp.log(area),
         "width": jnp.log((end - start).clip(1)),
@@ -122,11 +129,12 @@ def _within(valid: Int[Array, " 2"], cells: int, unit: int) -> Bool[Array, "cell
 
 def impulse_candidates(
     found: Located,
-    log_scale: Float[Array, " steps"],
+    inputs: Inputs,
     silent: Bool[Array, " n"],
     valid: Int[Array, " 2"],
 ) -> tuple[Candidates, Runs]:
     """Clicks, pops and crackle, between the two samples of `valid`."""
+    log_scale = jnp.asarray(inputs.log_scale)
     logit, relative = (values.reshape(-1, CELL) for values in (found.logit, found.log_size))
     summit = neighbours(found.logit.max(axis=1), _SUMMIT_STEPS).max(axis=1)
     foot = by_cell((summit - _DROP).clip(_SUSPECT_LOGIT, _SURE_LOGIT))
@@ -148,19 +156,23 @@ def impulse_candidates(
     kind = jnp.where((crackle > 0.5 * area) & (kind != Kind.SCRATCH), Kind.CRACKLE, kind)
     tone = jnp.arcsin(jnp.minimum(jnp.exp(log_tone / energy) / 2, 1 - 1e-6)) * SAMPLE_RATE / jnp.pi
     descriptors = _descriptors(peak, area, largest, runs.start, runs.end, log_scale)
-    descriptors |= _company(runs.start, jnp.where(filled, peak, _LOWEST), jnp.log(energy), valid)
+    descriptors |= surroundings(inputs, runs.start, runs.end)
+    counted = jnp.where(filled, peak, _LOWEST)
+    descriptors |= _company(runs.start, counted, jnp.log(energy), descriptors, valid)
+    descriptors["tone"] = (log_tone / energy).clip(-5, 1)
     size = jnp.sqrt(energy / length)
     return Candidates(runs.start, runs.end, filled, kind, size, tone, descriptors), runs
 
 
 def long_candidates(
     found: Located,
-    log_scale: Float[Array, " steps"],
+    inputs: Inputs,
     silent: Bool[Array, " n"],
     valid: Int[Array, " 2"],
     swings: bool,
 ) -> Candidates:
     """The swings, which lie under other flaws; or else the scrapes, dull pops and dropouts."""
+    log_scale = jnp.asarray(inputs.log_scale)
     counted = (jnp.arange(1, len(Form)) == Form.SWING) == swings
     by_form = jnp.where(counted, found.form_logits, _LOWEST).reshape(-1, CELL, len(counted))
     logit, relative = by_form.max(axis=2), found.log_size.mean(axis=1).reshape(-1, CELL)
@@ -175,7 +187,9 @@ def long_candidates(
 
     size = jnp.sqrt(runs.total(power.sum(axis=1)) / steps + 1e-18)
     start, end, form = STEP * runs.start, STEP * runs.end, 1 + forms.argmax(axis=1)
-    descriptors = _descriptors(peak, STEP * area, largest, start, end, log_scale)
+    zeros = running_sums(silent).take(jnp.stack([start, end]) // SILENT_RUN, mode="clip")
+    evident = peak + _ZEROS_LOGIT * ((form == Form.DROPOUT) & (zeros[1] > zeros[0]))
+    descriptors = _descriptors(evident, STEP * area, largest, start, end, log_scale)
     pause = neighbours(neighbours(silent, _PAUSE_REACH).all(axis=1), _PAUSE_REACH).any(axis=1)
     return Candidates(
         start,

@@ -74,7 +74,8 @@ def measure_shapes(found: Located, inputs: Inputs, impulses: Candidates, runs: R
         return own[(samples // STEP).clip(0, len(own) - 1), signal * STEP + samples % STEP]
 
     def waveform(signal: int, offsets: range) -> Float[Array, "slots n"]:
-        wave = jnp.sinh(error_at(signal, top[:, None] + jnp.array(offsets)))
+        grown = jnp.exp(error_at(signal, top[:, None] + jnp.array(offsets)))
+        wave = grown - 1 / grown  # undoes `compress`, and faster than `sinh` does
         height = jnp.abs(wave).max(axis=1, keepdims=True) + 1e-9
         return wave * jnp.sign(error_at(two_sided, top[:, None])) / height
 

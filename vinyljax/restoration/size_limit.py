@@ -1,4 +1,4 @@
-"""Take out little more than the detector saw.
+"""Take out little more than the detector saw, and only part of what it doubts.
 
 A faint tick often lies on a loud attack, and now and then the weigher takes the attack with it.
 """
@@ -6,6 +6,7 @@ A faint tick often lies on a loud attack, and now and then the weigher takes the
 import numpy as np
 from jaxtyping import Float
 
+from vinyljax.regimes import Kind
 from vinyljax.spans import event_spans, join_spans, members
 
 __all__ = ["within_size"]
@@ -14,6 +15,9 @@ __all__ = ["within_size"]
 _MOST_ENERGY = 10.0
 # A run under this many samples holds little of an attack, and its size is often guessed too low.
 _SHORT = 500
+# Under this confidence a short event loses only a share. Half its amplitude is three quarters of a
+# flaw's energy, and one quarter of the harm.
+_SURE = 0.6
 
 
 def within_size(
@@ -30,4 +34,8 @@ def within_size(
     taken = np.bincount(run, correction[at].astype(float) ** 2, len(runs))
     limited = correction.copy()
     limited[at] *= np.sqrt(np.minimum(allowed, taken) / (taken + 1e-300))[run]
+    short = np.isfinite(events["size"]) & (np.diff(spans)[:, 0] < _SHORT)
+    doubted = short & (events["confidence"] < _SURE) & (events["kind"] != Kind.THUMP)
+    event, at = members(spans[doubted])
+    limited[at] *= events["confidence"][doubted][event] / _SURE
     return limited
