@@ -14,6 +14,7 @@ from train.fitting.ensemble import averaged
 from train.fitting.network import fit_network
 from vinyljax.models.network import Network
 from vinyljax.record.analysis import confidence_in
+from vinyljax.record.surroundings import attack_rise
 from vinyljax.regimes import EXCERPT_SAMPLES, SAMPLE_RATE
 from vinyljax.runtime.threads import map_ahead
 
@@ -37,8 +38,7 @@ confidences = jax.jit(confidence_in)
 def _costs(clip: Examples) -> Float[np.ndarray, " rows"]:
     """What a decibel counts for each candidate, against an ordinary one of its class."""
     own = clip.descriptors
-    rises = [own[f"own_{x}_later"] - own[f"own_{x}_earlier"] for x in ("low", "mid", "high")]
-    on_attack = np.interp(np.max(rises, axis=0), _ATTACK_RISES, _ATTACK_COSTS)
+    on_attack = np.interp(attack_rise(own), _ATTACK_RISES, _ATTACK_COSTS)
     false = np.where(own["tone"] != 0, on_attack, 1)
     for form, cost in _FORM_COSTS.items():
         false[own[form] > 0.5] = cost

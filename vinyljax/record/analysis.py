@@ -17,8 +17,12 @@ from vinyljax.record.candidates import Candidates, impulse_candidates, long_cand
 from vinyljax.record.frame_columns import Columns, event_columns, locator_columns
 from vinyljax.record.impulse_shapes import Shapes, contrasts, measure_shapes
 from vinyljax.record.locator import locate, locator_inputs
+from vinyljax.record.surroundings import is_glaring
 
 __all__ = ["Judged", "Seen", "confidence_in", "judge", "look_at"]
+
+# Fear of brass can make the verifier doubt even a glaring click in it. This is the least it gets.
+_GLARING_CONFIDENCE = 0.9
 
 
 class Seen(NamedTuple):
@@ -63,7 +67,10 @@ def look_at(
 
 def confidence_in(verifier: Network, lane: Candidates) -> Float[Array, "*channels slots"]:
     """The probability that each candidate is damage."""
-    return jnp.where(lane.filled, verifier(lane.descriptors), 0)
+    confidence = verifier(lane.descriptors)
+    if "error_at" in verifier.features:  # one from a folder of version 1 finds what it found
+        confidence = jnp.maximum(confidence, _GLARING_CONFIDENCE * is_glaring(lane.descriptors))
+    return jnp.where(lane.filled, confidence, 0)
 
 
 def judge(verifier: Network, standout: Network, threshold: Float[Array, ""], seen: Seen) -> Judged:
