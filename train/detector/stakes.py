@@ -44,7 +44,7 @@ def examples_of(locator: dict, clip: Clip, rng: np.random.Generator) -> Examples
         order = np.flatnonzero(lane.filled)[np.argsort(-claimed[lane.filled])]
         rows = np.append(order[:_LOUDEST], rng.permutation(order[_LOUDEST:])[:_OTHERS])
         stake = np.abs(10 * np.log10(1 + change[0, rows].clip(-_REMOVED)))
-        table = {name: column[0, rows] for name, column in lane.descriptors.items()}
+        table = {name: np.asarray(x)[0, rows] for name, x in lane.descriptors.items()}
         parts.append(Examples(table, real[0, rows], stake, np.full(len(rows), located.spotless)))
     return jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
 

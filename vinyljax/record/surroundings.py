@@ -87,7 +87,7 @@ def surroundings(
 ) -> dict[str, Float[Array, " n"]]:
     """The mean measures at each place. Beyond the window's ends, its last step stands in."""
     running = _running_measures(inputs)
-    ends, last, columns = (start // STEP, -(-end // STEP)), len(running) - 1, {}
+    ends, last, columns = (start // STEP, -(-end // STEP)), len(running) - 1, dict[str, Array]()
     for place, ((side, lead), (other_side, lag), _) in _PLACES.items():
         low = (ends[side] + lead).clip(0, last - 1)
         high = (ends[other_side] + lag).clip(low + 1, last)
