@@ -90,8 +90,9 @@ def locate_excerpts(
     locator: dict, clips: Iterable[Clip], advance: Callable[[], object] = lambda: None
 ) -> list[LocatedExcerpt]:
     def locate(clip: Clip) -> LocatedExcerpt:
+        located = locate_clip(locator, clip)
         advance()
-        return locate_clip(locator, clip)
+        return located
 
     return list(map_ahead(locate, clips))
 

@@ -10,9 +10,8 @@ from functools import reduce
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
-from scipy import linalg
 
-from vinyljax.dsp.bands import BANDS, STEP
+from vinyljax.dsp.bands import BANDS, STEP, power
 from vinyljax.dsp.context import neighbours
 from vinyljax.models.table import Table
 from vinyljax.record.locator import Inputs
@@ -62,7 +61,7 @@ def _recurrence(error: Float[Array, "steps step"]) -> list[Float[Array, " steps"
 
     frames = in_threes(envelope)[:, length // 2 : -length // 2]
     spectra = jnp.fft.rfft(frames - frames.mean(axis=1, keepdims=True))
-    lags = jnp.fft.irfft(spectra.real**2 + spectra.imag**2)
+    lags = jnp.fft.irfft(power(spectra))
     likeness = lags[:, slice(*_PERIODS)] / (lags[:, :1] + 1e-6)
     period = _PERIODS[0] + likeness.argmax(axis=1, keepdims=True)
     widened, own = in_threes(neighbours(envelope, 1).max(axis=1)), length + jnp.arange(length)
@@ -77,7 +76,8 @@ def _running_measures(inputs: Inputs) -> Float[Array, "steps+1 measures"]:
     member = np.searchsorted(edges, np.arange(BANDS), "right")[:, None] == np.arange(1, len(edges))
     means = np.kron(np.eye(len(_BY_BAND)), member / member.sum(axis=0))
     # One product for every column, since a slice of so large a table is slow.
-    grouping = linalg.block_diag(means, np.zeros((STEP, 0)), np.eye(2)).astype(np.float32)
+    grouping = np.pad(means, ((0, walls.shape[1] - len(means)), (0, 2))).astype(np.float32)
+    grouping[-2:, -2:] = np.eye(2)  # `narrowest` and `stereo` pass as they are
     pulses = jnp.stack(_recurrence(jnp.asarray(inputs.own)[:, STEP : 2 * STEP]), axis=1)
     return running_sums(jnp.concatenate([walls @ grouping, pulses], axis=1))
 
