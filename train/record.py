@@ -27,7 +27,7 @@ def _train_locator(
     benchmark: Benchmark, config: RecordConfig, folder: Path, progress: Progress
 ) -> dict:
     """A checkpoint is named after all that shapes it, so that other settings start afresh."""
-    runs = [config.locator, *filter(None, [config.locator_again, config.locator_last])]
+    runs = [config.locator, *config.later_runs]
     task = progress.add_task("locator", total=sum(run.steps for run in runs))
 
     def report(before: int, step: int, losses: dict[str, float]) -> None:

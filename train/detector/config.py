@@ -62,9 +62,7 @@ class RecordConfig:
     phrases: int = 1000
     weigher: str = "weigher.toml"  # a config in `configs`, or a full path
     locator: LocatorSettings = field(default_factory=LocatorSettings)
-    # Two more runs, each from the result of the one before.
-    locator_again: LocatorSettings | None = None
-    locator_last: LocatorSettings | None = None
+    later_runs: tuple[LocatorSettings, ...] = ()  # of the locator, each going on from the last
     excerpts: ExcerptSettings = field(default_factory=ExcerptSettings)
     verifier: VerifierSettings = field(default_factory=VerifierSettings)
     standout: NetworkSettings = field(default_factory=NetworkSettings)

@@ -14,14 +14,11 @@ from vinyljax.models.network import Network
 from vinyljax.record.analysis import Seen, judge
 from vinyljax.record.candidates import Candidates
 from vinyljax.record.detector import look_at_excerpt
-from vinyljax.regimes import Form, Kind
+from vinyljax.regimes import Kind
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.spans import event_spans, overlapped
 
-__all__ = ["LocatedExcerpt", "damage_within", "frame_table", "locate_clip", "locate_excerpts"]
-
-# A real candidate holds this share of the energy that it claims, within so many samples of it.
-_LEAST_SHARE, _SLACK = 0.1, 8
+__all__ = ["LocatedExcerpt", "frame_table", "locate_excerpts", "look_at_clip", "touching"]
 
 _look, _judge = jax.jit(look_at_excerpt, static_argnums=2), jax.jit(judge)
 
@@ -30,9 +27,7 @@ class LocatedExcerpt(NamedTuple):
     """One channel."""
 
     seen: Seen
-    is_damage: tuple[Bool[np.ndarray, "1 slots"], ...]  # for each lane
     stands_out: Int[np.ndarray, "1 slots"]  # 1 or 0 for an impulse in crackle, and -1 elsewhere
-    spotless: bool
     support: Bool[np.ndarray, "frames 3"]
 
     @property
@@ -49,50 +44,26 @@ def _compact(seen: Seen) -> Seen:
     return Seen(seen.frames, (impulses, long, swings), shapes)
 
 
-def _touching(lane: Candidates, events: np.ndarray) -> Bool[np.ndarray, "1 slots"]:
+def touching(lane: Candidates, events: np.ndarray) -> Bool[np.ndarray, "1 slots"]:
     return overlapped(np.column_stack([lane.start[0], lane.end[0]]), event_spans(events))[None]
 
 
-def damage_within(lane: Candidates, truth: Damaged) -> Float[np.ndarray, "1 slots"]:
-    """The energy of the true damage in each candidate."""
-    energy = np.append(0, np.cumsum((truth.corrupted - truth.clean).astype(float) ** 2))
-    start, end = (np.asarray(at) for at in (lane.start, lane.end))
-    return energy.take(end + _SLACK, mode="clip") - energy.take(start - _SLACK, mode="clip")
-
-
-def _real(lane: Candidates, events: np.ndarray, truth: Damaged) -> Bool[np.ndarray, "1 slots"]:
-    """A faint tick on a drum hit does not make the hit a flaw."""
-    claimed = np.nan_to_num(lane.size) ** 2 * np.asarray(lane.end - lane.start)
-    return _touching(lane, events) & (damage_within(lane, truth) >= _LEAST_SHARE * claimed)
-
-
-def locate_clip(locator: dict, clip: Clip) -> LocatedExcerpt:
-    """Its first channel, seen beside its partner."""
+def look_at_clip(locator: dict, clip: Clip) -> tuple[Seen, Damaged]:
+    """Its first channel, seen beside its partner, and the flaws in it that can be heard."""
     whole = _look(locator, np.stack([one.corrupted for one in clip], 1, dtype=np.float32), 1)
-    seen, truth = _compact(jax.device_get(whole)), without_hidden_flaws(clip[0], clip[1:])
-    events, impulses = truth.events, seen.lanes[0]
-    swing, long = events["form"] == Form.SWING, events["form"] > Form.SWING
-    # A pop or a scratch that is taken for a long flaw is damage all the same.
-    loud = (events["kind"] != Kind.CRACKLE) & (np.abs(events["peak"]) > 1)
-    real = (events[~swing], events[long | (loud & ~swing)], events[swing])
-    in_crackle = truth.dense_region.take(impulses.start, mode="clip") & impulses.filled
-    own = _touching(impulses, events[(events["kind"] < Kind.CRACKLE) & ~events["faint"]])
-    return LocatedExcerpt(
-        seen,
-        tuple(_real(*pair, truth) for pair in zip(seen.lanes, real, strict=True)),
-        np.where(in_crackle, own, -1),
-        not len(clip[0].events),
-        truth.support,
-    )
+    return _compact(jax.device_get(whole)), without_hidden_flaws(clip[0], clip[1:])
 
 
 def locate_excerpts(
     locator: dict, clips: Iterable[Clip], advance: Callable[[], object] = lambda: None
 ) -> list[LocatedExcerpt]:
     def locate(clip: Clip) -> LocatedExcerpt:
-        located = locate_clip(locator, clip)
+        seen, truth = look_at_clip(locator, clip)
+        events, impulses = truth.events, seen.lanes[0]
+        in_crackle = truth.dense_region.take(impulses.start, mode="clip") & impulses.filled
+        own = touching(impulses, events[(events["kind"] < Kind.CRACKLE) & ~events["faint"]])
         advance()
-        return located
+        return LocatedExcerpt(seen, np.where(in_crackle, own, -1), truth.support)
 
     return list(map_ahead(locate, clips))
 

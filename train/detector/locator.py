@@ -1,7 +1,6 @@
 """Train the locator in rounds, mining its false alarms between them, with checkpoints."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -19,6 +18,7 @@ from train.detector.locator_batches import Crops, batches
 from train.detector.locator_loss import locator_losses
 from train.detector.mining import ALARM_DTYPE, false_alarms
 from train.fitting.checkpoints import load_checkpoint, save_checkpoint
+from train.fitting.halves import in_halves
 from vinyljax.errors import InputError
 from vinyljax.models.folder import read_model
 from vinyljax.record.locator import Locator
@@ -26,9 +26,6 @@ from vinyljax.record.walls import WALL_INPUTS
 from vinyljax.record.whitening import INPUTS
 
 __all__ = ["LocatorSettings", "fit_locator", "initial_locator"]
-
-# Small products do not spread over cores by themselves, so each thread takes half a batch.
-_THREADS = 2
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,7 @@ def _optimiser(settings: LocatorSettings) -> optax.GradientTransformation:
 
 @jax.jit
 def _gradient(
-    params: dict, crops: Crops, kind_weight: float, loud_first: bool
+    params: dict, kind_weight: float, loud_first: bool, crops: Crops
 ) -> tuple[dict, dict[str, Array]]:
     """Summed over crops, one at a time so that each stays in cache."""
 
@@ -90,13 +87,6 @@ def _gradient(
 
     total, terms = jax.lax.scan(add, jax.tree.map(jnp.zeros_like, params), crops)
     return total, jax.tree.map(jnp.mean, terms)
-
-
-def _half_gradient(
-    params: dict, batch: Crops, kind_weight: float, loud_first: bool, half: int
-) -> tuple[dict, dict[str, Array]]:
-    crops = jax.tree.map(lambda part: part[half::_THREADS], batch)
-    return jax.block_until_ready(_gradient(params, crops, kind_weight, loud_first))
 
 
 def initial_locator(settings: LocatorSettings, seed: int) -> dict:
@@ -138,13 +128,11 @@ def fit_locator(
         if step >= settings.late_from:
             mix = replace(mix, recipes=settings.late_recipes)
             kind_weight = settings.late_kind_weight
-        with ThreadPoolExecutor(_THREADS) as threads:
-            how = settings.batch, settings.pool, settings.hidden_flaws, settings.loud_first
-            for batch in batches(mined, mix, seed, steps, *how):
-                half = partial(_half_gradient, params, batch, kind_weight, settings.loud_first)
-                halves = list(threads.map(half, range(_THREADS)))
-                params, moments = update(params, moments, [gradient for gradient, _ in halves])
-                history.append(jax.device_get(halves[0][1]))
+        how = settings.batch, settings.pool, settings.hidden_flaws, settings.loud_first
+        for batch in batches(mined, mix, seed, steps, *how):
+            halves = in_halves(partial(_gradient, params, kind_weight, settings.loud_first), batch)
+            params, moments = update(params, moments, [gradient for gradient, _ in halves])
+            history.append(jax.device_get(halves[0][1]))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(params)):
             raise InputError(f"training diverged after step {step}: lower the learning rate")
         if steps.stop % settings.mine_every == 0 and steps.stop < settings.steps:

@@ -39,7 +39,7 @@ def _costs(clip: Examples) -> Float[np.ndarray, " rows"]:
     """What a decibel counts for each candidate, against an ordinary one of its class."""
     own = clip.descriptors
     on_attack = np.interp(attack_rise(own), _ATTACK_RISES, _ATTACK_COSTS)
-    false = np.where(own["tone"] != 0, on_attack, 1)
+    false = np.where(clip.is_impulse, on_attack, 1)
     for form, cost in _FORM_COSTS.items():
         false[own[form] > 0.5] = cost
     true = np.where(own["recurring_at"] > 0.6 * own["error_at"], _BUZZ_WORTH, 1)

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 
 from train.data.clips import Library
 from train.fitting.checkpoints import load_checkpoint, save_checkpoint
+from train.fitting.halves import in_halves
 from train.repair.estimates import ORDERS, Crop, ExampleSettings, Finder, draw_crops
 from vinyljax.errors import InputError
 from vinyljax.restoration.weigher import HALO, Weigher, blank_steps, weigh
@@ -52,6 +53,19 @@ def _loss(params: dict, crop: Crop) -> Float[Array, ""]:
     return crop.weight * jnp.log1p(energies * crop.worth) @ jnp.array(_ORDER_WEIGHTS)
 
 
+@jax.jit
+def _gradient(params: dict, crops: Crop) -> dict:
+    """Summed over crops, one at a time so that each stays in cache."""
+
+    def add(total: dict, crop: Crop) -> tuple[dict, None]:
+        gradient = jax.grad(_loss)(params, crop)
+        # One wild crop must not steer the whole batch.
+        share = jnp.minimum(1, 8 / (optax.tree.norm(gradient) + 1e-9))
+        return jax.tree.map(lambda sum_, part: sum_ + share * part, total, gradient), None
+
+    return jax.lax.scan(add, jax.tree.map(jnp.zeros_like, params), crops)[0]
+
+
 def _optimiser(settings: WeigherSettings) -> optax.GradientTransformation:
     peak, cooling = settings.learning_rate, min(settings.cooling_steps, settings.steps // 2 + 1)
     schedule = optax.join_schedules(
@@ -88,15 +102,8 @@ def fit_weigher(
         state = load_checkpoint(state, checkpoint)
 
     @jax.jit
-    def update(params: dict, moments: Any, batch: Crop) -> tuple[Any, Any]:
-        def add(total: dict, crop: Crop) -> tuple[dict, None]:
-            gradient = jax.grad(_loss)(params, crop)
-            # One wild crop must not steer the whole batch.
-            share = jnp.minimum(1, 8 / (optax.tree.norm(gradient) + 1e-9))
-            return jax.tree.map(lambda sum_, part: sum_ + share * part, total, gradient), None
-
-        gradient, _ = jax.lax.scan(add, jax.tree.map(jnp.zeros_like, params), batch)
-        change, moments = optimiser.update(gradient, moments, params)
+    def update(params: dict, moments: Any, halves: list[dict]) -> tuple[Any, Any]:
+        change, moments = optimiser.update(optax.tree.add(*halves), moments, params)
         return optax.apply_updates(params, change), moments
 
     while state.step < settings.steps:
@@ -112,7 +119,7 @@ def fit_weigher(
         order = np.resize(rng.permutation(len(crops)), (end - step, settings.batch))
         for rows in rng.permuted(order, axis=0):
             batch = jax.tree.map(lambda *parts: np.stack(parts), *(crops[row] for row in rows))
-            params, moments = jax.block_until_ready(update(params, moments, batch))
+            params, moments = update(params, moments, in_halves(partial(_gradient, params), batch))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(params)):
             raise InputError(f"training diverged after step {step}: lower the learning rate")
         del drawn, crops

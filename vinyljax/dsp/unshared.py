@@ -57,8 +57,9 @@ def compare_walls(pair: Float[Array, "2 samples"]) -> Compared:
     own_pools, other_pools = pooled(power(own)) + _FLOOR, pooled(power(other)) + _FLOOR
     # Each pool counts alike, so that a loud flaw does not set the gain between the walls.
     weight, cross_pools = 1 / (own_pools + other_pools), pooled(own * other.conj())
-    own_usual, other_usual, real, imaginary, norm = usual(
-        jnp.log(own_pools),
+    # By itself, so that the compiler can drop all the rest for a channel that has no partner.
+    (own_usual,) = usual(jnp.log(own_pools))
+    other_usual, real, imaginary, norm = usual(
         jnp.log(other_pools),
         *(weight * part for part in (cross_pools.real, cross_pools.imag, other_pools)),
     )

@@ -4,6 +4,7 @@ All here works under `jit`, `vmap` and `grad`. `look_at` needs only the locator,
 its result while it fits the verifier and the standout network, which `judge` applies.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -18,8 +19,9 @@ from vinyljax.record.frame_columns import Columns, event_columns, locator_column
 from vinyljax.record.impulse_shapes import Shapes, contrasts, measure_shapes
 from vinyljax.record.locator import locate, locator_inputs
 from vinyljax.record.surroundings import is_glaring
+from vinyljax.runtime.trace_cache import disk_cached_jit
 
-__all__ = ["Judged", "Seen", "confidence_in", "judge", "look_at"]
+__all__ = ["Judged", "Seen", "confidence_in", "judge", "look_and_judge", "look_at"]
 
 # Fear of brass can make the verifier doubt even a glaring click in it. This is the least it gets.
 _GLARING_CONFIDENCE = 0.9
@@ -35,11 +37,23 @@ class Seen(NamedTuple):
 
 class Judged(NamedTuple):
     frames: Columns  # pooled over the channels
-    lanes: tuple[Candidates, ...]
+    lanes: tuple[Candidates, ...]  # without their descriptors
     confidences: tuple[Float[Array, "channels slots"], ...]  # for each lane; 0 in an empty slot
 
 
 jax.export.register_namedtuple_serialization(Judged, serialized_name="vinyljax.Judged")
+
+
+def _look_at_channel(
+    locator: dict, valid: Int[Array, " 2"], pair: Float[Array, "walls samples"]
+) -> Seen:
+    inputs = locator_inputs(pair)
+    found = locate(locator, inputs)
+    seen = found, inputs, silent_runs(pair[0]), valid
+    impulses, runs = impulse_candidates(*seen)
+    long, swings = (long_candidates(*seen, kind) for kind in (False, True))
+    shapes = measure_shapes(found, inputs, impulses, runs)
+    return Seen(locator_columns(found), (impulses, long, swings), shapes)
 
 
 def look_at(
@@ -52,17 +66,7 @@ def look_at(
 
     With a `count`, only so many of the channels are looked at.
     """
-
-    def channel(pair: Float[Array, "walls samples"]) -> Seen:
-        inputs = locator_inputs(pair)
-        found = locate(locator, inputs)
-        seen = found, inputs, silent_runs(pair[0]), valid
-        impulses, runs = impulse_candidates(*seen)
-        long, swings = (long_candidates(*seen, kind) for kind in (False, True))
-        shapes = measure_shapes(found, inputs, impulses, runs)
-        return Seen(locator_columns(found), (impulses, long, swings), shapes)
-
-    return jax.lax.map(channel, pairs_of(sound)[:count])
+    return jax.lax.map(partial(_look_at_channel, locator, valid), pairs_of(sound)[:count])
 
 
 def confidence_in(verifier: Network, lane: Candidates) -> Float[Array, "*channels slots"]:
@@ -73,20 +77,43 @@ def confidence_in(verifier: Network, lane: Candidates) -> Float[Array, "*channel
     return jnp.where(lane.filled, confidence, 0)
 
 
+def _judge_channel(
+    verifier: Network, standout: Network, threshold: Float[Array, ""], seen: Seen
+) -> Judged:
+    confidences = tuple(confidence_in(verifier, lane) for lane in seen.lanes)
+    inputs = contrasts(seen.shapes, seen.lanes[0].start, confidences[0])
+    # A long flaw is never part of the crackle.
+    long = (jnp.where(sure >= threshold, jnp.inf, -jnp.inf) for sure in confidences[1:])
+    odds = (standout.logits(inputs)[:, 0], *long)
+    by_lane = [
+        event_columns(*columns, threshold, len(seen.frames["located"]))
+        for columns in zip(seen.lanes, confidences, odds, strict=True)
+    ]
+    frames = seen.frames | jax.tree.map(lambda *x: jnp.stack(x).max(axis=0), *by_lane)
+    return Judged(frames, tuple(lane._replace(descriptors={}) for lane in seen.lanes), confidences)
+
+
+def _pooled(judged: Judged) -> Judged:
+    return judged._replace(frames={name: x.max(axis=0) for name, x in judged.frames.items()})
+
+
 def judge(verifier: Network, standout: Network, threshold: Float[Array, ""], seen: Seen) -> Judged:
     """Complete the frame table. A candidate that reaches `threshold` is an event."""
+    return _pooled(jax.lax.map(partial(_judge_channel, verifier, standout, threshold), seen))
 
-    def channel(one: Seen) -> tuple[Columns, tuple[Array, ...]]:
-        confidences = tuple(confidence_in(verifier, lane) for lane in one.lanes)
-        inputs = contrasts(one.shapes, one.lanes[0].start, confidences[0])
-        # A long flaw is never part of the crackle.
-        long = (jnp.where(sure >= threshold, jnp.inf, -jnp.inf) for sure in confidences[1:])
-        odds = (standout.logits(inputs)[:, 0], *long)
-        by_lane = [
-            event_columns(*columns, threshold, len(one.frames["located"]))
-            for columns in zip(one.lanes, confidences, odds, strict=True)
-        ]
-        return one.frames | jax.tree.map(lambda *x: jnp.stack(x).max(axis=0), *by_lane), confidences
 
-    frames, confidences = jax.lax.map(channel, seen)
-    return Judged({name: x.max(axis=0) for name, x in frames.items()}, seen.lanes, confidences)
+@disk_cached_jit
+def look_and_judge(
+    locator: dict,
+    verifier: Network,
+    standout: Network,
+    threshold: Float[Array, ""],
+    sound: Float[Array, "channels samples"],
+    valid: Int[Array, " 2"],
+) -> Judged:
+    """Both in one loop. Between two, the descriptors would double what XLA has to compile."""
+
+    def channel(pair: Float[Array, "walls samples"]) -> Judged:
+        return _judge_channel(verifier, standout, threshold, _look_at_channel(locator, valid, pair))
+
+    return _pooled(jax.lax.map(channel, pairs_of(sound)))

@@ -3,18 +3,16 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from vinyljax.damage import EVENT_DTYPE
 from vinyljax.models.detector import Analysis, Detector, core_frames
-from vinyljax.models.network import Network
-from vinyljax.record.analysis import Judged, Seen, judge, look_at
+from vinyljax.record.analysis import Judged, Seen, judge, look_and_judge, look_at
 from vinyljax.record.frame_columns import Columns
 from vinyljax.record.model import RecordModel
 from vinyljax.record.thump_rule import thumps_after
 from vinyljax.record.whitening import BLOCK
 from vinyljax.regimes import HOP, frame_count
-from vinyljax.runtime.trace_cache import disk_cached_jit
 from vinyljax.runtime.windows import Window
 from vinyljax.spans import event_spans, overlapped
 
@@ -74,26 +72,12 @@ def _frame_table(
     return judge(model.verifier, model.standout, threshold, seen).frames
 
 
-@disk_cached_jit
-def _judged_window(
-    networks: tuple[dict, Network, Network],
-    threshold: Float[Array, ""],
-    sound: Float[Array, "samples channels"],
-    valid: Int[Array, " 2"],
-) -> Judged:
-    locator, verifier, standout = networks
-    judged = judge(verifier, standout, threshold, look_at(locator, sound.T, valid))
-    return judged._replace(lanes=tuple(lane._replace(descriptors={}) for lane in judged.lanes))
-
-
 def _analyse(model: RecordModel, window: Window, sensitivity: str) -> Analysis:
-    threshold, networks = (
-        model.thresholds[sensitivity],
-        (model.locator, model.verifier, model.standout),
-    )
+    threshold = model.thresholds[sensitivity]
+    networks = model.locator, model.verifier, model.standout
     valid = np.array([window.valid.start, window.valid.stop], np.int32) - _SKIPPED
-    seen = window.data[_SKIPPED:-_SKIPPED], valid.clip(0, LOCATED_SAMPLES)
-    judged = jax.device_get(_judged_window(networks, np.float32(threshold), *seen))
+    seen = window.data[_SKIPPED:-_SKIPPED].T.copy(), valid.clip(0, LOCATED_SAMPLES)
+    judged = jax.device_get(look_and_judge(*networks, np.float32(threshold), *seen))
     own, skipped = core_frames(window), _SKIPPED // HOP
     frames = {
         name: x[own.start - skipped : own.stop - skipped] for name, x in judged.frames.items()

@@ -6,9 +6,9 @@ verifier checks it against plain measurements. Long flaws are too few to learn t
 """
 
 from functools import reduce
+from itertools import pairwise
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from vinyljax.dsp.bands import BANDS, STEP, power
@@ -72,14 +72,15 @@ def _recurrence(error: Float[Array, "steps step"]) -> list[Float[Array, " steps"
 
 def _running_measures(inputs: Inputs) -> Float[Array, "steps+1 measures"]:
     """The sum of each measure before each step."""
-    walls, edges = jnp.asarray(inputs.walls), [*_GROUPS.values()]
-    member = np.searchsorted(edges, np.arange(BANDS), "right")[:, None] == np.arange(1, len(edges))
-    means = np.kron(np.eye(len(_BY_BAND)), member / member.sum(axis=0))
-    # One product for every column, since a slice of so large a table is slow.
-    grouping = np.pad(means, ((0, walls.shape[1] - len(means)), (0, 2))).astype(np.float32)
-    grouping[-2:, -2:] = np.eye(2)  # `narrowest` and `stereo` pass as they are
-    pulses = jnp.stack(_recurrence(jnp.asarray(inputs.own)[:, STEP : 2 * STEP]), axis=1)
-    return running_sums(jnp.concatenate([walls @ grouping, pulses], axis=1))
+    # By rows, as `wall_inputs` made them: slices of columns, or one product for all, are slow.
+    rows = jnp.asarray(inputs.walls).T
+    means = [
+        reduce(jnp.add, rows[first + low : first + high]) / (high - low)
+        for first in range(0, len(_BY_BAND) * BANDS, BANDS)
+        for low, high in pairwise(_GROUPS.values())
+    ]
+    pulses = _recurrence(jnp.asarray(inputs.own)[:, STEP : 2 * STEP])
+    return running_sums(jnp.stack([*means, *rows[-2:], *pulses]).T)
 
 
 def surroundings(
