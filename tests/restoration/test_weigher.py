@@ -1,11 +1,11 @@
 import jax
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import linalg, signal
 
 from vinyljax.damage import EVENT_DTYPE
 from vinyljax.dsp.bands import STEP
-from vinyljax.restoration.band_limit import within_band
+from vinyljax.restoration.band_limit import _penalised, _penalty_lags, within_band
 from vinyljax.restoration.size_limit import within_size
 from vinyljax.restoration.subbands import LOW_REACH, REACH, analyse, lowest, synthesise
 from vinyljax.restoration.weigher import HALO, blank_steps, shipped_weigher, weigh
@@ -53,6 +53,16 @@ def test_a_correction_s_edges_stay_under_the_band_limit(limit, left):
     assert above(limited) < left * above(sound * inside)
     assert not limited[~inside].any()
     assert np.sum((limited - sound * inside) ** 2) < 0.02 * np.sum((sound * inside) ** 2)
+
+
+def test_runs_of_unlike_lengths_are_each_solved_as_if_alone():
+    lags, lengths = 300 * _penalty_lags(0.7) + np.eye(65)[0], np.array([[1], [40], [130], [200]])
+    inside = np.arange(200) < lengths
+    wanted = np.random.default_rng(0).standard_normal(inside.shape) * inside
+    factor = linalg.cholesky_banded(np.tile(lags, (260, 1)).T, lower=True)
+    for row, solved, (n,) in zip(wanted, _penalised(wanted, inside, factor), lengths, strict=True):
+        alone = np.linalg.solve(linalg.toeplitz(np.pad(lags, (0, n))[:n]), row[:n])
+        np.testing.assert_allclose(solved, np.pad(alone, (0, 200 - n)), atol=1e-9)
 
 
 def test_a_correction_in_a_full_band_is_left_as_it_is():

@@ -5,9 +5,11 @@ lossy file or an acoustic 78, whose top band is empty, they would be new sound.
 """
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
+
+from vinyljax.spans import Spans, spans_of
 
 __all__ = ["within_band"]
 
@@ -17,7 +19,7 @@ _FRAME, _MOST_FRAMES = 512, 128
 _WINDOW = np.kaiser(_FRAME, 11).astype(np.float32)
 # Damage is part of the sound, so a correction with this many times the sound's power is not damage.
 _EXCESS = 1.5
-_TAPS, _ROWS = 65, 1024
+_TAPS = 65
 # The filter starts to bite this far under the limit, as a share of the Nyquist frequency.
 _HEADROOM = 0.01
 _MOST_PENALTY = 1e5
@@ -43,18 +45,22 @@ def _penalty_lags(limit: float) -> Float[np.ndarray, " taps"]:
     return np.correlate(high_pass, high_pass, "full")[_TAPS - 1 :]
 
 
+def _by_length(runs: Spans) -> list[Spans]:
+    """Groups in which the longest run is under one and a half times the shortest."""
+    group = (np.log(np.diff(runs)[:, 0]) / np.log(1.5)).astype(int)
+    return [runs[group == number] for number in np.unique(group)]
+
+
 def _penalised(
-    wanted: Waveform, at: Int[np.ndarray, " samples"], lags: Float[np.ndarray, " taps"]
-) -> Waveform:
-    """The values at these places nearest to `wanted`, under a penalty with these `lags`."""
-    later = sliding_window_view(np.pad(at, (0, _TAPS - 1), constant_values=2**30), _TAPS)
-    matrix, lags = np.empty((len(at), min(_TAPS, len(at)))), np.append(lags, 0)
-    # Piece by piece and in place: on a crackling 78, this is the largest array of a repair.
-    for first in range(0, len(at), _ROWS):
-        rows = slice(first, first + _ROWS)
-        lags.take(later[rows, : len(at)] - at[rows, None], out=matrix[rows], mode="clip")
-    matrix[:, 0] += 1
-    return linalg.solveh_banded(matrix.T, wanted, True, lower=True, check_finite=False)
+    wanted: Float[np.ndarray, "runs samples"],
+    inside: Bool[np.ndarray, "runs samples"],
+    factor: Float[np.ndarray, "taps longest"],
+) -> Float[np.ndarray, "runs samples"]:
+    """The nearest values under the penalty. A shorter run's Cholesky factor is the first part of
+    a longer one's, so one `factor` serves them all."""
+    factor = factor[:, : wanted.shape[1]]
+    half_way, _ = linalg.lapack.dtbtrs(factor, wanted.T, uplo="L")
+    return linalg.lapack.dtbtrs(factor, half_way * inside.T, uplo="L", trans="T")[0].T
 
 
 def within_band(
@@ -69,12 +75,18 @@ def within_band(
     limit = len(excess) - 1 - int(votes.argmax())
     weight = min(100 * float(excess[limit:].max()), _MOST_PENALTY)
     cut_off = np.clip(limit / (len(excess) - 1) + 0.05 - _HEADROOM, 0.05, 0.97)
-    at = np.flatnonzero(inside).astype(np.int32)
-    lags, wanted, limited = _penalty_lags(cut_off), correction[at], correction.copy()
-    event, waiting = np.cumsum(np.diff(at, prepend=at[0]) > 1), np.ones(len(at), bool)
-    while weight > 1 and waiting.any():
-        solved = _penalised(wanted, at, weight * lags)
-        lost, whole = (np.bincount(event, x**2) for x in (solved - wanted, wanted))
-        taken = waiting & (lost <= _MOST_LOST * whole)[event]
-        limited[at[taken]], waiting, weight = solved[taken], waiting & ~taken, weight / _EASING
+    lags, limited, waiting = _penalty_lags(cut_off), correction.copy(), spans_of(inside)
+    while weight > 1 and len(waiting):
+        diagonals = np.tile(weight * lags + np.eye(_TAPS)[0], (np.diff(waiting).max(), 1))
+        factor, refused = linalg.cholesky_banded(diagonals.T, True, lower=True), []
+        for runs in _by_length(waiting):
+            at = runs[:, :1] + np.arange(np.diff(runs).max())
+            own = at < runs[:, 1:]
+            wanted = correction.take(at, mode="clip") * own
+            solved = _penalised(wanted, own, factor)
+            taken = np.sum((solved - wanted) ** 2, 1) <= _MOST_LOST * np.sum(wanted**2, 1)
+            own[~taken] = False
+            limited[at[own]] = solved[own]
+            refused.append(runs[~taken])
+        waiting, weight = np.concatenate(refused), weight / _EASING
     return limited
