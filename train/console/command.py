@@ -13,6 +13,7 @@ from rich.progress import Progress, TimeElapsedColumn
 
 from train.data.packages import DEBS_VARIABLE, MIRROR_VARIABLE
 from vinyljax.errors import InputError
+from vinyljax.runtime.blas import one_blas_thread
 
 __all__ = ["progress_bars", "run"]
 
@@ -47,7 +48,8 @@ def _with_package_options(main: Callable[..., None]) -> Callable[..., None]:
         for variable, value in ((DEBS_VARIABLE, debs), (MIRROR_VARIABLE, mirror)):
             if value:
                 os.environ[variable] = str(value)
-        main(**options)
+        with one_blas_thread():
+            main(**options)
 
     *added, _ = inspect.signature(command).parameters.values()
     parameters = [*inspect.signature(main, eval_str=True).parameters.values(), *added]
