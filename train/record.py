@@ -20,7 +20,9 @@ from train.detector.stakes import draw_examples
 from train.detector.verifier import fit_verifier
 from train.repair.run import WeigherConfig, train_weigher
 from vinyljax.config import load_config
-from vinyljax.detection.loading import save_model
+from vinyljax.detection.loading import load_record_model, save_model
+from vinyljax.models.folder import MANIFEST
+from vinyljax.record.model import RecordModel
 
 
 def _train_locator(
@@ -46,6 +48,33 @@ def _train_locator(
     return locator
 
 
+def _train_detector(
+    benchmark: Benchmark, config: RecordConfig, output: Path, progress: Progress
+) -> RecordModel:
+    """All but the weigher. It is kept once it is whole, so that a later run need not make it."""
+    kept = output / f"detector-{cache_key(benchmark.key, config)}"
+    if (kept / MANIFEST).exists():
+        return load_record_model(kept)
+    locator = _train_locator(benchmark, config, output, progress)
+    drawn = draw_examples(locator, benchmark, config)
+    examples = [*progress.track(drawn, config.verifier.count, description="verifier")]
+    verifier, sets = fit_verifier(examples, config.verifier, config.seed), {}
+    for name, (count, excerpts) in excerpt_sets(benchmark, config).items():
+        advance = partial(progress.advance, progress.add_task(name, total=count))
+        sets[name] = locate_excerpts(locator, excerpts, advance)
+    task, pools = progress.add_task("", total=None), Pools(**sets)
+    model, fitted = fit_record(
+        locator, verifier, pools, config, lambda step: progress.update(task, description=step)
+    )
+    progress.remove_task(task)
+    scores = validation_scores(model, fitted, pools)
+    write_scores(scores | {"decoders": fitted.validation_scores, "winner": fitted.winner}, output)
+    for name, score in scores.items():
+        progress.console.print(f"validation, {name}: macro F1 {score['macro_f1']:.3f}")
+    save_model(model, kept)
+    return model
+
+
 def main(
     config: Config = DEFAULT_CONFIG,
     music: Music = None,
@@ -59,29 +88,9 @@ def main(
     repair = repair if seed is None else replace(repair, seed=seed)
     benchmark = load_benchmark(music, settings.benchmark_seed)
     with progress_bars() as progress:
-        locator = _train_locator(benchmark, settings, output, progress)
-        drawn = draw_examples(locator, benchmark, settings)
-        examples = [*progress.track(drawn, settings.verifier.count, description="verifier")]
-        verifier, sets = fit_verifier(examples, settings.verifier, settings.seed), {}
-        for name, (count, excerpts) in excerpt_sets(benchmark, settings).items():
-            advance = partial(progress.advance, progress.add_task(name, total=count))
-            sets[name] = locate_excerpts(locator, excerpts, advance)
-        task = progress.add_task("", total=None)
-        model, fitted = fit_record(
-            locator,
-            verifier,
-            Pools(**sets),
-            settings,
-            lambda step: progress.update(task, description=step),
-        )
-        progress.remove_task(task)
+        model = _train_detector(benchmark, settings, output, progress)
         weigher = train_weigher(benchmark, repair, model, output, progress)
     save_model(model.replace(weigher=weigher), output)
-
-    scores = validation_scores(model, fitted, Pools(**sets))
-    write_scores(scores | {"decoders": fitted.validation_scores, "winner": fitted.winner}, output)
-    for name, score in scores.items():
-        print(f"validation, {name}: macro F1 {score['macro_f1']:.3f}")
     print(f"wrote {output}")
 
 

@@ -46,4 +46,4 @@ def test_event_columns_mark_every_frame_that_an_event_touches():
 
 def test_channels_pair_off_and_an_odd_one_has_a_silent_partner():
     pairs = pairs_of(np.arange(1.0, 6)[:, None])
-    assert pairs[..., 0].tolist() == [[1, 2], [2, 1], [3, 4], [4, 3], [5, 0]]
+    assert pairs[..., 0].tolist() == [[1, 2], [3, 4], [5, 0]]

@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import soxr
 from scipy import linalg, signal
 
 from vinyljax.degradation.music import demo_music
@@ -24,6 +25,14 @@ def test_the_errors_are_those_of_scipy_s_predictor():
         ours, theirs = inputs[:, first : first + 16], expected[3072:4096].reshape(64, 16)
         cosine = (ours * theirs).sum(1) / np.sqrt((ours**2).sum(1) * (theirs**2).sum(1))
         assert cosine.min() > 0.999
+
+
+def test_a_resampler_s_cut_barely_changes_the_inputs():
+    sound = np.random.default_rng(0).standard_normal(8192).astype("f")
+    cut, whole = soxr.resample(sound, 44100, 88200)[::2], whitened(sound, False).inputs
+    np.testing.assert_array_equal(whitened(sound, True).inputs, whole)
+    filled, left = (np.mean((whitened(cut, fill).inputs - whole) ** 2) for fill in (True, False))
+    assert filled < 0.5 * left
 
 
 def test_level_does_not_matter_and_silence_is_finite():

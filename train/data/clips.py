@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import soxr
 from jaxtyping import Float
+from scipy import signal
 
 from train.data import notes, phrases
 from train.data.beats import draw_beat
@@ -15,7 +16,7 @@ from train.data.benchmark import NOISE_FLOOR_DB, Benchmark
 from train.data.cache import cache_folder, cache_key
 from train.data.music import excerpts_of, listed_recordings
 from train.data.packages import Listed, fetch, read_list
-from train.data.variation import band_limited, lossy, vary
+from train.data.variation import band_limited, lossy, resampled, vary
 from vinyljax.atomic import atomic_path
 from vinyljax.degradation.digital import apply_glitches, steady_tones
 from vinyljax.degradation.groove import groove_noise
@@ -39,6 +40,7 @@ Stereo = Float[np.ndarray, "samples 2"]
 Clip = Sequence[Damaged]
 
 _PHRASE_SAMPLES = 2 * SAMPLE_RATE
+_ABOVE_RUMBLE = signal.butter(2, 160, "high", fs=SAMPLE_RATE, output="sos")
 _FILE_RATES = (8000, 8000, 11025, 16000, 22050, 22050, 32000, *[SAMPLE_RATE] * 5)
 
 
@@ -57,6 +59,11 @@ class ClipMix:
     loud_rate: float = 1.5  # a second
     one_channel: float = 0.14
     transposition: float = 1.0  # times the usual range of pitches, which is 0.7 octaves
+    lateral: float = 0.0  # of the worn ones: most flaws are on both walls alike, as music is
+    resampled: float = 0.0  # of all: through a resampler at the end, which dulls the top 2 kHz
+    # Whether the hiss in which the walls differ counts as damage. Where the music is the same on
+    # both, a repair from the other wall cannot but take it along.
+    unshared_hiss: bool = False
     # These two are drawn before all the others.
     digital: float = 0.0  # no groove, only glitches, at any rate
     good_copy: float = 0.0  # mostly sharp music on a quiet groove, where harm comes easiest
@@ -160,6 +167,9 @@ def _music(library: Library, mix: ClipMix, samples: int, rng: np.random.Generato
 
 def _draw_wear(mix: ClipMix, rng: np.random.Generator) -> Wear:
     wear = draw_wear(rng)
+    if mix.lateral and wear.walls[0] and rng.random() < mix.lateral:
+        one, alike, opposed = rng.dirichlet([1.5, 2.5, 0.5])
+        wear = wear._replace(walls=(one, alike, opposed), click_rate=log_uniform(rng, 2, 15))
     if rng.random() >= mix.loud:
         return wear
     if rng.random() < 0.5:  # alone on a side that is otherwise sound
@@ -219,8 +229,13 @@ def _stored(clip: Clip, limit: float | None, rng: np.random.Generator) -> Clip:
     return [replace(one, clean=sound, corrupted=worn) for one, sound, worn in pairs]
 
 
-def draw_clip(library: Library, mix: ClipMix, samples: int, rng: np.random.Generator) -> Clip:
-    """One clip of at most 15 s, with the music at an RMS near 1."""
+def _with_unshared_hiss(worn: Clip, noise: Stereo) -> Clip:
+    """Rumble stays, since to switch it off and on would be a new noise."""
+    side = signal.sosfiltfilt(_ABOVE_RUMBLE, noise[:, 0] - noise[:, 1]).astype(np.float32) / 2
+    return [replace(x, clean=x.clean - own) for x, own in zip(worn, (side, -side), strict=True)]
+
+
+def _as_recorded(library: Library, mix: ClipMix, samples: int, rng: np.random.Generator) -> Clip:
     if mix.digital and rng.random() < mix.digital:
         return _digital_clip(library, replace(mix, phrases=mix.phrases / 2), samples, rng)
     if mix.good_copy and rng.random() < mix.good_copy:
@@ -229,21 +244,30 @@ def draw_clip(library: Library, mix: ClipMix, samples: int, rng: np.random.Gener
         return _recipe_clip(library, samples, rng)
     else:
         wear = Wear() if turn < mix.recipes + mix.clean else _draw_wear(mix, rng)
-    music = _music(library, mix, samples, rng)
+    music, noise = _music(library, mix, samples, rng), None
     if rng.random() < (0.75 if wear.crackle_rate else 0.45):
         hiss = (
             wear.crackle_level + rng.uniform(-32, -8)
             if wear.crackle_rate
             else rng.uniform(-62, -22)
         )
-        music = music + groove_noise(
-            rng, samples, from_db(hiss), from_db(hiss + rng.uniform(-10, 20))
-        )
+        noise = groove_noise(rng, samples, from_db(hiss), from_db(hiss + rng.uniform(-10, 20)))
+        music = music + noise
     if rng.random() < mix.one_channel:
         music = music.mean(axis=1, keepdims=True)
     # An acoustic 78 or a file at a low rate; a lossy or resampled file; or the whole band.
     narrow, wide = log_uniform(rng, 3300, 12000), rng.uniform(15000, 22000)
     limit = [narrow, wide, None][rng.choice(3, p=[0.12, 0.33, 0.55])]
-    worn = apply_wear_to_channels(music, wear, rng, 1.0, narrow if limit == narrow else None)
+    worn: Clip = apply_wear_to_channels(music, wear, rng, 1.0, narrow if limit == narrow else None)
+    if mix.unshared_hiss and noise is not None and len(worn) == 2:
+        worn = _with_unshared_hiss(worn, noise)
     clip = _stored(worn, limit, rng)
     return _silence_one_end(clip, rng) if rng.random() < 0.03 else clip
+
+
+def draw_clip(library: Library, mix: ClipMix, samples: int, rng: np.random.Generator) -> Clip:
+    """One clip of at most 15 s, with the music at an RMS near 1."""
+    clip = _as_recorded(library, mix, samples, rng)
+    if not mix.resampled or rng.random() >= mix.resampled:
+        return clip
+    return [replace(x, clean=resampled(x.clean), corrupted=resampled(x.corrupted)) for x in clip]

@@ -20,6 +20,7 @@ from vinyljax.models.table import Table, pick
 __all__ = ["fit_expert", "fit_network"]
 
 SCALE_FLOOR = 1e-3
+_NOISES = 8191
 
 
 def _draw_batches(
@@ -64,9 +65,14 @@ def _descend(
 ) -> Network:
     schedule = optax.cosine_decay_schedule(settings.learning_rate, settings.steps)
     optimiser = optax.adamw(schedule, weight_decay=settings.weight_decay)
+    noise = settings.noise * jax.random.normal(jax.random.key(0), (_NOISES, inputs.shape[1]))
 
     def loss(params: Any, rows: Array) -> Array:
-        logits = network.replace(params=params).logits(inputs[rows])
+        batch = inputs[rows]
+        if settings.noise:
+            # Drawing new noise at every step would cost more than the step.
+            batch += network.scale * noise[rows[::-1] % len(noise)]
+        logits = network.replace(params=params).logits(batch)
         if network.widths[-1] == 1:
             return optax.sigmoid_binary_cross_entropy(logits[:, 0], targets[rows]).mean()
         return optax.softmax_cross_entropy_with_integer_labels(logits, targets[rows]).mean()

@@ -19,7 +19,6 @@ __all__ = [
     "band_shares",
     "from_bands",
     "mean_between",
-    "pooled",
     "power",
     "sounding_pools",
     "to_bands",
@@ -77,11 +76,6 @@ def from_bands(bands: Complex[Array, "bands steps"]) -> Float[Array, " samples"]
 
 def power(values: Inexact[Array, "*shape"]) -> Float[Array, "*shape"]:
     return values.real**2 + values.imag**2
-
-
-def pooled(steps: Inexact[Array, "*rows steps"]) -> Inexact[Array, "*rows pools"]:
-    """The mean of every `POOL` steps."""
-    return sum(steps[..., at::POOL] for at in range(POOL)) / jnp.float32(POOL)
 
 
 def sounding_pools(waveform: Float[Array, " samples"]) -> Bool[Array, " pools"]:

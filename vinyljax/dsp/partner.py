@@ -3,19 +3,18 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-__all__ = ["correlations", "in_phase", "pairs_of", "partner_gain"]
+__all__ = ["correlations", "pairs_of", "partner_gain"]
 
 _BLOCK = 1024
 # A channel is inverted, or the record vertically cut, if fewer blocks than this are in phase.
 _FEWEST_IN_PHASE = 0.1
 
 
-def pairs_of(sound: Float[Array, "channels samples"]) -> Float[Array, "channels walls samples"]:
-    """Each channel and its partner, which is silent if there is none. One channel stays alone."""
+def pairs_of(sound: Float[Array, "channels samples"]) -> Float[Array, "pairs walls samples"]:
+    """The last of an odd number of channels gets a silent partner. One channel stays alone."""
     if len(sound) == 1:
         return sound[None]
-    even = jnp.pad(sound, ((0, len(sound) % 2), (0, 0)))
-    return jnp.stack([jnp.stack([even[own], even[own ^ 1]]) for own in range(len(sound))])
+    return jnp.pad(sound, ((0, len(sound) % 2), (0, 0))).reshape(-1, 2, sound.shape[1])
 
 
 def correlations(
@@ -32,8 +31,3 @@ def partner_gain(pair: Float[Array, "2 samples"]) -> Float[Array, ""]:
     correlation, sounding = correlations(pair)
     sign = jnp.where((correlation > 0).sum() < _FEWEST_IN_PHASE * sounding.sum(), -1.0, 1.0)
     return jnp.where((pair[0] == sign * pair[1]).all() | ~sounding.any(), 0.0, sign)
-
-
-def in_phase(pair: Float[Array, "2 samples"]) -> Float[Array, "2 samples"]:
-    """The pair with the partner times its `partner_gain`."""
-    return jnp.stack([pair[0], partner_gain(pair) * pair[1]])

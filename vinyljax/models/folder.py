@@ -26,6 +26,7 @@ from vinyljax.regimes import EVIDENCE_NAMES
 
 __all__ = [
     "DEFAULT_MODEL",
+    "MANIFEST",
     "SHIPPED",
     "StoredModel",
     "decoder_fields",

@@ -4,8 +4,9 @@ All here works under `jit`, `vmap` and `grad`. `look_at` needs only the locator,
 its result while it fits the verifier and the standout network, which `judge` applies.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,14 +18,13 @@ from vinyljax.models.network import Network
 from vinyljax.record.candidates import Candidates, impulse_candidates, long_candidates
 from vinyljax.record.frame_columns import Columns, event_columns, locator_columns
 from vinyljax.record.impulse_shapes import Shapes, contrasts, measure_shapes
-from vinyljax.record.locator import locate, locator_inputs
-from vinyljax.record.surroundings import is_glaring
+from vinyljax.record.locator import inputs_of, is_later, locate
+from vinyljax.record.walls import Walls, split_walls
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
 __all__ = ["Judged", "Seen", "confidence_in", "judge", "look_and_judge", "look_at"]
 
-# Fear of brass can make the verifier doubt even a glaring click in it. This is the least it gets.
-_GLARING_CONFIDENCE = 0.9
+Result = TypeVar("Result")
 
 
 class Seen(NamedTuple):
@@ -44,12 +44,22 @@ class Judged(NamedTuple):
 jax.export.register_namedtuple_serialization(Judged, serialized_name="vinyljax.Judged")
 
 
-def _look_at_channel(
-    locator: dict, valid: Int[Array, " 2"], pair: Float[Array, "walls samples"]
-) -> Seen:
-    inputs = locator_inputs(pair)
+def _by_channel(
+    work: Callable[[Walls, Array], Result], sound: Float[Array, "channels samples"], count: int
+) -> Result:
+    """The results of `work` on each of the first `count` channels, stacked."""
+    pairs = pairs_of(sound)[: (count + 1) // 2]
+
+    def on_pair(pair: Float[Array, "walls samples"]) -> Result:
+        return jax.lax.map(partial(work, split_walls(pair)), jnp.arange(min(count, 2)))
+
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], jax.lax.map(on_pair, pairs))
+
+
+def _look_at_channel(locator: dict, valid: Int[Array, " 2"], walls: Walls, side: Array) -> Seen:
+    inputs = inputs_of(walls, side, is_later(locator))
     found = locate(locator, inputs)
-    seen = found, inputs, silent_runs(pair[0]), valid
+    seen = found, inputs, silent_runs(walls.sound[side]), valid
     impulses, runs = impulse_candidates(*seen)
     long, swings = (long_candidates(*seen, kind) for kind in (False, True))
     shapes = measure_shapes(found, inputs, impulses, runs)
@@ -66,15 +76,12 @@ def look_at(
 
     With a `count`, only so many of the channels are looked at.
     """
-    return jax.lax.map(partial(_look_at_channel, locator, valid), pairs_of(sound)[:count])
+    return _by_channel(partial(_look_at_channel, locator, valid), sound, count or len(sound))
 
 
 def confidence_in(verifier: Network, lane: Candidates) -> Float[Array, "*channels slots"]:
     """The probability that each candidate is damage."""
-    confidence = verifier(lane.descriptors)
-    if "error_at" in verifier.features:  # one from a folder of version 1 finds what it found
-        confidence = jnp.maximum(confidence, _GLARING_CONFIDENCE * is_glaring(lane.descriptors))
-    return jnp.where(lane.filled, confidence, 0)
+    return jnp.where(lane.filled, verifier(lane.descriptors), 0)
 
 
 def _judge_channel(
@@ -113,7 +120,8 @@ def look_and_judge(
 ) -> Judged:
     """Both in one loop. Between two, the descriptors would double what XLA has to compile."""
 
-    def channel(pair: Float[Array, "walls samples"]) -> Judged:
-        return _judge_channel(verifier, standout, threshold, _look_at_channel(locator, valid, pair))
+    def channel(walls: Walls, side: Array) -> Judged:
+        seen = _look_at_channel(locator, valid, walls, side)
+        return _judge_channel(verifier, standout, threshold, seen)
 
-    return _pooled(jax.lax.map(channel, pairs_of(sound)))
+    return _pooled(_by_channel(channel, sound, len(sound)))

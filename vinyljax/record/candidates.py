@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from vinyljax.dsp.bands import STEP
 from vinyljax.dsp.context import neighbours
+from vinyljax.dsp.short_axis import short_max, short_sum
 from vinyljax.dsp.silence import SILENT_RUN
 from vinyljax.record.locator import Inputs, Located
 from vinyljax.record.marked_runs import CELL, Runs, find_runs, running_sums
@@ -38,8 +39,6 @@ _CUT_REACHES = np.array([[4], [8]])
 # Silence that reaches this many runs to either side, or 19 ms in all, is a pause and no dropout.
 _PAUSE_REACH = 6
 _LOWEST = -30.0
-# The locator's inputs are ratios, which hide exact zeros. They add this to a dropout's logit.
-_ZEROS_LOGIT = 2.0
 # The sound's level is read this many steps before and after a candidate: 12 ms.
 _ASIDE = 32
 
@@ -112,7 +111,7 @@ def _descriptors(
         log_scale.take(step, mode="clip")
         for step in ((start // STEP - _ASIDE).clip(0), end // STEP + _ASIDE)
     )
-    blank = [*_COMPANY, *_COMPANY_TRAITS, *SURROUNDINGS, "tone", *_LONG_FORMS]
+    blank = [*_COMPANY, *_COMPANY_TRAITS, *SURROUNDINGS, "tone", "zeros", *_LONG_FORMS]
     return dict.fromkeys(blank, 0 * area) | {
         "peak": peak.clip(_LOWEST, 12),
         "area": jnp.log(area),
@@ -142,12 +141,12 @@ def impulse_candidates(
     runs = find_runs(suspect, logit.size // _IMPULSE_SPACING)
 
     chance = jax.nn.sigmoid(logit) * suspect
-    area = chance.sum(axis=1)
-    power = (chance * jnp.exp(2 * relative)).sum(axis=1) * by_cell(jnp.exp(2 * log_scale))
+    area = short_sum(chance)
+    power = short_sum(chance * jnp.exp(2 * relative)) * by_cell(jnp.exp(2 * log_scale))
     crackle = jax.nn.softmax(found.kind_logits)[:, Kind.CRACKLE]
     sums = [area, power, area * by_cell(crackle), power * by_cell(found.log_tone)]
     area, energy, crackle, log_tone = runs.total(jnp.stack(sums, axis=1)).T
-    highest = [jnp.where(suspect, values, _LOWEST).max(axis=1) for values in (logit, relative)]
+    highest = [short_max(jnp.where(suspect, values, _LOWEST)) for values in (logit, relative)]
     peak, largest = runs.most(jnp.stack(highest, axis=1)).T
     area, energy, length = area + 1e-9, energy + 1e-18, (runs.end - runs.start).clip(1)
 
@@ -175,21 +174,22 @@ def long_candidates(
     log_scale = jnp.asarray(inputs.log_scale)
     counted = (jnp.arange(1, len(Form)) == Form.SWING) == swings
     by_form = jnp.where(counted, found.form_logits, _LOWEST).reshape(-1, CELL, len(counted))
-    logit, relative = by_form.max(axis=2), found.log_size.mean(axis=1).reshape(-1, CELL)
+    logit, relative = short_max(by_form), found.log_size.mean(axis=1).reshape(-1, CELL)
     suspect = (logit > _LONG_SUSPECT_LOGIT) & _within(valid, len(logit), STEP)
     runs = find_runs(suspect, max(1, found.logit.size // _LONG_SPACING))
 
-    forms = runs.total((jax.nn.sigmoid(by_form) * suspect[..., None]).sum(axis=1))
+    forms = runs.total(short_sum((jax.nn.sigmoid(by_form) * suspect[..., None]).mT))
     power = suspect * jnp.exp(2 * (relative + log_scale.reshape(-1, CELL)))
-    highest = [jnp.where(suspect, values, _LOWEST).max(axis=1) for values in (logit, relative)]
+    highest = [short_max(jnp.where(suspect, values, _LOWEST)) for values in (logit, relative)]
     peak, largest = runs.most(jnp.stack(highest, axis=1)).T
     steps, area = (runs.end - runs.start).clip(1), forms.sum(axis=1) + 1e-9
 
-    size = jnp.sqrt(runs.total(power.sum(axis=1)) / steps + 1e-18)
+    size = jnp.sqrt(runs.total(short_sum(power)) / steps + 1e-18)
     start, end, form = STEP * runs.start, STEP * runs.end, 1 + forms.argmax(axis=1)
     zeros = running_sums(silent).take(jnp.stack([start, end]) // SILENT_RUN, mode="clip")
-    evident = peak + _ZEROS_LOGIT * ((form == Form.DROPOUT) & (zeros[1] > zeros[0]))
-    descriptors = _descriptors(evident, STEP * area, largest, start, end, log_scale)
+    descriptors = _descriptors(peak, STEP * area, largest, start, end, log_scale)
+    # The locator's inputs are ratios, which hide exact zeros.
+    descriptors["zeros"] = 1.0 * (zeros[1] > zeros[0])
     pause = neighbours(neighbours(silent, _PAUSE_REACH).all(axis=1), _PAUSE_REACH).any(axis=1)
     return Candidates(
         start,

@@ -4,13 +4,12 @@ The impulses of one stretch of crackle are much alike, so a click or a pop insid
 odd one out, even where it is no louder. The standout network reads these contrasts.
 """
 
-from functools import reduce
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from vinyljax.dsp.bands import STEP
+from vinyljax.dsp.short_axis import short_max, short_sum
 from vinyljax.record.candidates import Candidates, by_cell
 from vinyljax.record.locator import Inputs, Located
 from vinyljax.record.marked_runs import CELL, Runs, running_sums
@@ -64,7 +63,7 @@ def measure_shapes(found: Located, inputs: Inputs, impulses: Candidates, runs: R
     by_sample = (residual, logit, jnp.where(logit > -1, size, _LOWEST), -logit)
     by_step = by_cell(jnp.column_stack([-found.log_tone, odds]))
     cells = [
-        *(jnp.where(inside, values, _LOWEST).max(axis=1) for values in by_sample),
+        *(short_max(jnp.where(inside, values, _LOWEST)) for values in by_sample),
         jnp.where(inside.any(axis=1)[:, None], by_step, _LOWEST),
     ]
     strongest, peak, summit, doubt, dullest, *kinds = runs.most(jnp.column_stack(cells)).T
@@ -78,8 +77,7 @@ def measure_shapes(found: Located, inputs: Inputs, impulses: Candidates, runs: R
     def waveform(signal: int, offsets: range) -> Float[Array, "slots n"]:
         grown = jnp.exp(error_at(signal, top[:, None] + jnp.array(offsets)))
         wave = grown - 1 / grown  # undoes `compress`, and faster than `sinh` does
-        # XLA's own `max` over so short an axis is ten times slower.
-        height = reduce(jnp.maximum, jnp.abs(wave).T)[:, None] + 1e-9
+        height = short_max(jnp.abs(wave))[:, None] + 1e-9
         return wave * jnp.sign(error_at(two_sided, top[:, None])) / height
 
     log_length, log_size = jnp.log((runs.end - runs.start).clip(1)), found.log_size.ravel()
@@ -92,7 +90,7 @@ def measure_shapes(found: Located, inputs: Inputs, impulses: Candidates, runs: R
         -dullest,
         found.log_tone[top // STEP],
         peak,
-        jnp.log(runs.total((jax.nn.sigmoid(logit) * inside).sum(axis=1)) + 1e-9),
+        jnp.log(runs.total(short_sum(jax.nn.sigmoid(logit) * inside)) + 1e-9),
         logit.ravel()[tail],
         log_size[tail] - log_size[top, None],
         *kinds,

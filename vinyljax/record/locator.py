@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.typing import DTypeLike
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from vinyljax.dsp.bands import POOL, STEP
 from vinyljax.models.layers import Layer, padded, residual_blocks, trimmed
 from vinyljax.models.weights import checked_weights, weight_shapes
-from vinyljax.record.walls import WALL_INPUTS, wall_inputs
+from vinyljax.record.walls import WALL_INPUTS, Walls, split_walls, wall_inputs
 from vinyljax.record.whitening import INPUTS, whiten
 from vinyljax.regimes import Form
 from vinyljax.runtime.precision import fastest_operands
@@ -28,7 +27,8 @@ __all__ = [
     "Located",
     "Locator",
     "checked_locator",
-    "finds_swings",
+    "inputs_of",
+    "is_later",
     "locate",
     "locator_inputs",
 ]
@@ -110,8 +110,9 @@ def checked_locator(stored: dict[str, Any], where: str) -> dict[str, Any]:
     return checked_weights(stored, _shapes(), where, _LATER_LAYERS)
 
 
-def finds_swings(params: dict[str, Any]) -> bool:
-    return bool(np.asarray(params["forms_out"]["kernel"]).any())
+def is_later(params: dict[str, Any]) -> Bool[ArrayLike, ""]:
+    """Than those of version 1, which find no swings, and whose inputs must stay as they were."""
+    return params["forms_out"]["kernel"].any()
 
 
 def _in_tiles(stage: Callable[..., Array], *tables: Array) -> Float[Array, "steps width"]:
@@ -135,10 +136,14 @@ def _in_tiles(stage: Callable[..., Array], *tables: Array) -> Float[Array, "step
     return jax.lax.fori_loop(0, -(-(pools - 2) // _TILE), fill, blank)
 
 
+def inputs_of(walls: Walls, side: ArrayLike, fill_top: ArrayLike = True) -> Inputs:
+    own, log_scale = whiten(walls.sound[side], fill_top)
+    return Inputs(own, wall_inputs(walls, side), log_scale)
+
+
 def locator_inputs(pair: Float[Array, "walls samples"]) -> Inputs:
     """For the first of a channel and its partner, or for a channel alone."""
-    own, log_scale = whiten(pair[0])
-    return Inputs(own, wall_inputs(pair), log_scale)
+    return inputs_of(split_walls(pair), 0)
 
 
 def locate(params: dict, inputs: Inputs, operands: DTypeLike | None = None) -> Located:

@@ -9,7 +9,7 @@ from vinyljax.models.backend import Backend
 from vinyljax.models.folder import StoredModel
 from vinyljax.models.network import Network
 from vinyljax.record.impulse_shapes import CONTRASTS
-from vinyljax.record.locator import checked_locator, finds_swings
+from vinyljax.record.locator import checked_locator, is_later
 from vinyljax.restoration.weigher import checked_weigher, shipped_weigher
 
 __all__ = ["RecordModel"]
@@ -58,4 +58,4 @@ class RecordModel(struct.PyTreeNode):
     @property
     def thumps_by_rule(self) -> bool:
         """A locator from a folder of version 1 was never taught to find thumps."""
-        return not finds_swings(self.locator)
+        return not is_later(self.locator)

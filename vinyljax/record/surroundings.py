@@ -9,16 +9,17 @@ from functools import reduce
 from itertools import pairwise
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from vinyljax.dsp.bands import BANDS, STEP, power
 from vinyljax.dsp.context import neighbours
+from vinyljax.dsp.short_axis import short_max, short_sum
 from vinyljax.models.table import Table
 from vinyljax.record.locator import Inputs
 from vinyljax.record.marked_runs import running_sums
 from vinyljax.record.whitening import BLOCK
 
-__all__ = ["SURROUNDINGS", "attack_rise", "is_glaring", "surroundings"]
+__all__ = ["SURROUNDINGS", "attack_rise", "surroundings"]
 
 # The first band of each group, and of what is left out: from 43, 172, 1,378, 4,134 and 9,647 Hz.
 _GROUPS = {"bass": 1, "low": 3, "mid": 6, "high": 8, "top": 12, "": 17}
@@ -46,13 +47,11 @@ SURROUNDINGS = tuple(
 )
 # The error's envelope has one value for so many samples. Its periods are those of 63 to 1,378 Hz.
 _GRAIN, _PERIODS = 4, (8, 176)
-# An error some 16 times the usual one, and a rise of 2 dB.
-_GLARING_ERROR, _NO_RISE = 3.5, 0.2
 
 
 def _recurrence(error: Float[Array, "steps step"]) -> list[Float[Array, " steps"]]:
     """The error's peak; the lesser of those a period before and after; and how periodic it is."""
-    envelope = jnp.sqrt((error.reshape(-1, _GRAIN) ** 2).mean(axis=1))
+    envelope = jnp.sqrt(short_sum(error.reshape(-1, _GRAIN) ** 2) / _GRAIN)
     length, per_step = BLOCK // _GRAIN, STEP // _GRAIN
 
     def in_threes(values: Array) -> Float[Array, "blocks 3*length"]:
@@ -64,9 +63,9 @@ def _recurrence(error: Float[Array, "steps step"]) -> list[Float[Array, " steps"
     lags = jnp.fft.irfft(power(spectra))
     likeness = lags[:, slice(*_PERIODS)] / (lags[:, :1] + 1e-6)
     period = _PERIODS[0] + likeness.argmax(axis=1, keepdims=True)
-    widened, own = in_threes(neighbours(envelope, 1).max(axis=1)), length + jnp.arange(length)
+    widened, own = in_threes(short_max(neighbours(envelope, 1))), length + jnp.arange(length)
     again = jnp.minimum(*(jnp.take_along_axis(widened, own + s * period, 1) for s in (-1, 1)))
-    peaks = [x.reshape(-1, per_step).max(axis=1) for x in (envelope, again)]
+    peaks = [short_max(x.reshape(-1, per_step)) for x in (envelope, again)]
     return [*peaks, jnp.repeat(likeness.max(axis=1), BLOCK // STEP)]
 
 
@@ -101,9 +100,3 @@ def attack_rise(around: Table) -> Float[Array, "*n"]:
     """How much louder the sound is after a candidate than before it. A unit is 11 dB."""
     rises = [around[f"own_{x}_later"] - around[f"own_{x}_earlier"] for x in ("low", "mid", "high")]
     return reduce(jnp.maximum, rises)
-
-
-def is_glaring(around: Table) -> Bool[Array, "*n"]:
-    """A spike that towers over all near it, does not come back and leaves no tail."""
-    error, again = around["error_at"], around["recurring_at"]
-    return (error > _GLARING_ERROR) & (again < error / 2) & (attack_rise(around) < _NO_RISE)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from vinyljax.dsp.bands import STEP
+from vinyljax.dsp.bands import STEP, power
+from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["BLOCK", "INPUTS", "Whitened", "compress", "whiten"]
 
@@ -24,9 +25,12 @@ INPUTS = 4 * STEP + 4
 # Pre-emphasis narrows the spectrum's range, so that float32 keeps its prediction gain.
 _PRE_EMPHASIS = 0.97
 _NOISE_FLOOR = 1e-5
+# A spectrum is cut off if it falls to this share from the first band to the last. Filling in
+# lower cuts, as in a lossy file, finds no more.
+_CUT = 0.02
+_UNDER_CUT_HZ, _CUT_HZ, _OVER_CUT_HZ = (18_750, 20_250), (20_450, 21_200), (21_800, 22_100)
 _SCALE_PATCH = 64
 _SCALE_REACH = 6
-_ROW = 32
 
 
 class Whitened(NamedTuple):
@@ -42,20 +46,24 @@ def _blocks(signal: Float[Array, " samples"], reach: int) -> Float[Array, "block
     return jnp.concatenate([before, body, after], axis=1)
 
 
-def _autocorrelation(blocks: Float[Array, "blocks length"]) -> Float[Array, "blocks lags"]:
-    """As sums over the diagonals of a matrix product, which is what a CPU does fastest."""
-    rows = blocks.reshape(len(blocks), -1, _ROW)
-    following = jnp.pad(rows[:, 1:], ((0, 0), (0, 1), (0, 0)))
-    pairs = jnp.concatenate([rows, following], axis=2)
-    products = jnp.einsum("bri,brj->bij", rows, pairs, precision="highest")
-    lag = np.arange(2 * _ROW) - np.arange(_ROW)[:, None]
-    diagonals = (lag.reshape(-1, 1) == np.arange(ORDER + 1)).astype(np.float32)
-    return jnp.dot(products.reshape(len(blocks), -1), diagonals, precision="highest")
+def _top_filling(powers: Float[Array, "blocks bins"]) -> Float[Array, "blocks bins"]:
+    """What a resampler has cut from the top of each spectrum, if one has.
+
+    A predictor would raise that empty band, and the flaws would ring at its edge.
+    """
+    hertz = np.fft.rfftfreq(2 * BLOCK, 1 / SAMPLE_RATE)
+    under, top = (
+        powers[:, slice(*np.searchsorted(hertz, band))].mean(axis=1, keepdims=True)
+        for band in (_UNDER_CUT_HZ, _OVER_CUT_HZ)
+    )
+    return under * (top < _CUT * under) * np.interp(hertz, _CUT_HZ, (0, 1)).astype(np.float32)
 
 
-def _predictors(emphasised: Float[Array, " samples"]) -> Float[Array, "blocks taps"]:
+def _predictors(emphasised: Float[Array, " samples"], fill: ArrayLike) -> Float[Array, "_ taps"]:
+    # The blocks fade out at both ends, so next to nothing wraps round.
     window = np.hanning(2 * BLOCK).astype(np.float32)
-    lags = _autocorrelation(_blocks(emphasised, BLOCK // 2) * window)
+    powers = power(jnp.fft.rfft(_blocks(emphasised, BLOCK // 2) * window))
+    lags = jnp.fft.irfft(powers + fill * _top_filling(powers))[:, : ORDER + 1]
     lags = (lags / (lags[:, :1] + 1e-30)).at[:, 0].set(1 + _NOISE_FLOOR)
     return jax.vmap(_levinson)(lags)
 
@@ -103,9 +111,9 @@ def compress(values: Array) -> Array:
     return jnp.sign(values) * jnp.log(size + jnp.sqrt(size * size + 1))
 
 
-def whiten(waveform: Float[Array, " samples"]) -> Whitened:
+def whiten(waveform: Float[Array, " samples"], fill_top: ArrayLike = True) -> Whitened:
     emphasised = waveform - _PRE_EMPHASIS * jnp.pad(waveform[:-1], (1, 0))
-    taps = _predictors(emphasised)
+    taps = _predictors(emphasised, fill_top)
     # Folding the pre-emphasis into the taps lets them run in either direction.
     taps = jnp.pad(taps, ((0, 0), (0, 1))) - _PRE_EMPHASIS * jnp.pad(taps, ((0, 0), (1, 0)))
     reach = ORDER + 1
