@@ -33,6 +33,11 @@ def test_music_alone_is_clean_to_its_first_and_last_sample():
     assert not damage.events
 
 
+def test_a_click_is_judged_only_if_enough_sound_follows_it():
+    assert_found(vinyljax.detect(with_clicks(90_000)[:91_200], RATE), [90_000])
+    assert not vinyljax.detect(with_clicks(90_000)[:90_900], RATE).events
+
+
 @pytest.mark.parametrize("offset", [-20, -6, 0, 5])
 def test_a_click_on_a_window_s_border_is_found_once(offset):
     starts = [50_000, CORE + offset]

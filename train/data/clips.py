@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import soxr
 from jaxtyping import Float
-from scipy import signal
 
 from train.data import notes, phrases
 from train.data.beats import draw_beat
@@ -40,7 +39,6 @@ Stereo = Float[np.ndarray, "samples 2"]
 Clip = Sequence[Damaged]
 
 _PHRASE_SAMPLES = 2 * SAMPLE_RATE
-_ABOVE_RUMBLE = signal.butter(2, 160, "high", fs=SAMPLE_RATE, output="sos")
 _FILE_RATES = (8000, 8000, 11025, 16000, 22050, 22050, 32000, *[SAMPLE_RATE] * 5)
 
 
@@ -61,9 +59,6 @@ class ClipMix:
     transposition: float = 1.0  # times the usual range of pitches, which is 0.7 octaves
     lateral: float = 0.0  # of the worn ones: most flaws are on both walls alike, as music is
     resampled: float = 0.0  # of all: through a resampler at the end, which dulls the top 2 kHz
-    # Whether the hiss in which the walls differ counts as damage. Where the music is the same on
-    # both, a repair from the other wall cannot but take it along.
-    unshared_hiss: bool = False
     # These two are drawn before all the others.
     digital: float = 0.0  # no groove, only glitches, at any rate
     good_copy: float = 0.0  # mostly sharp music on a quiet groove, where harm comes easiest
@@ -229,12 +224,6 @@ def _stored(clip: Clip, limit: float | None, rng: np.random.Generator) -> Clip:
     return [replace(one, clean=sound, corrupted=worn) for one, sound, worn in pairs]
 
 
-def _with_unshared_hiss(worn: Clip, noise: Stereo) -> Clip:
-    """Rumble stays, since to switch it off and on would be a new noise."""
-    side = signal.sosfiltfilt(_ABOVE_RUMBLE, noise[:, 0] - noise[:, 1]).astype(np.float32) / 2
-    return [replace(x, clean=x.clean - own) for x, own in zip(worn, (side, -side), strict=True)]
-
-
 def _as_recorded(library: Library, mix: ClipMix, samples: int, rng: np.random.Generator) -> Clip:
     if mix.digital and rng.random() < mix.digital:
         return _digital_clip(library, replace(mix, phrases=mix.phrases / 2), samples, rng)
@@ -244,23 +233,22 @@ def _as_recorded(library: Library, mix: ClipMix, samples: int, rng: np.random.Ge
         return _recipe_clip(library, samples, rng)
     else:
         wear = Wear() if turn < mix.recipes + mix.clean else _draw_wear(mix, rng)
-    music, noise = _music(library, mix, samples, rng), None
+    music = _music(library, mix, samples, rng)
     if rng.random() < (0.75 if wear.crackle_rate else 0.45):
         hiss = (
             wear.crackle_level + rng.uniform(-32, -8)
             if wear.crackle_rate
             else rng.uniform(-62, -22)
         )
-        noise = groove_noise(rng, samples, from_db(hiss), from_db(hiss + rng.uniform(-10, 20)))
-        music = music + noise
+        music = music + groove_noise(
+            rng, samples, from_db(hiss), from_db(hiss + rng.uniform(-10, 20))
+        )
     if rng.random() < mix.one_channel:
         music = music.mean(axis=1, keepdims=True)
     # An acoustic 78 or a file at a low rate; a lossy or resampled file; or the whole band.
     narrow, wide = log_uniform(rng, 3300, 12000), rng.uniform(15000, 22000)
     limit = [narrow, wide, None][rng.choice(3, p=[0.12, 0.33, 0.55])]
-    worn: Clip = apply_wear_to_channels(music, wear, rng, 1.0, narrow if limit == narrow else None)
-    if mix.unshared_hiss and noise is not None and len(worn) == 2:
-        worn = _with_unshared_hiss(worn, noise)
+    worn = apply_wear_to_channels(music, wear, rng, 1.0, narrow if limit == narrow else None)
     clip = _stored(worn, limit, rng)
     return _silence_one_end(clip, rng) if rng.random() < 0.03 else clip
 

@@ -18,12 +18,12 @@ from train.detector.locator_batches import Crops, batches
 from train.detector.locator_loss import locator_losses
 from train.detector.mining import ALARM_DTYPE, false_alarms
 from train.fitting.checkpoints import load_checkpoint, save_checkpoint
+from train.fitting.halves import in_halves
 from vinyljax.errors import InputError
 from vinyljax.models.folder import read_model
 from vinyljax.record.locator import Locator
 from vinyljax.record.walls import WALL_INPUTS
 from vinyljax.record.whitening import INPUTS
-from vinyljax.runtime.threads import map_ahead
 
 __all__ = ["LocatorSettings", "fit_locator", "initial_locator"]
 
@@ -89,13 +89,6 @@ def _gradient(
     return total, jax.tree.map(jnp.mean, terms)
 
 
-def _half_gradient(
-    params: dict, kind_weight: float, loud_first: bool, batch: Crops, half: int
-) -> tuple[dict, dict[str, Array]]:
-    crops = jax.tree.map(lambda part: part[half::2], batch)
-    return jax.block_until_ready(_gradient(params, kind_weight, loud_first, crops))
-
-
 def initial_locator(settings: LocatorSettings, seed: int) -> dict:
     inputs = (jnp.zeros((64, width)) for width in (INPUTS, WALL_INPUTS))
     params = jax.jit(Locator().init)(jax.random.key(seed), *inputs)["params"]
@@ -137,8 +130,7 @@ def fit_locator(
             kind_weight = settings.late_kind_weight
         how = settings.batch, settings.pool, settings.hidden_flaws, settings.loud_first
         for batch in batches(mined, mix, seed, steps, *how):
-            slope = partial(_half_gradient, params, kind_weight, settings.loud_first, batch)
-            halves = [*map_ahead(slope, range(2))]
+            halves = in_halves(partial(_gradient, params, kind_weight, settings.loud_first), batch)
             params, moments = update(params, moments, [gradient for gradient, _ in halves])
             history.append(jax.device_get(halves[0][1]))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(params)):

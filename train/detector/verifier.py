@@ -21,21 +21,22 @@ from vinyljax.runtime.threads import map_ahead
 __all__ = ["choose_thresholds", "confidences", "fit_verifier"]
 
 # In dB: what any candidate is worth for being counted rightly, and the most that one is worth.
-_LEAST_STAKE, _MOST_STAKE = 0.06, 4.0
+_LEAST_STAKE, _MOST_STAKE = 0.1, 10.0
 # Losses in dB do not add up, so a clip's are discounted once their sum passes this.
 _FULL_STAKES = 10.0
 
 # An impulse is on an attack as the level after it rises from one bound to the other, which is 2 to
 # 9 dB. A false alarm does most harm there. Elsewhere it is often a true click that an edit left.
-_ATTACK_RISES, _ATTACK_COSTS = (0.2, 0.8), (0.5, 14.0)
+_ATTACK_RISES, _ATTACK_COSTS = (0.2, 0.8), (0.35, 30.0)
 # Wide stereo can look like a scrape for seconds on end, and a false dropout has little to change.
 _FORM_COSTS = {"scrape": 15.0, "dropout": 0.1}
 # So can a burst of wide noise look like scratches. These are lengths in samples, and their costs.
 _WIDE_LENGTHS, _WIDE_COSTS = (200, 600), (1.0, 4.0)
 # Among many flaws a loss is only a smaller gain, so each true impulse then counts for more.
 _FLAW_COUNTS, _FLAW_WORTHS = (4, 40), (4.0, 8.0)
+_LONG_WORTH = 2.0
 # Each spike of a buzz holds little of it, and the fear of brass would hide them all.
-_BUZZ_WORTH, _BUZZ_SIGNS = 55.0, {"recurring_at": 1.2, "pitched_at": 0.3, "likely_near": 4.0}
+_BUZZ_WORTH, _BUZZ_SIGNS = 75.0, {"recurring_at": 1.2, "pitched_at": 0.3, "likely_near": 4.0}
 
 confidences = jax.jit(confidence_in)
 
@@ -48,7 +49,8 @@ def _costs(clip: Examples) -> Float[np.ndarray, " rows"]:
     false = np.where(clip.is_impulse, on_attack * if_wide, 1)
     for form, cost in _FORM_COSTS.items():
         false[own[form] > 0.5] = cost
-    true = np.where(clip.is_impulse, np.interp(clip.is_damage.sum(), _FLAW_COUNTS, _FLAW_WORTHS), 1)
+    among_others = np.interp(clip.is_damage.sum(), _FLAW_COUNTS, _FLAW_WORTHS)
+    true = np.where(clip.is_impulse, among_others, _LONG_WORTH)
     true[np.all([own[name] > least for name, least in _BUZZ_SIGNS.items()], axis=0)] = _BUZZ_WORTH
     return np.where(clip.is_damage, true, false)
 

@@ -1,9 +1,8 @@
 """Train the weigher in rounds: repair fresh clips with it, then learn from what it left."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,24 +14,15 @@ from jaxtyping import Array, Float
 
 from train.data.clips import Library
 from train.fitting.checkpoints import load_checkpoint, save_checkpoint
-from train.repair.estimates import (
-    ORDERS,
-    Crop,
-    Example,
-    ExampleSettings,
-    Finder,
-    draw_crop,
-    draw_examples,
-)
+from train.fitting.halves import in_halves
+from train.repair.estimates import ORDERS, Crop, ExampleSettings, Finder, draw_crops
 from vinyljax.errors import InputError
 from vinyljax.restoration.weigher import HALO, Weigher, blank_steps, weigh
-from vinyljax.restoration.weigher_inputs import describe
 from vinyljax.runtime.threads import map_ahead
 
 __all__ = ["WeigherSettings", "fit_weigher"]
 
 _ORDER_WEIGHTS = (1.0, 0.3, 0.15)
-_STEEPEST = 12.0
 
 
 @dataclass(frozen=True)
@@ -58,26 +48,22 @@ class _State(NamedTuple):
 
 def _loss(params: dict, crop: Crop) -> Float[Array, ""]:
     """The crop's part in the logarithm of its clip's error, so that every clip counts alike."""
-    estimate = weigh(params, describe(crop.clues, crop.steps))
-    error = (crop.damage - estimate) * jnp.asarray(crop.counted)[:, None]
+    error = (crop.damage - weigh(params, crop.steps)) * jnp.asarray(crop.counted)[:, None]
     energies = jnp.stack([jnp.sum(jnp.diff(error.ravel(), order) ** 2) for order in ORDERS])
-    return jnp.log1p(energies * crop.worth) @ jnp.array(_ORDER_WEIGHTS)
+    return crop.weight * jnp.log1p(energies * crop.worth) @ jnp.array(_ORDER_WEIGHTS)
 
 
-@partial(jax.jit, donate_argnums=1)
-def _add_gradient(params: dict, total: dict, crop: Crop) -> dict:
-    gradient = jax.grad(_loss)(params, crop)
-    # One wild crop must not steer the whole batch.
-    share = jnp.minimum(1, _STEEPEST / (optax.tree.norm(gradient) + 1e-9))
-    return jax.tree.map(lambda sum_, part: sum_ + share * part, total, gradient)
-
-
-_zeros = jax.jit(optax.tree.zeros_like)
-
-
-def _gradient(params: dict, crops: list[Crop]) -> dict:
+@jax.jit
+def _gradient(params: dict, crops: Crop) -> dict:
     """Summed over crops, one at a time so that each stays in cache."""
-    return jax.block_until_ready(reduce(partial(_add_gradient, params), crops, _zeros(params)))
+
+    def add(total: dict, crop: Crop) -> tuple[dict, None]:
+        gradient = jax.grad(_loss)(params, crop)
+        # One wild crop must not steer the whole batch.
+        share = jnp.minimum(1, 8 / (optax.tree.norm(gradient) + 1e-9))
+        return jax.tree.map(lambda sum_, part: sum_ + share * part, total, gradient), None
+
+    return jax.lax.scan(add, jax.tree.map(jnp.zeros_like, params), crops)[0]
 
 
 def _optimiser(settings: WeigherSettings) -> optax.GradientTransformation:
@@ -120,37 +106,24 @@ def fit_weigher(
         change, moments = optimiser.update(optax.tree.add(*halves), moments, params)
         return optax.apply_updates(params, change), moments
 
-    def draw_round(step: int, params: dict) -> tuple[list[Example], list[float]]:
-        finder = find if step >= settings.labelled_steps else None
-        count = 1 + (_round_end(step, settings) - step) * examples.clips // settings.steps
-        draw = partial(draw_examples, library, examples, finder, jax.device_put(params))
-        generators = np.random.default_rng([seed, 2, step]).spawn(count)
-        drawn = [result for result in map_ahead(draw, generators) if result[0]]
-        if not drawn:
-            raise InputError("no clip held an event: ask for more clips")
-        return [one for passes, _ in drawn for one in passes], [gain for _, gain in drawn]
-
-    def learn(state: _State, pool: list[Example]) -> _State:
+    while state.step < settings.steps:
         step, params, moments = state
-        end, rng = _round_end(step, settings), np.random.default_rng([seed, 3, step])
-        weights = np.array([one.weight for one in pool])
-        for rows in rng.choice(len(pool), (end - step, settings.batch), p=weights / weights.sum()):
-            crops = [draw_crop(pool[row], rng) for row in rows]
-            halves = [*map_ahead(partial(_gradient, params), (crops[::2], crops[1::2]))]
-            params, moments = update(params, moments, halves)
+        end, rng = _round_end(step, settings), np.random.default_rng([seed, 2, step])
+        finder = find if step >= settings.labelled_steps else None
+        draw = partial(draw_crops, library, examples, finder, jax.device_put(params))
+        count = 1 + (end - step) * examples.clips // settings.steps
+        drawn = [result for result in map_ahead(draw, rng.spawn(count)) if result[0]]
+        crops, gains = [crop for some, _ in drawn for crop in some], [gain for _, gain in drawn]
+        if not crops:
+            raise InputError("no clip held an event: ask for more clips")
+        order = np.resize(rng.permutation(len(crops)), (end - step, settings.batch))
+        for rows in rng.permuted(order, axis=0):
+            batch = jax.tree.map(lambda *parts: np.stack(parts), *(crops[row] for row in rows))
+            params, moments = update(params, moments, in_halves(partial(_gradient, params), batch))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(params)):
             raise InputError(f"training diverged after step {step}: lower the learning rate")
-        return _State(end, params, moments)
-
-    # The next round's clips are repaired meanwhile, which keeps both cores busy.
-    with ThreadPoolExecutor(1) as thread:
-        ahead = None
-        while state.step < settings.steps:
-            pool, gains = ahead.result() if ahead else draw_round(state.step, state.params)
-            end = _round_end(state.step, settings)
-            ahead = thread.submit(draw_round, end, state.params) if end < settings.steps else None
-            state = learn(state, pool)
-            del pool
-            save_checkpoint(state, checkpoint)
-            report(end, float(np.mean(gains)))
+        del drawn, crops
+        state = _State(end, params, moments)
+        save_checkpoint(state, checkpoint)
+        report(end, float(np.mean(gains)))
     return jax.device_get(state.params)

@@ -17,7 +17,6 @@ from train.repair.estimates import ExampleSettings, Finder
 from train.repair.fitting import WeigherSettings, fit_weigher
 from vinyljax.detection.events import join_touching, named_by_regime
 from vinyljax.detection.frames import classify_frames
-from vinyljax.models.network import Network
 from vinyljax.record.analysis import Judged, judge
 from vinyljax.record.detector import list_events, look_at_excerpt
 from vinyljax.record.model import RecordModel
@@ -49,17 +48,10 @@ def _detected(
     return judged, classify_frames(model.backend, judged.frames, bias).regimes
 
 
-def _shifted(network: Network, shift: float) -> Network:
-    name = f"Dense_{len(network.widths) - 1}"
-    bias = np.asarray(network.params[name]["bias"]) + np.float32(shift)
-    return network.replace(params=network.params | {name: network.params[name] | {"bias": bias}})
-
-
 def _find(
-    model: RecordModel, sound: Sound, sensitivity: str, shift: float
+    model: RecordModel, sound: Sound, sensitivity: str
 ) -> tuple[np.ndarray, Bool[np.ndarray, " events"]]:
     threshold, bias = model.thresholds[sensitivity], model.clean_bias[sensitivity]
-    model = model.replace(verifier=_shifted(model.verifier, shift))
     judged, regimes = jax.device_get(_detected(model, sound, threshold, bias))
     events = named_by_regime(join_touching(list_events(judged, threshold)), regimes)
     return events, regimes[frame_at(events["start"], len(regimes))] >= Regime.DENSE
@@ -67,7 +59,7 @@ def _find(
 
 def finder_of(model: RecordModel) -> Finder:
     """Detection for clips much shorter than a window of `detect`."""
-    return partial(_find, jax.device_put(model.replace(weigher={})))
+    return partial(_find, model.replace(weigher={}))
 
 
 def train_weigher(

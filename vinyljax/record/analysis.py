@@ -14,12 +14,12 @@ from jaxtyping import Array, Float, Int
 
 from vinyljax.dsp.partner import pairs_of
 from vinyljax.dsp.silence import silent_runs
+from vinyljax.dsp.unshared import Walls, split_walls
 from vinyljax.models.network import Network
 from vinyljax.record.candidates import Candidates, impulse_candidates, long_candidates
 from vinyljax.record.frame_columns import Columns, event_columns, locator_columns
 from vinyljax.record.impulse_shapes import Shapes, contrasts, measure_shapes
 from vinyljax.record.locator import inputs_of, is_later, locate
-from vinyljax.record.walls import Walls, split_walls
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
 __all__ = ["Judged", "Seen", "confidence_in", "judge", "look_and_judge", "look_at"]

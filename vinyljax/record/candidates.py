@@ -38,6 +38,8 @@ _LONG_FORMS = [form.name.lower() for form in Form][1:]
 _CUT_REACHES = np.array([[4], [8]])
 # Silence that reaches this many runs to either side, or 19 ms in all, is a pause and no dropout.
 _PAUSE_REACH = 6
+# So near the end, in samples, a drum hit has no time to show its tail, and would pass for a flaw.
+_HEARD_OUT = 1024
 _LOWEST = -30.0
 # The sound's level is read this many steps before and after a candidate: 12 ms.
 _ASIDE = 32
@@ -151,6 +153,7 @@ def impulse_candidates(
     area, energy, length = area + 1e-9, energy + 1e-18, (runs.end - runs.start).clip(1)
 
     filled = (peak > _CANDIDATE_LOGIT) & ~_at_a_cut(runs.start, runs.end, silent)
+    filled &= runs.start < valid[1] - _HEARD_OUT
     kind = kind_by_length(length)
     kind = jnp.where((crackle > 0.5 * area) & (kind != Kind.SCRATCH), Kind.CRACKLE, kind)
     tone = jnp.arcsin(jnp.minimum(jnp.exp(log_tone / energy) / 2, 1 - 1e-6)) * SAMPLE_RATE / jnp.pi

@@ -15,9 +15,10 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from vinyljax.dsp.bands import POOL, STEP
+from vinyljax.dsp.unshared import Walls, split_walls
 from vinyljax.models.layers import Layer, padded, residual_blocks, trimmed
 from vinyljax.models.weights import checked_weights, weight_shapes
-from vinyljax.record.walls import WALL_INPUTS, Walls, split_walls, wall_inputs
+from vinyljax.record.walls import WALL_INPUTS, wall_inputs
 from vinyljax.record.whitening import INPUTS, whiten
 from vinyljax.regimes import Form
 from vinyljax.runtime.precision import fastest_operands

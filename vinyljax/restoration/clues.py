@@ -13,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
-from vinyljax.dsp.bands import POOL, STEP, power
+from vinyljax.dsp.bands import STEP, power
 from vinyljax.dsp.partner import partner_gain
-from vinyljax.restoration.subbands import band_shares, lowest, rough_band_means
+from vinyljax.restoration.subbands import band_shares, lowest
 
-__all__ = ["CLUE_HOP", "NEARBY_POOLS", "Clues", "find_clues"]
+__all__ = ["CLUE_HOP", "Clues", "find_clues"]
 
 # Frames of 186 ms. Chosen on the validation music.
 CLUE_HOP = 4096
@@ -27,18 +27,15 @@ _SMOOTHING = (0.25, 0.75, 1.0, 0.75, 0.25)
 _DEEPEST_VALLEY = 1e-4  # of its band's power
 _SHARED_BINS = 8
 _SILENCE = 1e-12  # of the window's power
-NEARBY_POOLS = 4  # 12 ms
 
 
 class Clues(NamedTuple):
     """The signals are the estimated damage, then the rest, its innovation, its unshared part, and
     that part's innovation. All are in units of `unit`."""
 
-    signals: Float[Array, "5 channels steps step"]
-    low: Float[Array, "5 channels steps"]
+    signals: Float[Array, "channels 5 steps step"]
+    low: Float[Array, "channels 5 steps"]
     log_powers: Float[Array, "channels frames 4 bands"]  # of all but the first, every `CLUE_HOP`
-    # Of the two innovations, over `NEARBY_POOLS` from each `POOL` of steps onwards.
-    log_nearby: Float[Array, "channels pools 2 bands"]
     likeness: Float[Array, "channels frames bands"]  # the correlation between the walls
     partner: Float[Array, ""]  # what the other channel is to be multiplied by: 1, -1 or 0
     unit: Float[Array, ""]
@@ -91,27 +88,19 @@ def _unshared(spectra: Complex[Array, "2 frames bins"]) -> Complex[Array, "2 fra
         groups = reduce(jnp.add, (bins[..., at:-1:_SHARED_BINS] for at in range(_SHARED_BINS)))
         return _smoothed(_smoothed(groups, (1, 2, 1), -1), (1, 2, 1), -2)
 
-    cross, powers = spectra[0] * spectra[1].conj(), mean(power(spectra))
-    share = 1 / (powers[::-1] + 1e-4 * powers + _SILENCE)
-    turn = np.array([1, -1], np.float32)[:, None, None]
-    gains = jax.lax.complex(mean(cross.real) * share, mean(cross.imag) * turn * share)
+    cross, powers = mean(spectra[0] * spectra[1].conj()), mean(power(spectra))
+    gains = jnp.stack([cross, cross.conj()]) / (powers[::-1] + 1e-4 * powers + _SILENCE)
     by_bin = jnp.pad(jnp.repeat(gains, _SHARED_BINS, axis=-1), ((0, 0), (0, 0), (0, 1)))
     return spectra - by_bin * spectra[::-1]
 
 
-def _log_nearby(signals: Float[Array, "channels samples"]) -> Float[Array, "channels pools bands"]:
-    """A geometric mean, which the flaws themselves barely lift. A drum's tail does."""
-    window = np.hanning(POOL * STEP + 2)[1:-1].astype(np.float32)
-    pools = signals.reshape(len(signals), -1, len(window)) * (window / np.linalg.norm(window))
-    levels = jnp.log(power(jnp.fft.rfft(pools)) @ rough_band_means(len(window)) + _SILENCE)
-    padded, count = jnp.pad(levels, ((0, 0), (0, NEARBY_POOLS), (0, 0)), "edge"), levels.shape[1]
-    return reduce(jnp.add, (padded[:, at:][:, :count] for at in range(NEARBY_POOLS))) / NEARBY_POOLS
-
-
 def find_clues(
-    sound: Float[Array, "channels samples"], damage: Float[Array, "channels samples"]
+    sound: Float[Array, "channels samples"], damage: Float[Array, "channels samples"], paired: bool
 ) -> Clues:
-    """For one channel or a pair, given the `damage` so far. Samples come in whole `CLUE_HOP`."""
+    """For one channel or a pair, given the `damage` so far. Samples come in whole `CLUE_HOP`.
+
+    Unless they are `paired`, each channel is read alone.
+    """
     unit = jnp.sqrt(jnp.mean(sound**2)) + 1e-20
     rest = (sound - damage) / unit
     spectra = _spectra(rest)
@@ -121,13 +110,12 @@ def find_clues(
         partner, likeness = jnp.zeros(()), 0 * powers[0]
         signals, powers = 2 * signals, 2 * powers
     else:
-        partner = partner_gain(sound)
+        partner = partner_gain(sound) * paired
         unshared = jnp.where(partner == 0, spectra, _unshared(spectra))
         innovation, *more = _innovation(unshared)
         cross = partner * _by_band((spectra[0] * spectra[1].conj()).real)
         likeness = jnp.stack(2 * [2 * cross / powers[0].sum(axis=0)])
         signals, powers = [*signals, _signals(unshared), _signals(innovation)], powers + more
-    steps = jnp.stack([damage / unit, *signals]).reshape(5, len(sound), -1, STEP)
+    steps = jnp.stack([damage / unit, *signals], axis=1).reshape(len(sound), 5, -1, STEP)
     log_powers = jnp.log(jnp.stack(powers, axis=2) + _SILENCE)
-    nearby = jnp.stack([_log_nearby(signal) for signal in signals[1::2]], axis=2)
-    return Clues(steps, lowest(steps), log_powers, nearby, likeness, partner, unit)
+    return Clues(steps, lowest(steps), log_powers, likeness, partner, unit)

@@ -13,16 +13,7 @@ from jaxtyping import Array, Float
 from vinyljax.dsp.bands import STEP
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = [
-    "BANDS",
-    "LOW_REACH",
-    "REACH",
-    "analyse",
-    "band_shares",
-    "lowest",
-    "rough_band_means",
-    "synthesise",
-]
+__all__ = ["BANDS", "LOW_REACH", "REACH", "analyse", "band_shares", "lowest", "synthesise"]
 
 # In steps to either side: of the short filters, and of the long ones.
 REACH, LOW_REACH = 2, 64
@@ -30,7 +21,6 @@ _SPACING = SAMPLE_RATE / STEP / 2
 _LOW_CENTRES = np.array([0, 35, 75, 140, 240, 400, 640, 980])
 _CENTRES = np.append(_LOW_CENTRES, _SPACING * np.arange(1, STEP + 1))
 BANDS = len(_CENTRES)
-_FINE = 32
 
 
 def _shares(hertz: np.ndarray, centres: np.ndarray) -> Float[np.ndarray, "bins bands"]:
@@ -41,13 +31,6 @@ def _shares(hertz: np.ndarray, centres: np.ndarray) -> Float[np.ndarray, "bins b
 def band_shares(frame: int) -> Float[np.ndarray, "bins bands"]:
     """Each band's share of each bin of a frame's spectrum. A bin's shares sum to 1."""
     return _shares(np.fft.rfftfreq(frame, 1 / SAMPLE_RATE), _CENTRES)
-
-
-def rough_band_means(frame: int) -> Float[np.ndarray, "bins bands"]:
-    """Each band's mean over the bins of a frame too short to tell the lowest bands apart."""
-    fine = band_shares(_FINE * frame)
-    nearest = (np.arange(len(fine)) + _FINE // 2) // _FINE == np.arange(frame // 2 + 1)[:, None]
-    return nearest @ (fine / fine.sum(axis=0))
 
 
 @cache

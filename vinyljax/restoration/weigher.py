@@ -21,7 +21,7 @@ from vinyljax.restoration.weigher_inputs import BAND_FEATURES, PARTS, STEP_FEATU
 
 __all__ = ["HALO", "Weigher", "blank_steps", "checked_weigher", "shipped_weigher", "weigh"]
 
-_DISTANCES = (1, 2, 4, 2)
+_DISTANCES = (1, 2, 3, 1)
 # How many steps to either side a step's result depends on.
 HALO = sum(_DISTANCES) + REACH
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from vinyljax.dsp.bands import POOL, STEP
-from vinyljax.restoration.clues import CLUE_HOP, NEARBY_POOLS, Clues
+from vinyljax.dsp.bands import STEP
+from vinyljax.restoration.clues import CLUE_HOP, Clues
 from vinyljax.restoration.packing import FACTS, Packed
 from vinyljax.restoration.subbands import LOW_REACH, REACH, analyse
 
@@ -17,7 +17,7 @@ __all__ = ["BAND_FEATURES", "PARTS", "STEP_FEATURES", "Described", "describe"]
 # The five signals of `Clues`, then the other wall's rest and its innovation.
 PARTS = 7
 _PAIRS = ((0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (2, 3), (2, 4), (3, 4), (1, 5), (2, 6))
-BAND_FEATURES = PARTS + len(_PAIRS) + 12
+BAND_FEATURES = PARTS + len(_PAIRS) + 9
 STEP_FEATURES = 7 * STEP + FACTS + 5
 # The music before and after a long flaw is read this many frames away.
 _FAR = 3
@@ -51,8 +51,7 @@ def _middle(waves: Float[Array, "steps samples"]) -> Float[Array, "steps step"]:
 
 
 def _band_features(clues: Clues, steps: Packed, parts: Array) -> Float[Array, "features steps _"]:
-    channel = jnp.asarray(steps.channel)
-    partner = clues.low.shape[1] - 1 - channel
+    channel, partner = jnp.asarray(steps.channel), len(clues.low) - 1 - jnp.asarray(steps.channel)
     frame, past = jnp.divmod(jnp.asarray(steps.number), CLUE_HOP // STEP)
     onward = past[:, None] * (STEP / CLUE_HOP)
 
@@ -63,13 +62,6 @@ def _band_features(clues: Clues, steps: Packed, parts: Array) -> Float[Array, "f
     own = [between(clues.log_powers[:, :, signal], channel) for signal in range(4)]
     other = [between(clues.log_powers[:, :, signal], partner) for signal in range(2)]
     far = [between(clues.log_powers[:, :, 0], channel, offset) for offset in (-_FAR, _FAR)]
-    # Clear of the step itself: whether the music is louder here than in its frame, and dies away.
-    pool = jnp.asarray(steps.number) // POOL
-    before, after = (
-        clues.log_nearby[channel, (pool + offset).clip(0, clues.log_nearby.shape[1] - 1)]
-        for offset in (-NEARBY_POOLS - 1, 2)
-    )
-    nearby = before[:, 0] - own[1], after[:, 0] - own[1], (before + after)[:, 1] / 2 - own[3]
     usual = jnp.exp(-jnp.stack([own[1], *own, *other]))
     powers = (parts[0] ** 2 + parts[1] ** 2) * usual
     turned = parts * jnp.sqrt(usual / (powers + 0.3))
@@ -80,7 +72,6 @@ def _band_features(clues: Clues, steps: Packed, parts: Array) -> Float[Array, "f
             *(0.35 * jnp.log(0.1 + powers).clip(None, 14)),
             *(turned[0, a] * turned[0, b] + turned[1, a] * turned[1, b] for a, b in _PAIRS),
             *(0.3 * (level - own[0]).clip(-10, 10) for level in (*own[1:], *far)),
-            *(0.4 * (level + 1).clip(-6, 6) for level in nearby),
             0.3 * (other[0] - own[0]).clip(-6, 6) * jnp.abs(clues.partner),
             0.15 * (own[0] - overall).clip(-24) + 1,
             0.2 * (size - own[1]).clip(-8, 12),
@@ -90,10 +81,9 @@ def _band_features(clues: Clues, steps: Packed, parts: Array) -> Float[Array, "f
 
 
 def describe(clues: Clues, steps: Packed) -> Described:
-    signals, channels, count = clues.low.shape
-    own, other = steps.channel, channels - 1 - steps.channel
-    read = [*((n, own) for n in range(signals)), *((n, other) for n in (1, 2, 0))]
-    rows = jnp.stack([signal * channels + channel for signal, channel in read])
+    channels, signals, count = clues.low.shape
+    own, other = steps.channel * signals, (channels - 1 - steps.channel) * signals
+    rows = jnp.stack([*(own + n for n in range(signals)), other + 1, other + 2, other])
     gain = jnp.where(jnp.arange(PARTS + 1) < signals, 1, clues.partner)[:, None, None]
 
     def first(reach: int) -> Array:

@@ -5,22 +5,28 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from vinyljax.dsp.bands import STEP
+from vinyljax.dsp.unshared import has_partner
 from vinyljax.restoration.clues import Clues, find_clues
 from vinyljax.restoration.packing import Packed
 from vinyljax.restoration.weigher import HALO, weigh
 from vinyljax.restoration.weigher_inputs import describe
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
-__all__ = ["clues_of", "estimate_damage", "one_pass", "rows_of"]
+__all__ = ["PASSES", "clues_of", "estimate_damage", "is_paired", "one_pass", "rows_of"]
 
 Sound = Float[np.ndarray, "channels samples"]
 
+PASSES = 2
 # Of the sound's energy. Where the first pass takes less, a second gains only about 0.1 dB.
 _MUCH = 0.05
 # So many steps stay in a CPU's cache.
 _TILE = 256
 
-clues_of = disk_cached_jit(find_clues)
+clues_of, _has_partner = disk_cached_jit(find_clues), disk_cached_jit(has_partner)
+
+
+def is_paired(sound: Sound) -> bool:
+    return len(sound) == 2 and bool(_has_partner(sound))
 
 
 @disk_cached_jit
@@ -38,7 +44,7 @@ def one_pass(params: dict, clues: Clues, packed: Packed) -> Sound:
     """The damage in the packed steps, of which there is at least one, and 0 elsewhere."""
     count, kept = np.size(packed.number), _TILE - 2 * HALO
     tiles = [_weighed(params, clues, rows_of(packed, at, kept)) for at in range(0, count, kept)]
-    damage = np.zeros((*clues.low.shape[1:], STEP), np.float32)
+    damage = np.zeros((*clues.low.shape[::2], STEP), np.float32)
     rows = np.asarray(packed.channel), np.asarray(packed.number)
     damage[rows] = np.concatenate(jax.device_get(tiles))[:count]
     return damage.reshape(len(damage), -1)
@@ -57,10 +63,11 @@ def _much_changed(sound: Sound, damage: Sound, packed: Packed) -> Packed:
 
 def estimate_damage(params: dict, sound: Sound, packed: Packed) -> Sound:
     """`sound` is float32 at 44.1 kHz, and its length a multiple of `CLUE_HOP`."""
-    damage = one_pass(params, clues_of(sound, np.zeros_like(sound)), packed)
+    paired = is_paired(sound)
+    damage = one_pass(params, clues_of(sound, np.zeros_like(sound), paired), packed)
     again = _much_changed(sound, damage, packed)
     if np.size(again.number):
-        better = one_pass(params, clues_of(sound, damage), again)
+        better = one_pass(params, clues_of(sound, damage, paired), again)
         rows = np.asarray(again.channel), np.asarray(again.number)
         damage.reshape(len(sound), -1, STEP)[rows] = better.reshape(len(sound), -1, STEP)[rows]
     return damage
