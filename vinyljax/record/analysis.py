@@ -20,11 +20,15 @@ from vinyljax.record.candidates import Candidates, impulse_candidates, long_cand
 from vinyljax.record.frame_columns import Columns, event_columns, locator_columns
 from vinyljax.record.impulse_shapes import Shapes, contrasts, measure_shapes
 from vinyljax.record.locator import inputs_of, is_later, locate
+from vinyljax.record.surroundings import is_glaring
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
 __all__ = ["Judged", "Seen", "confidence_in", "judge", "look_and_judge", "look_at"]
 
 Result = TypeVar("Result")
+
+# The verifier can doubt even a glaring click in brass or steady tones. This is the least it gets.
+_GLARING_CONFIDENCE = 0.9
 
 
 class Seen(NamedTuple):
@@ -81,7 +85,10 @@ def look_at(
 
 def confidence_in(verifier: Network, lane: Candidates) -> Float[Array, "*channels slots"]:
     """The probability that each candidate is damage."""
-    return jnp.where(lane.filled, verifier(lane.descriptors), 0)
+    confidence = verifier(lane.descriptors)
+    if "error_at" in verifier.features:  # one from a folder of version 1 finds what it found
+        confidence = jnp.maximum(confidence, _GLARING_CONFIDENCE * is_glaring(lane.descriptors))
+    return jnp.where(lane.filled, confidence, 0)
 
 
 def _judge_channel(

@@ -9,7 +9,7 @@ from functools import reduce
 from itertools import pairwise
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from vinyljax.dsp.bands import BANDS, STEP, power
 from vinyljax.dsp.context import neighbours
@@ -19,7 +19,7 @@ from vinyljax.record.locator import Inputs
 from vinyljax.record.marked_runs import running_sums
 from vinyljax.record.whitening import BLOCK
 
-__all__ = ["SURROUNDINGS", "attack_rise", "surroundings"]
+__all__ = ["SURROUNDINGS", "attack_rise", "is_glaring", "surroundings"]
 
 # The first band of each group, and of what is left out: from 43, 172, 1,378, 4,134 and 9,647 Hz.
 _GROUPS = {"bass": 1, "low": 3, "mid": 6, "high": 8, "top": 12, "": 17}
@@ -47,6 +47,8 @@ SURROUNDINGS = tuple(
 )
 # The error's envelope has one value for so many samples. Its periods are those of 63 to 1,378 Hz.
 _GRAIN, _PERIODS = 4, (8, 176)
+# An error some 16 times the usual one, and a rise of 2 dB.
+_GLARING_ERROR, _NO_RISE = 3.5, 0.2
 
 
 def _recurrence(error: Float[Array, "steps step"]) -> list[Float[Array, " steps"]]:
@@ -100,3 +102,9 @@ def attack_rise(around: Table) -> Float[Array, "*n"]:
     """How much louder the sound is after a candidate than before it. A unit is 11 dB."""
     rises = [around[f"own_{x}_later"] - around[f"own_{x}_earlier"] for x in ("low", "mid", "high")]
     return reduce(jnp.maximum, rises)
+
+
+def is_glaring(around: Table) -> Bool[Array, "*n"]:
+    """A spike that towers over all near it, does not come back and leaves no tail."""
+    error, again = around["error_at"], around["recurring_at"]
+    return (error > _GLARING_ERROR) & (again < error / 2) & (attack_rise(around) < _NO_RISE)
