@@ -47,8 +47,8 @@ SURROUNDINGS = tuple(
 )
 # The error's envelope has one value for so many samples. Its periods are those of 63 to 1,378 Hz.
 _GRAIN, _PERIODS = 4, (8, 176)
-# An error some 16 times the usual one, and a rise of 2 dB.
-_GLARING_ERROR, _NO_RISE = 3.5, 0.2
+# An error some 16 times the usual one, and a rise of 5.5 dB.
+_GLARING_ERROR, _NO_RISE = 3.5, 0.5
 
 
 def _recurrence(error: Float[Array, "steps step"]) -> list[Float[Array, " steps"]]:
