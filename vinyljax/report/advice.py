@@ -4,11 +4,12 @@ import re
 
 from vinyljax.damage import DamageMap
 from vinyljax.noise.settings import Cleanup
+from vinyljax.noise.walls import ALIKE_DB
 
 __all__ = ["suggestions", "without_followed"]
 
 # The faintest of each that is worth a flag, in dB against the music.
-_HISS_DB, _RUMBLE_DB, _WALLS_DB = -45.0, -20.0, -45.0
+_HISS_DB, _RUMBLE_DB = -45.0, -20.0
 # Hiss that is never heard alone is only guessed at, and a short passage misleads the guess.
 _UNHEARD_HISS_DB, _UNHEARD_SECONDS = -20.0, 8.0
 
@@ -38,7 +39,7 @@ def suggestions(damage: DamageMap) -> list[str]:
         sentences.append(f"Hiss, {_against_music(hiss.level)}: try --hiss 12.")
         is_worn = True
     # With no sign of a groove, what differs between the channels is more likely the room.
-    if is_worn and walls and walls.cut != "stereo" and walls.difference > _WALLS_DB:
+    if is_worn and walls and walls.cut != "stereo" and walls.difference > ALIKE_DB:
         record = "A mono record" if walls.cut == "lateral" else "A vertically cut record"
         level = _against_music(walls.difference)
         sentences.append(f"{record}, with noise between its walls {level}: try --mono.")

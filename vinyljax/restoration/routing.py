@@ -11,6 +11,7 @@ from vinyljax.limits import MAX_STRENGTH
 from vinyljax.regimes import SAMPLE_RATE, Regime
 from vinyljax.restoration.band_limit import within_band
 from vinyljax.restoration.clues import CLUE_HOP
+from vinyljax.restoration.mono_crackle import with_mono_crackle
 from vinyljax.restoration.packing import pack
 from vinyljax.restoration.plan import Plan, plan_repair
 from vinyljax.restoration.rates import at_file_rate, at_weigher_rate
@@ -118,4 +119,5 @@ def repair_blocks(
     plan = plan_repair(damage, only)
     plan = plan.only(~plan.crackle) if strength == 0 else plan
     rate = damage.source.sample_rate
-    return follow_plan(blocks, plan, rate, weigher or shipped_weigher(), strength)
+    pairs = follow_plan(blocks, plan, rate, weigher or shipped_weigher(), strength)
+    return with_mono_crackle(pairs, damage, plan.protected, strength)
