@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import chex
 import numpy as np
 import pytest
 import safetensors.numpy
@@ -72,6 +73,11 @@ def test_weights_must_be_finite(folder):
     )
     with pytest.raises(InputError, match="kind/Dense_1/bias"):
         load_model(folder)
+
+
+def test_the_shipped_weights_pass_the_checks_that_they_are_spared(tmp_path):
+    checked = load_model(shutil.copytree(SHIPPED / "record", tmp_path / "model"))
+    chex.assert_trees_all_equal(checked, load_model("record"), strict=True)
 
 
 def test_a_record_folder_that_has_lost_its_weigher_is_refused(tmp_path):

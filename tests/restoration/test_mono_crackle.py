@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soxr
 
 from tests.noise.grooves import RATE, decibels, hiss, surveyed, tune
 from tests.noise.test_walls import delayed
@@ -13,13 +14,13 @@ MONO = tune()[:, None] * [1, 0.9]
 NOISE = hiss(MONO.shape, 0.002)
 
 
-def map_of(audio, segments=((0, 8, "dense"),), listed=0.1, keep=()):
+def map_of(audio, segments=((0, 8, "dense"),), listed=0.1, keep=(), rate=RATE):
     """One event a second stands for the crackle that was found."""
-    events = np.zeros(8, EVENT_DTYPE)
-    events["start"] = 100 + RATE * np.arange(8)
-    events["end"], events["size"] = events["start"] + 200, listed
-    source, segments = Source(None, RATE, 2, len(audio)), [Segment(*one, 1) for one in segments]
-    return DamageMap(source, segments, Events(events, RATE), keep=keep, noise=surveyed(audio))
+    events = np.zeros(len(audio) // rate, EVENT_DTYPE)
+    events["start"] = 100 + rate * np.arange(len(events))
+    events["end"], events["size"] = events["start"] + rate // 200, listed
+    source, segments = Source(None, rate, 2, len(audio)), [Segment(*one, 1) for one in segments]
+    return DamageMap(source, segments, Events(events, rate), keep=keep, noise=surveyed(audio, rate))
 
 
 def taken(audio, damage, strength=1.0, only=None):
@@ -73,3 +74,14 @@ def test_strength_scales_it_and_a_map_without_the_walls_has_none():
     for strength, share in ((0, 0), (0.5, 0.5), (2, 1)):
         np.testing.assert_allclose(taken(audio, damage, strength), share * whole, atol=1e-9)
     assert not taken(audio, replace(damage, noise=None)).any()
+
+
+@pytest.mark.parametrize("rate", [8000, 96_000])
+def test_it_works_alike_at_other_rates_and_over_several_windows(rate):
+    music = soxr.resample(np.tile(MONO, (3, 1)), RATE, rate)
+    noise = hiss(music.shape, 0.002)
+    audio = music + noise
+    left = noise - taken(audio, map_of(audio, [(0, 24, "dense")], rate=rate))
+    for second in range(1, 23):
+        span = slice(second * rate, (second + 1) * rate)
+        assert decibels(left[span], noise[span]) == pytest.approx(-3, abs=0.5)

@@ -4,11 +4,15 @@ import pytest
 from scipy import linalg, signal
 
 from vinyljax.damage import EVENT_DTYPE
+from vinyljax.degradation.music import demo_music
 from vinyljax.dsp.bands import STEP
+from vinyljax.dsp.unshared import has_partner
 from vinyljax.restoration.band_limit import _penalised, _penalty_lags, within_band
+from vinyljax.restoration.clues import CLUE_HOP
 from vinyljax.restoration.size_limit import within_size
 from vinyljax.restoration.subbands import LOW_REACH, REACH, analyse, lowest, synthesise
 from vinyljax.restoration.weigher import HALO, blank_steps, shipped_weigher, weigh
+from vinyljax.restoration.weighing import first_clues
 from vinyljax.spans import span_mask
 
 pytestmark = pytest.mark.usefixtures("quick_compiling")
@@ -82,3 +86,15 @@ def test_a_long_event_loses_at_most_ten_times_its_energy_unless_it_has_no_size()
     limited = within_size(correction, events)
     np.testing.assert_allclose(limited, correction * np.repeat([0.1**0.5, 1, 1], 1200), rtol=1e-6)
     np.testing.assert_array_equal(within_size(correction, events[:0]), correction)
+
+
+def test_the_first_clues_take_a_noisy_copy_for_no_partner():
+    own, second = (demo_music(6, seed)[: 64 * CLUE_HOP] for seed in (0, 1))
+    noise, answers = np.random.default_rng(0).normal(0, 1, len(own)), []
+    for added in (*(level * noise for level in (1e-5, 5e-4, 2e-3, 4e-3, 2e-2)), second):
+        sound = np.stack([own, own + added], dtype=np.float32)
+        clues, paired = first_clues(sound)
+        assert paired == clues.partner == jax.jit(has_partner)(sound)
+        answers.append(paired)
+    assert not answers[0]
+    assert answers[-1]

@@ -14,7 +14,7 @@ from vinyljax.dsp.bands import STEP
 from vinyljax.restoration.packing import Packed, pack, unrouted
 from vinyljax.restoration.subbands import LOW_REACH
 from vinyljax.restoration.weigher_inputs import Described, describe
-from vinyljax.restoration.weighing import PASSES, Sound, clues_of, is_paired, one_pass, rows_of
+from vinyljax.restoration.weighing import PASSES, Sound, clues_of, first_clues, one_pass, rows_of
 
 __all__ = ["ORDERS", "Crop", "ExampleSettings", "Finder", "draw_crops"]
 
@@ -109,9 +109,9 @@ def draw_crops(
 
     floors, count = _FLOORS * _energies(sound - truth) + 1e-9, np.size(packed.number)
     crops, estimate, damage, left = [], np.zeros_like(sound), by_step(truth), []
-    paired = is_paired(sound)
-    for _ in range(PASSES + (rng.random() < _ONE_PASS_MORE)):
-        clues = clues_of(sound, estimate, paired)
+    clues, paired = first_clues(sound)
+    for done in range(PASSES + (rng.random() < _ONE_PASS_MORE)):
+        clues = clues_of(sound, estimate, paired) if done else clues
         estimate, unit = one_pass(params, clues, packed), float(clues.unit)
         left.append(_energies(truth - estimate) + floors)
         chances = _chances((by_step(truth - estimate) ** 2 * packed.inside).sum(axis=1))

@@ -57,6 +57,7 @@ class StoredModel(NamedTuple):
     networks: dict[str, Network]  # those outside the backend, by role
     weights: dict[str, dict[str, Any]]  # of the larger networks, by role, and not yet checked
     thresholds: dict[str, float]
+    is_shipped: bool = False
 
 
 @cache
@@ -160,6 +161,7 @@ def read_model(folder: Path) -> StoredModel:
         networks,
         {role: params for role, params in larger.items() if params},
         manifest.thresholds,
+        folder.parent == SHIPPED,
     )
 
 

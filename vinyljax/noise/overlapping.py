@@ -43,12 +43,12 @@ def silences_in(audio: Channels, rate: int) -> Spans:
     return runs[runs[:, 1] - runs[:, 0] >= max(_SILENCE_SECONDS * rate, 32)]
 
 
-def _cores(work: Work, blocks: Iterable[Audio], rate: int) -> Iterator[Channels]:
+def _cores(work: Work, blocks: Iterable[Audio], rate: int, threaded: bool) -> Iterator[Channels]:
     """Consecutive stretches of the result. The last may run past the end."""
     step = bands_at(rate).step_samples
     core, margin, overhang = _CORE_STEPS * step, _MARGIN_STEPS * step, None
     fade = _rise(np.arange(step, dtype=np.float32) / step)
-    for whole in map_ahead(work, windows(blocks, core, margin)):
+    for whole in (map_ahead if threaded else map)(work, windows(blocks, core, margin)):
         result = whole[:, margin:]
         # Two windows never quite agree, and a step between them would tick.
         if overhang is not None:
@@ -58,7 +58,7 @@ def _cores(work: Work, blocks: Iterable[Audio], rate: int) -> Iterator[Channels]
 
 
 def after_repair(
-    work: Work, pairs: Iterable[tuple[Audio, Audio]], rate: int
+    work: Work, pairs: Iterable[tuple[Audio, Audio]], rate: int, threaded: bool = True
 ) -> Iterator[tuple[Audio, Audio, Audio]]:
     """Each `(original, correction)`, cut anew, with what `work` made of their difference there.
 
@@ -71,7 +71,7 @@ def after_repair(
             waiting.append((original, clicks))
             yield np.subtract(original, clicks, out=np.empty(original.shape, np.float32))
 
-    for result in _cores(work, repaired(), rate):
+    for result in _cores(work, repaired(), rate, threaded):
         while waiting and (count := result.shape[1]):
             original, clicks = waiting.popleft()
             if len(original) > count:

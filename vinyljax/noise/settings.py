@@ -6,12 +6,13 @@ from numbers import Real
 
 from vinyljax.errors import InputError
 
-__all__ = ["HISS_DB", "HUM_HZ", "RUMBLE_HZ", "USUAL_RUMBLE_HZ", "Cleanup"]
+__all__ = ["ALIKE_DB", "HISS_DB", "HUM_HZ", "RUMBLE_HZ", "USUAL_RUMBLE_HZ", "Cleanup"]
 
 HUM_HZ = (16.0, 400.0)
 HISS_DB = (0.0, 40.0)
 RUMBLE_HZ = (5.0, 200.0)
 USUAL_RUMBLE_HZ = 25.0
+ALIKE_DB = -45.0  # walls that differ by less, against the music, are not worth merging
 _SHORTEST_NOISE_SECONDS = 0.25
 
 

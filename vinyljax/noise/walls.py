@@ -6,14 +6,7 @@ from jaxtyping import Complex, Float
 from vinyljax.damage import Walls
 from vinyljax.noise.frames import TINY, blurred, decibels, power
 
-__all__ = [
-    "ALIKE_DB",
-    "across_the_music",
-    "are_identical",
-    "fit_walls",
-    "wall_gains",
-    "wall_products",
-]
+__all__ = ["across_the_music", "are_identical", "fit_walls", "wall_gains", "wall_products"]
 
 _MUSIC_HZ = (150, 6000)
 _MOST_DELAY = 0.0005
@@ -21,8 +14,6 @@ _STEREO_DB = -17.0
 _WIDE_DB, _STEREO_IF_WIDE_DB = -10.0, -20.0
 _MOST_BALANCE_DB = 12.0
 _IDENTICAL_DB = -65.0
-# Walls that differ by less than this, against the music, are not worth merging.
-ALIKE_DB = -45.0
 
 
 def wall_products(

@@ -44,6 +44,7 @@ _LATER_LAYERS = ("walls", "far", "forms")
 
 Fine = Float[Array, "steps width"]
 Coarse = Float[Array, "pools width"]
+Cut = Callable[[Array, int], Array]  # gives a tile's part of a table, along an axis
 
 
 class Inputs(NamedTuple):
@@ -69,10 +70,10 @@ class Locator(nn.Module):
 
     @nn.compact
     def early(self, own: Float[Array, "steps inputs"], walls: Float[Array, "steps _"]) -> Fine:
-        own, walls = (trimmed(inputs, POOL - sum(_EARLY)) for inputs in (own, walls))
         compared = nn.relu(Layer(self.fine[0], self.operands, 2.0, name="walls_in")(walls))
         fine = Layer(self.fine[0], self.operands, name="stem")(own)
         fine += Layer(self.fine[0], self.operands, name="walls_out")(compared)
+        fine = trimmed(fine, POOL - sum(_EARLY))
         return residual_blocks(fine, self.fine[1], _EARLY, self.operands, "early")
 
     @nn.compact
@@ -116,24 +117,21 @@ def is_later(params: dict[str, Any]) -> Bool[ArrayLike, ""]:
     return params["forms_out"]["kernel"].any()
 
 
-def _in_tiles(stage: Callable[..., Array], *tables: Array) -> Float[Array, "steps width"]:
+def _in_tiles(stage: Callable[[Cut], Fine], pools: int) -> Float[Array, "steps width"]:
     """`stage` by tiles that stay in a CPU's cache. The first and last pool of steps come out 0."""
-    pools = len(tables[0]) // POOL
 
     def tile(first: ArrayLike) -> Array:
-        rows = [len(table) // pools for table in tables]
-        return stage(
-            *(
-                jax.lax.dynamic_slice_in_dim(table, first * n, (_TILE + 2) * n)
-                for table, n in zip(tables, rows, strict=True)
-            )
-        )
+        def cut(table: Array, axis: int) -> Array:
+            n = table.shape[axis] // pools
+            return jax.lax.dynamic_slice_in_dim(table, first * n, (_TILE + 2) * n, axis)
+
+        return stage(cut)
 
     def fill(number: int, result: Array) -> Array:
         first = jnp.minimum(number * _TILE, pools - _TILE - 2)
         return jax.lax.dynamic_update_slice_in_dim(result, tile(first), (first + 1) * POOL, 0)
 
-    blank = jnp.zeros((len(tables[0]), jax.eval_shape(tile, 0).shape[1]))
+    blank = jnp.zeros((pools * POOL, jax.eval_shape(tile, 0).shape[1]))
     return jax.lax.fori_loop(0, -(-(pools - 2) // _TILE), fill, blank)
 
 
@@ -158,8 +156,11 @@ def locate(params: dict, inputs: Inputs, operands: DTypeLike | None = None) -> L
     if len(own) <= _FITS_IN_CACHE * POOL or jax.default_backend() != "cpu":
         heads = stage("__call__")(own, walls)
     else:
-        fine = _in_tiles(stage("early"), own, walls)
-        heads = _in_tiles(stage("late"), fine, stage("context")(fine))
+        # `wall_inputs` makes rows, and turning a whole window of them is slow.
+        pools, rows = len(own) // POOL, walls.T
+        fine = _in_tiles(lambda cut: stage("early")(cut(own, 0), cut(rows, 1).T), pools)
+        context = stage("context")(fine)
+        heads = _in_tiles(lambda cut: stage("late")(cut(fine, 0), cut(context, 0)), pools)
     logit, size, tone, kinds, forms = jnp.split(
         heads, [STEP, 2 * STEP, 2 * STEP + 1, 2 * STEP + 1 + _KINDS], axis=1
     )

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import jax
 from flax import struct
 
 from vinyljax.errors import InputError
@@ -36,15 +37,20 @@ class RecordModel(struct.PyTreeNode):
             raise InputError(f"{where}: needs a locator, a candidate expert and thresholds")
         if "standout" not in networks or networks["standout"].features != CONTRASTS:
             raise InputError(f"{where}: needs a standout network that reads every contrast")
-        weigher = weights.get("weigher")
+        if stored.is_shipped:  # tracing for the shapes would take a fifth of a short run
+            locator, weigher = jax.device_put((weights["locator"], weights["weigher"]))
+        else:
+            locator = checked_locator(weights["locator"], f"{where}: locator")
+            own = weights.get("weigher")
+            weigher = checked_weigher(own, f"{where}: weigher") if own else shipped_weigher()
         return cls(
-            checked_locator(weights["locator"], f"{where}: locator"),
+            locator,
             networks["candidate"],
             networks["standout"],
             stored.thresholds,
             stored.backend,
             stored.clean_bias,
-            checked_weigher(weigher, f"{where}: weigher") if weigher else shipped_weigher(),
+            weigher,
             stored.name,
             stored.training,
         )

@@ -5,7 +5,7 @@ error where it ends, and the two-sided error is the matched filter for an impuls
 depends on level. Lengths must be a multiple of `BLOCK`.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -84,14 +84,13 @@ def _levinson(lags: Float[Array, " taps"]) -> Float[Array, " taps"]:
 
 
 def _filter(
-    blocks: Float[Array, "blocks length"], taps: Float[Array, "blocks taps"], first: int, step: int
-) -> Float[Array, "blocks block"]:
-    """Tap `k` weighs the samples that start at `first + k * step`."""
-    terms = (
-        taps[:, k, None] * jax.lax.slice_in_dim(blocks, at, at + BLOCK, axis=1)
-        for k, at in enumerate(range(first, first + step * taps.shape[1], step))
-    )
-    return sum(terms, jnp.zeros(()))
+    taps: Float[Array, "blocks taps"], step: int, signal: Float[Array, " samples"]
+) -> Float[Array, " samples"]:
+    """Tap `k` weighs the sample that is `k * step` later."""
+    reach = taps.shape[1] - 1
+    blocks = _blocks(signal, reach)
+    terms = (taps[:, k, None] * blocks[:, reach + k * step :][:, :BLOCK] for k in range(reach + 1))
+    return sum(terms, jnp.zeros(())).ravel()
 
 
 def _log_scale(signal: Float[Array, " samples"]) -> Float[Array, " steps"]:
@@ -116,11 +115,9 @@ def whiten(waveform: Float[Array, " samples"], fill_top: ArrayLike = True) -> Wh
     taps = _predictors(emphasised, fill_top)
     # Folding the pre-emphasis into the taps lets them run in either direction.
     taps = jnp.pad(taps, ((0, 0), (0, 1))) - _PRE_EMPHASIS * jnp.pad(taps, ((0, 0), (1, 0)))
-    reach = ORDER + 1
-    blocks = _blocks(waveform, reach)
-    forward = _filter(blocks, taps, reach, -1).ravel()
-    backward = _filter(blocks, taps, reach, 1).ravel()
-    two_sided = _filter(_blocks(forward, reach), taps, reach, 1).ravel()
+    forward = _filter(taps, -1, waveform)
+    # Without the loop, XLA fuses a filter into the last line, and runs it sample by sample.
+    backward, two_sided = jax.lax.map(partial(_filter, taps, 1), jnp.stack([waveform, forward]))
 
     signals = (waveform, forward, backward, two_sided)
     level, error, matched = (_log_scale(signal) for signal in (waveform, forward, two_sided))

@@ -3,8 +3,7 @@
 import re
 
 from vinyljax.damage import DamageMap
-from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.walls import ALIKE_DB
+from vinyljax.noise.settings import ALIKE_DB, Cleanup
 
 __all__ = ["suggestions", "without_followed"]
 

@@ -5,7 +5,7 @@ short flaw keeps its size in every band: the music's partials go, and the flaw s
 part of a wall is what the other wall does not predict of it.
 """
 
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import jax
@@ -17,7 +17,7 @@ from vinyljax.dsp.bands import STEP, power
 from vinyljax.dsp.partner import partner_gain
 from vinyljax.restoration.subbands import band_shares, lowest
 
-__all__ = ["CLUE_HOP", "Clues", "find_clues"]
+__all__ = ["CLUE_HOP", "Clues", "find_clues", "unshared_share"]
 
 # Frames of 186 ms. Chosen on the validation music.
 CLUE_HOP = 4096
@@ -26,6 +26,7 @@ _WINDOW = np.sin(np.pi * (np.arange(2 * CLUE_HOP, dtype=np.float32) + 0.5) / (2 
 _SMOOTHING = (0.25, 0.75, 1.0, 0.75, 0.25)
 _DEEPEST_VALLEY = 1e-4  # of its band's power
 _SHARED_BINS = 8
+_MIDDLE = slice(5, 11)  # of the bands: 400 to 4,100 Hz
 _SILENCE = 1e-12  # of the window's power
 
 
@@ -65,9 +66,13 @@ def _signals(spectra: Complex[Array, "channels frames bins"]) -> Float[Array, "c
     return (frames[:, :-1, CLUE_HOP:] + frames[:, 1:, :CLUE_HOP]).reshape(len(spectra), -1)
 
 
+@cache
+def _band_bins() -> Float[np.ndarray, " bands"]:
+    return band_shares(2 * CLUE_HOP).sum(axis=0)
+
+
 def _by_band(bins: Float[Array, "*rows bins"]) -> Float[Array, "*rows bands"]:
-    shares = band_shares(2 * CLUE_HOP)
-    return bins @ (shares / shares.sum(axis=0))
+    return bins @ (band_shares(2 * CLUE_HOP) / _band_bins())
 
 
 def _by_bin(bands: Float[Array, "*rows bands"]) -> Float[Array, "*rows bins"]:
@@ -119,3 +124,10 @@ def find_clues(
     steps = jnp.stack([damage / unit, *signals], axis=1).reshape(len(sound), 5, -1, STEP)
     log_powers = jnp.log(jnp.stack(powers, axis=2) + _SILENCE)
     return Clues(steps, lowest(steps), log_powers, likeness, partner, unit)
+
+
+def unshared_share(clues: Clues) -> float:
+    """Of the first channel's power in the middle bands. It is 1 where there is no partner."""
+    powers = np.exp(np.asarray(clues.log_powers)[0, ..., _MIDDLE]).sum(axis=0)
+    whole, _, unshared, _ = powers @ _band_bins()[_MIDDLE]
+    return float(unshared / whole)

@@ -14,7 +14,7 @@ from vinyljax.noise.bands import bands_at
 from vinyljax.noise.frames import TINY, blurred, decibels, power, sounding_hops, to_spectra
 from vinyljax.noise.merge import Spectra, above, mid_and_side, noise_in_mid, on_the_walls
 from vinyljax.noise.overlapping import Audio, Channels, after_repair, ease_around, silences_in
-from vinyljax.noise.walls import ALIKE_DB
+from vinyljax.noise.settings import ALIKE_DB
 from vinyljax.regimes import Regime
 from vinyljax.runtime.windows import Window
 from vinyljax.spans import Spans, join_spans, overlapped
@@ -115,7 +115,8 @@ def with_mono_crackle(
         return _unshared(audio, walls, rate, energies[within].sum())
 
     first, left_alone = 0, np.array([-rate, *spans.ravel(), source.frames + rate]).reshape(-1, 2)
-    for original, clicks, noise in after_repair(work, pairs, rate):
+    # The repair's own threads keep the cores busy, and more long windows would only take memory.
+    for original, clicks, noise in after_repair(work, pairs, rate, threaded=False):
         correction = clicks + min(strength, 1) * noise
         ease_around(correction, clicks, left_alone - first, rate)
         yield original, correction

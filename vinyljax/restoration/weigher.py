@@ -95,7 +95,7 @@ def checked_weigher(stored: dict[str, Any], where: str) -> dict[str, Any]:
 
 @cache
 def shipped_weigher() -> dict[str, Any]:
-    return checked_weigher(read_model(SHIPPED / DEFAULT_MODEL).weights["weigher"], "weigher")
+    return jax.device_put(read_model(SHIPPED / DEFAULT_MODEL).weights["weigher"])
 
 
 def weigh(params: dict, steps: Described) -> Float[Array, "fewer step"]:

@@ -6,27 +6,33 @@ from jaxtyping import Array, Float
 
 from vinyljax.dsp.bands import STEP
 from vinyljax.dsp.unshared import has_partner
-from vinyljax.restoration.clues import Clues, find_clues
+from vinyljax.restoration.clues import Clues, find_clues, unshared_share
 from vinyljax.restoration.packing import Packed
 from vinyljax.restoration.weigher import HALO, weigh
 from vinyljax.restoration.weigher_inputs import describe
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
-__all__ = ["PASSES", "clues_of", "estimate_damage", "is_paired", "one_pass", "rows_of"]
+__all__ = ["PASSES", "clues_of", "estimate_damage", "first_clues", "one_pass", "rows_of"]
 
 Sound = Float[np.ndarray, "channels samples"]
 
 PASSES = 2
 # Of the sound's energy. Where the first pass takes less, a second gains only about 0.1 dB.
 _MUCH = 0.05
+_NEARLY_ALIKE = 0.02
 # So many steps stay in a CPU's cache.
 _TILE = 256
 
 clues_of, _has_partner = disk_cached_jit(find_clues), disk_cached_jit(has_partner)
 
 
-def is_paired(sound: Sound) -> bool:
-    return len(sound) == 2 and bool(_has_partner(sound))
+def first_clues(sound: Sound) -> tuple[Clues, bool]:
+    """Before any repair; and whether the channels are to be read as a pair."""
+    clues = clues_of(sound, np.zeros_like(sound), len(sound) == 2)
+    # Only walls that are nearly alike can be copies, and asking costs half as much as the clues.
+    if len(sound) == 1 or unshared_share(clues) > _NEARLY_ALIKE or _has_partner(sound):
+        return clues, len(sound) == 2
+    return clues_of(sound, np.zeros_like(sound), False), False
 
 
 @disk_cached_jit
@@ -63,8 +69,9 @@ def _much_changed(sound: Sound, damage: Sound, packed: Packed) -> Packed:
 
 def estimate_damage(params: dict, sound: Sound, packed: Packed) -> Sound:
     """`sound` is float32 at 44.1 kHz, and its length a multiple of `CLUE_HOP`."""
-    paired = is_paired(sound)
-    damage = one_pass(params, clues_of(sound, np.zeros_like(sound), paired), packed)
+    clues, paired = first_clues(sound)
+    damage = one_pass(params, clues, packed)
+    del clues  # before the next ones are made
     again = _much_changed(sound, damage, packed)
     if np.size(again.number):
         better = one_pass(params, clues_of(sound, damage, paired), again)
