@@ -12,8 +12,7 @@ __all__ = ["give_back_memory", "leave", "tune_process"]
 # Importing JAX and tracing make millions of lasting objects, and Python's default of 700 has the
 # collector walk them again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc.h
-_SPARE_BYTES = 128 << 20
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def _call_glibc(function: str, *arguments: int) -> None:
@@ -32,10 +31,6 @@ def tune_process() -> None:
     # With a heap for each thread, what the compiler or one pass frees is of no use to the next.
     if "MALLOC_ARENA_MAX" not in os.environ:
         _call_glibc("mallopt", _M_ARENA_MAX, 1)
-    # Or each window's scratch goes back to the system, which has to clear it for the next.
-    if not os.environ.keys() & {"MALLOC_MMAP_MAX_", "MALLOC_TRIM_THRESHOLD_"}:
-        _call_glibc("mallopt", _M_MMAP_MAX, 0)
-        _call_glibc("mallopt", _M_TRIM_THRESHOLD, _SPARE_BYTES)
 
 
 def give_back_memory() -> None:
