@@ -22,6 +22,8 @@ from vinyljax.degradation.recipes import apply_recipe
 from vinyljax.detection.loading import load_model, save_model
 from vinyljax.models.folder import MANIFEST, WEIGHTS, load_networks
 
+pytestmark = pytest.mark.slow
+
 DOCS = Path(__file__).parents[1] / "docs"
 TINY = """version = 1
 clean_bias = { gentle = -1, normal = 0, strong = 1 }

@@ -8,6 +8,7 @@ import sysconfig
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
 from tests.io.recordings import RATE, music, save
@@ -46,6 +47,7 @@ def test_a_missed_click_is_added_to_the_repairs_of_the_rest(real_cli):
     assert (left < 0.1 * np.sum((damaged - clean) ** 2, axis=0)).all()
 
 
+@pytest.mark.slow
 def test_the_installed_command_repairs_alike_with_cold_caches_and_warm(tmp_path):
     clean = music(2.0)
     damaged = clean.copy()

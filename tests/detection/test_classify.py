@@ -18,7 +18,7 @@ WORN = [apply_wear(demo_music(2), wear, np.random.default_rng(3)) for wear in WE
 BATCH = np.stack([one.corrupted for one in WORN], dtype=np.float32)
 
 
-@pytest.mark.parametrize("name", ["record", "paper"])
+@pytest.mark.parametrize("name", [pytest.param("record", marks=pytest.mark.slow), "paper"])
 def test_a_batch_agrees_with_detect_and_the_posterior_has_gradients(name, monkeypatch, tmp_path):
     def doubt(model, batch):
         found = jax.vmap(vinyljax.classify, (None, 0))(model, batch)

@@ -14,6 +14,8 @@ from tests.listen.sides import FOUND, MARKUP, MISSED, get, sounds, worn_side
 from vinyljax.io.maps.damage_file import write_damage
 from vinyljax.io.markers.files import read_damage
 
+pytestmark = pytest.mark.slow
+
 PATIENCE = 90_000  # milliseconds, for a busy machine
 expect.set_options(timeout=PATIENCE)
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
 import vinyljax
@@ -11,6 +12,7 @@ FOLDER = Path(__file__).parents[2] / "configs" / "record-0.1.0"
 FIXTURES = Path(__file__).with_name("fixtures")
 
 
+@pytest.mark.slow
 def test_it_finds_what_it_found_and_repairs_with_the_shipped_weigher():
     audio, rate = soundfile.read(FIXTURES / "worn.flac")
     then = vinyljax.read_damage(FIXTURES / "worn.0.1.0.damage.json")

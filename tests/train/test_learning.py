@@ -19,7 +19,7 @@ from vinyljax.detection.frames import decode_frames
 from vinyljax.detection.loading import load_model, save_model
 from vinyljax.regimes import EVIDENCE_NAMES
 
-pytestmark = pytest.mark.usefixtures("quick_compiling")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compiling")]
 
 EVERYTHING = "matrix+gate+router"
 

@@ -23,7 +23,7 @@ from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import apply_recipe
 from vinyljax.detection.loading import load_model, save_model
 
-pytestmark = pytest.mark.usefixtures("quick_compiling")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compiling")]
 
 MUSIC = demo_music(15)
 STEREO = np.column_stack([MUSIC, np.roll(MUSIC, 9)])
