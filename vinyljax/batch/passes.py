@@ -17,10 +17,12 @@ from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.markers.files import add_labels, read_damage
 from vinyljax.io.timecodes import format_time
+from vinyljax.runtime.process import give_back_memory
 
 __all__ = ["Passes", "corrections"]
 
 TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file of no stated length
+_FRAMES_BETWEEN_TRIMS = 1 << 21
 
 
 def corrections(
@@ -144,5 +146,7 @@ class Passes:
         for block in self.reader.blocks():
             yield block
             count += len(block)
+            if count % _FRAMES_BETWEEN_TRIMS < len(block):
+                give_back_memory()
             self.progress(self.done + min(1.0, count / self.frames))
         self.frames, self.done = count, self.done + 1

@@ -34,7 +34,7 @@ def tune_process() -> None:
 
 
 def give_back_memory() -> None:
-    """Between passes: the holes that one leaves in the heap are too small for the next."""
+    """Holes in the heap add up over a pass, and those of one pass are too small for the next."""
     _call_glibc("malloc_trim", 0)
 
 
