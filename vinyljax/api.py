@@ -14,8 +14,10 @@ from vinyljax.damage import DamageMap
 from vinyljax.detection.loading import Model, weigher_of
 from vinyljax.detection.pipeline import DEFAULT_MODEL, detect_blocks
 from vinyljax.errors import InputError
-from vinyljax.noise.plan import plan_cleanup
-from vinyljax.noise.settings import Cleanup
+from vinyljax.noise.choice import suggested
+from vinyljax.noise.overs import Overs
+from vinyljax.noise.plan import plan_cleanup, with_measures
+from vinyljax.noise.settings import read_choices
 from vinyljax.noise.stream import clean_blocks
 from vinyljax.noise.survey import Survey
 from vinyljax.restoration.routing import repair_blocks
@@ -107,13 +109,15 @@ def repair(
     only: Collection[str] | None = None,
     keep: Iterable[tuple[float, float]] = (),
     strength: float = 1.0,
-    hum: bool = False,
+    auto: bool = False,
+    hum: bool | None = None,
     hum_hz: float | None = None,
-    hiss: float = 0.0,
+    hiss: float | None = None,
     noise: tuple[float, float] | None = None,
-    rumble: bool = False,
+    rumble: bool | None = None,
     rumble_hz: float | None = None,
-    mono: bool = False,
+    mono: bool | None = None,
+    highcut: float | None = None,
 ) -> Repaired:
     """Repair what `detect` finds, or what `damage` lists. The input is left as it is.
 
@@ -125,13 +129,16 @@ def repair(
         only: The regimes to repair; all of them by default.
         keep: `(start, end)` spans in seconds to leave bit for bit.
         strength: Scales the removal of crackle, from 0 to 2.
-        hum: Subtract mains hum at 50 or 60 Hz.
+        auto: Apply what the verdict suggests, for each choice below that is None. False or 0
+            declines one. The flags that this came to are in the returned map's `auto`.
+        hum: Subtract mains hum, and every other steady tone.
         hum_hz: Subtract hum near this frequency instead.
         hiss: Lower steady noise by up to this many decibels.
         noise: A `(start, end)` span in seconds that holds the hiss alone.
         rumble: Cut what lies under 25 Hz, and vertical rumble under the bass.
         rumble_hz: Cut under this frequency instead.
         mono: Merge the two walls of a mono record into both channels.
+        highcut: Cut what lies above this frequency.
 
     Returns:
         The repaired audio, and the damage map that it was repaired from.
@@ -141,7 +148,7 @@ def repair(
     >>> bool(np.abs(repair(clicked, 44_100).audio - tone).max() < 0.05)
     True
     """
-    cleanup = Cleanup(hum, hum_hz, hiss, noise, rumble, rumble_hz, mono)
+    cleanup, left = read_choices(auto, hum, hum_hz, hiss, noise, rumble, rumble_hz, mono, highcut)
     columns = _as_columns(audio, sample_rate)
     spans = tuple((float(start), float(end)) for start, end in keep)
     if not all(0 <= start < end for start, end in spans):
@@ -154,19 +161,23 @@ def repair(
             f"the damage map is for (rate, frames, channels) = {expected}, "
             f"and the audio has {(sample_rate, *columns.shape)}"
         )
-    damage = replace(damage, keep=(*damage.keep, *spans))
+    if left:
+        damage = with_measures(damage, lambda: _blocks(columns))
+        cleanup = cleanup.filled_from(suggested(damage), left)
+    damage = replace(damage, keep=(*damage.keep, *spans), auto=cleanup.flags if left else None)
     plan = plan_cleanup(cleanup, damage, lambda: _blocks(columns))
-    for note in plan.notes:
-        warnings.warn(note, stacklevel=3)  # past the decorator, to the caller
 
     repaired, first, scale = columns.copy(), 0, _full_scale(columns.dtype)
     pairs = repair_blocks(
         _blocks(columns), damage, only=only, strength=strength, weigher=weigher_of(model)
     )
-    for original, correction in clean_blocks(pairs, plan):
+    pairs, overs = clean_blocks(pairs, plan), Overs()
+    for original, correction in overs.passing(pairs) if columns.dtype.kind == "i" else pairs:
         values = (original - correction) * scale
         if columns.dtype.kind == "i":
             values = np.round(values).clip(-scale, np.nextafter(scale, 0))
         np.copyto(repaired[first : first + len(values)], values, "unsafe", where=correction != 0)
         first += len(original)
+    for note in (*plan.notes, *overs.warnings()):
+        warnings.warn(note, stacklevel=3)  # past the decorator, to the caller
     return Repaired(repaired.reshape(np.shape(audio)), damage)

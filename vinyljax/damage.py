@@ -145,6 +145,7 @@ class Hiss(NamedTuple):
     hz: tuple[float, ...]
     lateral: tuple[float, ...]  # of the channels' mean
     vertical: tuple[float, ...]  # of what the channels hold besides
+    swish: float | None = None  # the seconds from one swell to the next, if it swells once a turn
 
 
 class Walls(NamedTuple):
@@ -157,13 +158,28 @@ class Walls(NamedTuple):
 
 
 class SteadyNoise(NamedTuple):
-    """What lies under the music all along. A part is None where there is nothing to measure."""
+    """What lies under the music all along. A part is None where there is nothing to measure.
+
+    The fields with a default came with version 3 of the map, which leaves them out at the default.
+    """
 
     music: float  # the RMS level that the others are given against, in dBFS
     hum: Hum | None
     hiss: Hiss | None
     rumble: float | None  # in dB against the music
     walls: Walls | None
+    lines: tuple[Hum, ...] = ()  # steady tones that are not the mains': a drone, a whine
+    # The music that --rumble and --mono would take, in dB against all of it, if it can be told.
+    music_in_rumble: float | None = None
+    music_in_side: float | None = None
+    music_ends: float | None = None  # in hertz, if there is noise and no music above that
+    live_channel: int | None = None  # of two, if the other is dead
+    clipped: float | None = None  # the share of samples at the converter's limit
+
+    @property
+    def is_complete(self) -> bool:
+        """False if it comes from a map of version 2."""
+        return self.clipped is not None
 
 
 @dataclass(frozen=True)
@@ -181,6 +197,7 @@ class DamageMap:
     model: str | None = None
     sensitivity: str | None = None
     noise: SteadyNoise | None = None  # None in a map made from labels, or by vinyljax 0.1.0
+    auto: str | None = None  # the flags that --auto came to, for the repair made with this map
 
     def seconds_by_regime(self) -> dict[str, float]:
         """How long the recording spends in each of the five regimes."""

@@ -1,6 +1,7 @@
 """The measures in the damage map, and the advice that comes of them."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import jsonschema
@@ -8,12 +9,13 @@ import numpy as np
 import pytest
 
 from tests.noise.grooves import clean_map, hiss, hum, mono_music, stereo_music, surveyed, tone
+from vinyljax.damage import Hum
 from vinyljax.errors import InputError
 from vinyljax.io.maps.damage_file import damage_schema, write_damage
 from vinyljax.io.markers.files import read_damage
 from vinyljax.report.summary import summarise
 
-OLD_MAP = Path(__file__).parents[1] / "io" / "fixtures" / "0.1.0" / "tagged.damage.json"
+FIXTURES = Path(__file__).parents[1] / "io" / "fixtures"
 MUSIC = stereo_music()
 FAINT = hiss(MUSIC.shape, 0.0001)
 HUM, HISS = hum(50, len(MUSIC)), hiss(MUSIC.shape)
@@ -50,15 +52,35 @@ def test_the_measures_are_written_and_read_back(worn, tmp_path):
     write_damage(worn, tmp_path / "map.json")
     document = json.loads((tmp_path / "map.json").read_text())
     jsonschema.validate(document, damage_schema())
-    assert document["version"] == 2 and all(document["noise"].values())
+    assert document["version"] == 3 and all(worn.noise[:5])
     assert read_damage(tmp_path / "map.json") == worn
 
 
-def test_a_map_of_0_1_0_opens_and_is_written_back_unchanged(tmp_path):
-    damage = read_damage(OLD_MAP)
-    assert damage.noise is None
+def test_every_field_of_version_3_is_written_and_read_back(worn, tmp_path):
+    noise = worn.noise._replace(
+        hiss=worn.noise.hiss._replace(swish=1.8),
+        lines=(Hum(57.0, -30.0, (-50.0,)), Hum(2000.0, -40.0, (-60.0, -70.0))),
+        music_in_rumble=-41.0,
+        music_in_side=0.0,
+        music_ends=6000.0,
+        live_channel=0,
+        clipped=0.01,
+    )
+    damage = replace(worn, noise=noise, auto="")
     write_damage(damage, tmp_path / "map.json")
-    assert (tmp_path / "map.json").read_text() == OLD_MAP.read_text()
+    jsonschema.validate(json.loads((tmp_path / "map.json").read_text()), damage_schema())
+    assert read_damage(tmp_path / "map.json") == damage
+
+
+@pytest.mark.parametrize(
+    ("name", "version"), [("0.1.0/tagged.damage.json", 1), ("4d80a35/hummed.damage.json", 2)]
+)
+def test_a_released_map_opens_and_is_written_back_unchanged(name, version, tmp_path):
+    text = (FIXTURES / name).read_text()
+    assert json.loads(text)["version"] == version
+    jsonschema.validate(json.loads(text), damage_schema())
+    write_damage(read_damage(FIXTURES / name), tmp_path / "map.json")
+    assert (tmp_path / "map.json").read_text() == text
 
 
 @pytest.mark.parametrize(

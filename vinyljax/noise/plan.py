@@ -1,6 +1,7 @@
 """Set what the user asked for against what the recording holds, and say where they differ."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,12 @@ from jaxtyping import Float
 
 from vinyljax.damage import DamageMap, Hiss, Hum, SteadyNoise, Walls
 from vinyljax.errors import InputError
-from vinyljax.noise.settings import USUAL_RUMBLE_HZ, Cleanup
+from vinyljax.noise.settings import UNHEARD_HISS_DB, USUAL_RUMBLE_HZ, Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.noise.walls import are_identical
 from vinyljax.spans import Spans
 
-__all__ = ["NoisePlan", "measure_noise", "plan_cleanup"]
+__all__ = ["NoisePlan", "measure_noise", "plan_cleanup", "with_measures"]
 
 Blocks = Iterable[Float[np.ndarray, "_ channels"]]
 
@@ -31,11 +32,19 @@ class NoisePlan(NamedTuple):
     walls: Walls | None
     hiss: Hiss | None
     hiss_db: float
+    highcut_hz: float | None
     notes: tuple[str, ...]  # for the user: where the plan falls short of what was asked
 
     @property
     def is_idle(self) -> bool:
-        return not (self.hum or self.rumble_hz or self.mono or self.hiss)
+        return not (self.hum or self.rumble_hz or self.mono or self.hiss or self.highcut_hz)
+
+
+def with_measures(damage: DamageMap, read: Callable[[], Blocks]) -> DamageMap:
+    """The map with all that `suggested` goes by, which labels and older maps lack."""
+    if damage.noise and damage.noise.is_complete:
+        return damage
+    return replace(damage, noise=survey_blocks(read(), damage.source.sample_rate))
 
 
 def measure_noise(cleanup: Cleanup, damage: DamageMap, read: Callable[[], Blocks]) -> SteadyNoise:
@@ -81,8 +90,8 @@ def plan_cleanup(
     if hiss_db and not noise.hiss:
         where = "the span of noise" if cleanup.noise else "the recording"
         notes.append(f"{where} is silent or too short to learn the hiss from, so none is taken out")
-    elif hiss_db and noise.hiss and not noise.hiss.quiet:
-        hiss_db *= _SHARE_UNHEARD
+    elif hiss_db > UNHEARD_HISS_DB and noise.hiss and not noise.hiss.quiet:
+        hiss_db = max(hiss_db * _SHARE_UNHEARD, UNHEARD_HISS_DB)
         notes.append(
             f"no quiet stretch shows the hiss alone, so it is lowered by at most {hiss_db:g} dB; "
             "if there is one, name it as the span of noise"
@@ -97,6 +106,11 @@ def plan_cleanup(
     elif mono and walls and walls.cut == "stereo":
         notes.append("this record is plainly stereo, and the mono merge takes its width away")
 
+    highcut_hz = cleanup.highcut
+    if highcut_hz and highcut_hz >= source.sample_rate / 2:
+        notes.append(f"the recording holds nothing above {highcut_hz:g} Hz, so nothing is cut")
+        highcut_hz = None
+
     kept = np.array(damage.keep).reshape(-1, 2).clip(0, source.seconds) * source.sample_rate
     return NoisePlan(
         rate=source.sample_rate,
@@ -107,5 +121,6 @@ def plan_cleanup(
         walls=walls,
         hiss=noise.hiss if hiss_db else None,
         hiss_db=hiss_db,
+        highcut_hz=highcut_hz,
         notes=tuple(notes),
     )

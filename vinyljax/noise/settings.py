@@ -1,17 +1,34 @@
 """Which steady noise to take out. The command line's help imports this, so it needs no NumPy."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from numbers import Real
 
 from vinyljax.errors import InputError
 
-__all__ = ["ALIKE_DB", "HISS_DB", "HUM_HZ", "RUMBLE_HZ", "USUAL_RUMBLE_HZ", "Cleanup"]
+__all__ = [
+    "ALIKE_DB",
+    "HIGHCUT_HZ",
+    "HISS_DB",
+    "HUM_HZ",
+    "RUMBLE_HZ",
+    "STAGES",
+    "UNHEARD_HISS_DB",
+    "USUAL_HISS_DB",
+    "USUAL_RUMBLE_HZ",
+    "Cleanup",
+    "read_choices",
+]
 
+STAGES = ("hum", "rumble", "hiss", "mono", "highcut")  # each is a flag, and a field of `Cleanup`
 HUM_HZ = (16.0, 400.0)
 HISS_DB = (0.0, 40.0)
 RUMBLE_HZ = (5.0, 200.0)
+HIGHCUT_HZ = (1000.0, 40_000.0)
 USUAL_RUMBLE_HZ = 25.0
+USUAL_HISS_DB = 12.0
+UNHEARD_HISS_DB = 6.0  # what is safe where the hiss is never heard alone
 ALIKE_DB = -45.0  # walls that differ by less, against the music, are not worth merging
 _SHORTEST_NOISE_SECONDS = 0.25
 
@@ -33,6 +50,7 @@ class Cleanup:
     rumble: bool = False
     rumble_hz: float | None = None
     mono: bool = False
+    highcut: float | None = None  # in hertz
 
     def __post_init__(self) -> None:
         for name in ("hum", "rumble", "mono"):
@@ -41,6 +59,7 @@ class Cleanup:
         _check("the hum's frequency", self.hum_hz, HUM_HZ, "Hz")
         _check("the hiss reduction", self.hiss, HISS_DB, "dB")
         _check("the rumble's frequency", self.rumble_hz, RUMBLE_HZ, "Hz")
+        _check("the high cut's frequency", self.highcut, HIGHCUT_HZ, "Hz")
         if self.noise is not None:
             object.__setattr__(self, "noise", _span(self.noise))
             if not self.hiss:
@@ -49,7 +68,51 @@ class Cleanup:
         object.__setattr__(self, "rumble", bool(self.rumble or self.rumble_hz))
 
     def __bool__(self) -> bool:
-        return bool(self.hum or self.hiss or self.rumble or self.mono)
+        return any(getattr(self, stage) for stage in STAGES)
+
+    def filled_from(self, other: "Cleanup", stages: Collection[str]) -> "Cleanup":
+        """These choices, with those of `other` for the `stages`."""
+        return replace(self, **{stage: getattr(other, stage) for stage in stages})
+
+    @property
+    def flags(self) -> str:
+        """The same on the command line.
+
+        >>> Cleanup(hum=True, hiss=9, highcut=7000).flags
+        '--hum --hiss 9 --highcut 7000'
+        """
+        words = [
+            f"--hum-hz {self.hum_hz:.15g}" if self.hum_hz else self.hum and "--hum",
+            f"--rumble-hz {self.rumble_hz:.15g}" if self.rumble_hz else self.rumble and "--rumble",
+            self.hiss and f"--hiss {self.hiss:.15g}",
+            self.noise and "--noise {:.15g}-{:.15g}".format(*self.noise),
+            self.mono and "--mono",
+            self.highcut and f"--highcut {self.highcut:.15g}",
+        ]
+        return " ".join(word for word in words if isinstance(word, str))
+
+
+def read_choices(
+    auto: bool,
+    hum: bool | None,
+    hum_hz: float | None,
+    hiss: float | None,
+    noise: tuple[float, float] | None,
+    rumble: bool | None,
+    rumble_hz: float | None,
+    mono: bool | None,
+    highcut: float | None,
+) -> tuple[Cleanup, tuple[str, ...]]:
+    """What the user chose, and the stages left to `auto`. None is no choice; False or 0 is off."""
+    if auto not in (True, False):
+        raise InputError(f"auto is on or off, not {auto!r}")
+    if auto and noise is not None and hiss is None:
+        hiss = USUAL_HISS_DB
+    chosen = (hum_hz or hum, rumble_hz or rumble, hiss, mono, highcut)
+    left = tuple(stage for stage, choice in zip(STAGES, chosen, strict=True) if choice is None)
+    hum, rumble, mono = (False if choice is None else choice for choice in (hum, rumble, mono))
+    cleanup = Cleanup(hum, hum_hz, hiss or 0.0, noise, rumble, rumble_hz, mono, highcut or None)
+    return cleanup, left if auto else ()
 
 
 def _check(name: str, value: object, limits: tuple[float, float], unit: str) -> None:

@@ -1,4 +1,4 @@
-"""Take steady noise out of a stream whose clicks are repaired: hum, rumble, the merge, hiss."""
+"""Take steady noise out of a stream whose clicks are repaired, one stage after another."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -7,6 +7,7 @@ import numpy as np
 
 from vinyljax.noise.bands import bands_at
 from vinyljax.noise.frames import from_low_spectrum, sounding_hops, to_low_spectrum
+from vinyljax.noise.highcut import under_highcut
 from vinyljax.noise.hiss import without_hiss
 from vinyljax.noise.hum import hum_spectrum
 from vinyljax.noise.merge import merge_walls
@@ -45,6 +46,8 @@ def _cleaned(plan: NoisePlan, window: Window) -> Channels:
         audio = merge_walls(audio, merging, plan.rate)[None]
     if plan.hiss:
         audio = without_hiss(audio, plan.rate, plan.hiss, plan.hiss_db, merging)
+    if plan.highcut_hz:
+        audio = under_highcut(audio, plan.rate, plan.highcut_hz)
     for start, end in silences:
         audio[:, start:end] = 0
     return audio

@@ -86,7 +86,7 @@ class Survey:
     def result(self) -> SteadyNoise:
         """What the blocks that have passed hold."""
         if not self._samples:
-            return SteadyNoise(decibels(TINY), None, None, None, None)
+            return SteadyNoise(decibels(TINY), None, None, None, None, clipped=0.0)
         music, rate = max(self._energy / self._samples, TINY), self._rate
         hums = [find_hum(found, music, self._named) for found in self._lines.values()]
         hum = max(filter(None, hums), key=lambda hum: hum.level, default=None)
@@ -96,7 +96,7 @@ class Survey:
         across = lateral if walls and walls.cut == "vertical" else vertical
         rumble = decibels((under + across) / music)
         hiss = learn_hiss(heard, rate, music, hum, self._span)
-        return SteadyNoise(decibels(music), hum, hiss, rumble, walls)
+        return SteadyNoise(decibels(music), hum, hiss, rumble, walls, clipped=0.0)
 
 
 def survey_blocks(

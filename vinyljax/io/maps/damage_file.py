@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vinyljax.atomic import atomic_path
-from vinyljax.damage import ALL_CHANNELS, DamageMap, Segment
+from vinyljax.damage import ALL_CHANNELS, DamageMap, Segment, SteadyNoise
 from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS, chunks, float_texts
 from vinyljax.regimes import KIND_NAMES
 
@@ -23,7 +23,7 @@ __all__ = [
     "write_damage",
 ]
 
-VERSION = 2  # it added "noise"
+VERSION = 3  # 2 added "noise"; 3 added "auto", and the fields of "noise" that have a default
 CSV_VERSION = 1
 
 # Six decimals give back the sample at any rate under 1 MHz.
@@ -69,16 +69,15 @@ def damage_schema() -> dict[str, Any]:
 def text_before_keep(damage: DamageMap) -> str:
     """The file up to its `keep` list, which is the one part that the report rewrites."""
     fields: dict[str, Any] = {
-        "version": VERSION if damage.noise else 1,  # so that older releases read what they can
+        "version": _version(damage),
         "source": damage.source._asdict(),
         "model": damage.model,
         "sensitivity": damage.sensitivity,
     }
+    if damage.auto is not None:
+        fields["auto"] = damage.auto
     if damage.noise:
-        fields["noise"] = {
-            name: part._asdict() if hasattr(part, "_asdict") else part
-            for name, part in damage.noise._asdict().items()
-        }
+        fields["noise"] = _as_objects(damage.noise)
     return "{\n" + "".join(f' "{name}": {_json(value)},\n' for name, value in fields.items())
 
 
@@ -88,6 +87,23 @@ def text_after_keep(damage: DamageMap) -> Iterator[str]:
     yield from _array("segments", map(_segment_line, damage.segments), ",")
     yield from _array("events", events, "")
     yield "}\n"
+
+
+def _version(damage: DamageMap) -> int:
+    """The lowest that holds the map, so that older releases read what they can."""
+    noise = damage.noise
+    if damage.auto is not None or (noise and noise != SteadyNoise(*noise[:5])):
+        return VERSION
+    return 2 if noise else 1
+
+
+def _as_objects(value: Any) -> Any:
+    """Named tuples become objects, without the fields that are at their default."""
+    if hasattr(value, "_asdict"):
+        fields = value._asdict().items()
+        defaults = value._field_defaults.items()
+        return {name: _as_objects(part) for name, part in fields if (name, part) not in defaults}
+    return [*map(_as_objects, value)] if isinstance(value, tuple) else value
 
 
 def _segment_line(segment: Segment) -> str:

@@ -26,7 +26,7 @@ from vinyljax.errors import InputError
 from vinyljax.io.maps.damage_file import VERSION
 from vinyljax.io.maps.event_table import COLUMNS, OPTIONAL_COLUMNS, SLACK_SECONDS, events_from_rows
 from vinyljax.limits import MAX_SAMPLE_RATE, check_audio
-from vinyljax.noise.settings import HUM_HZ
+from vinyljax.noise.settings import HIGHCUT_HZ, HUM_HZ
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
 
 __all__ = ["parse_damage"]
@@ -40,6 +40,7 @@ _FIELDS = (
     "source",
     "model",
     "sensitivity",
+    "auto",
     "noise",
     "keep",
     "segments",
@@ -74,6 +75,7 @@ def parse_damage(text: str) -> DamageMap:
         model=_optional_text(document, "model"),
         sensitivity=_optional_text(document, "sensitivity"),
         noise=None if document.get("noise") is None else _noise(document["noise"]),
+        auto=_optional_text(document, "auto"),
     )
 
 
@@ -188,19 +190,26 @@ def _evidence(entry: dict[str, Any], place: str) -> dict[str, float] | None:
 
 def _noise(entry: Any) -> SteadyNoise:
     music = _within(entry, "music", "noise", _LEVELS)
-    hum, hiss, rumble, walls = (entry.get(name) for name in SteadyNoise._fields[1:])
+    hum, hiss, walls, lines = (entry.get(name) for name in ("hum", "hiss", "walls", "lines"))
+    live = _optional(entry, "live_channel", (0, 1))
     return SteadyNoise(
-        music,
-        None if hum is None else _hum(hum),
-        None if hiss is None else _hiss(hiss),
-        None if rumble is None else _within(entry, "rumble", "noise", _LEVELS),
-        None if walls is None else _walls(walls),
+        music=music,
+        hum=None if hum is None else _hum(hum),
+        hiss=None if hiss is None else _hiss(hiss),
+        rumble=_optional(entry, "rumble", _LEVELS),
+        walls=None if walls is None else _walls(walls),
+        lines=() if lines is None else tuple(map(_hum, _list(entry, "lines"))),
+        music_in_rumble=_optional(entry, "music_in_rumble", _LEVELS),
+        music_in_side=_optional(entry, "music_in_side", _LEVELS),
+        music_ends=_optional(entry, "music_ends", (HIGHCUT_HZ[0], MAX_SAMPLE_RATE)),
+        live_channel=None if live is None else _whole(entry, "live_channel", "noise", least=0),
+        clipped=_optional(entry, "clipped", (0, 1)),
     )
 
 
 def _hum(entry: Any) -> Hum:
     return Hum(
-        _within(entry, "hz", "hum", (HUM_HZ[0] - 1, HUM_HZ[1] + 1)),
+        _within(entry, "hz", "hum", (HUM_HZ[0] - 1, MAX_SAMPLE_RATE)),
         _within(entry, "level", "hum", _LEVELS),
         _series(entry, "harmonics", "hum", _LEVELS),
     )
@@ -215,7 +224,8 @@ def _hiss(entry: Any) -> Hiss:
     if entry.get("quiet") is not None:
         times = _series(entry, "quiet", "hiss", (0, math.inf))
         quiet = times[0], times[-1]
-    return Hiss(_within(entry, "level", "hiss", _LEVELS), quiet, hz, lateral, vertical)
+    level, swish = _within(entry, "level", "hiss", _LEVELS), _optional(entry, "swish", (0.2, 10))
+    return Hiss(level, quiet, hz, lateral, vertical, swish)
 
 
 def _walls(entry: Any) -> Walls:
@@ -266,6 +276,10 @@ def _within(entry: Any, name: str, place: str, limits: tuple[float, float]) -> f
     if not least <= value <= most:
         raise InputError(f'{place}: "{name}" must be from {least:g} to {most:g}, not {value}')
     return value
+
+
+def _optional(entry: dict[str, Any], name: str, limits: tuple[float, float]) -> float | None:
+    return None if entry.get(name) is None else _within(entry, name, "noise", limits)
 
 
 def _share(entry: Any, name: str, place: str) -> float:
