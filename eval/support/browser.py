@@ -37,6 +37,10 @@ class Server(NamedTuple):
     process: subprocess.Popen[str]
     url: str
 
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
 
 @contextmanager
 def listening(*arguments: object, module: str = "vinyljax", **options: Any) -> Iterator[Server]:

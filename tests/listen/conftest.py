@@ -5,7 +5,10 @@ from contextlib import ExitStack
 import pytest
 
 from eval.support.browser import listening
+from tests.cli.conftest import cli, real_cli
 from tests.listen.sides import FAKES, in_folder
+
+__all__ = ["cli", "real_cli"]
 
 
 @pytest.fixture

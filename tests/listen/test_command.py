@@ -28,7 +28,7 @@ def test_edits_outlive_a_kill_in_mid_save_and_ctrl_c_ends_cleanly(listen, tmp_pa
     (tmp_path / "stall").touch()
     post(first.url, "save")
     assert stalled_process(tmp_path) == first.process.pid
-    first.process.kill()
+    first.stop()
     assert outputs(tmp_path) == before
 
     second = listen("side.flac", stderr=subprocess.PIPE)
@@ -43,9 +43,11 @@ def test_edits_outlive_a_kill_in_mid_save_and_ctrl_c_ends_cleanly(listen, tmp_pa
 
 def test_saved_edits_are_kept_by_later_runs(listen, command, tmp_path):
     worn_side(tmp_path / "rips" / "side.wav")
-    url = listen("rips", "--format", "audacity").url + "0/"
+    first = listen("rips", "--format", "audacity")
+    url = first.url + "0/"
     post(url, "edit", action="mark", start=0.5, end=1.25)
     assert saved(url)["problem"] is None
+    first.stop()
     edited = outputs(tmp_path)
     assert b"keep" in edited["side.audacity.txt"]
 
@@ -53,7 +55,9 @@ def test_saved_edits_are_kept_by_later_runs(listen, command, tmp_path):
     assert refused.returncode == 1
     assert "repair from it with --damage" in refused.stderr
     stamp = (tmp_path / "out" / "side.repaired.wav").stat().st_mtime_ns
-    assert get(listen("rips").url + "0/", "state")["keep"] == [[0.5, 1.25]]
+    second = listen("rips")
+    assert get(second.url + "0/", "state")["keep"] == [[0.5, 1.25]]
+    second.stop()
     assert (tmp_path / "out" / "side.repaired.wav").stat().st_mtime_ns == stamp
     assert outputs(tmp_path) == edited
 

@@ -53,14 +53,15 @@ def visit(browser):
     """Any script error, dialog or request to elsewhere fails the test."""
     problems, contexts = [], []
 
-    def open_page(url, *, recorded=False, **options):
+    def open_page(url, *, recorded=False, refusals=False, **options):
         contexts.append(browser.new_context(bypass_csp=recorded, **options))
         page = contexts[-1].new_page()
         page.set_default_timeout(PATIENCE)
         if recorded:
             page.add_init_script(RECORD_WHAT_IS_HEARD)
         page.on("pageerror", lambda error: problems.append(error))
-        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+        if not refusals:  # the console has a line for each request that is refused
+            page.on("console", lambda line: line.type == "error" and problems.append(line.text))
         page.on("dialog", lambda dialog: (problems.append(dialog.type), dialog.accept()))
         page.on("request", lambda asked: url in asked.url or problems.append(asked.url))
         page.goto(url)
@@ -175,6 +176,113 @@ def test_the_keys_alone_step_zoom_select_and_list_themselves(listen, visit, tmp_
     expect(page.get_by_role("dialog")).to_be_hidden()
 
 
+def drag(page, start, end, seconds=4):
+    box = page.locator("#view").bounding_box()
+    for time, act in ((start, page.mouse.down), (end, page.mouse.up)):
+        page.mouse.move(box["x"] + time / seconds * box["width"], box["y"] + 50)
+        act()
+
+
+def test_each_key_and_button_acts_on_what_the_page_shows(listen, visit, tmp_path):
+    worn_side(tmp_path / "side.wav")
+    url = listen("side.wav").url
+    page = ready(visit(url, refusals=True))
+    status = page.locator("#status")
+
+    for start in (0.31, 1.27, 2.13):  # none of them on a whole frame
+        drag(page, start, start + 0.6)
+        press(page, "m", "m")
+        expect(status).to_contain_text(re.compile(f"No longer.* at 0:0{int(start)}"))
+        assert get(url, "state")["keep"] == []
+    press(page, "m", "u")
+    expect(status).to_contain_text("Undone. Marked as music")
+    page.wait_for_timeout(300)
+    expect(status).to_contain_text("Undone")
+
+    page.fill("#to", "1.25")  # before the start
+    page.locator("#mark").click(force=True)
+    expect(status).to_contain_text("The end, 0:01.25, must come after")
+    assert get(url, "state")["keep"] == []
+    press(page, "g")
+    expect(page.locator("#to")).to_have_value("")
+    press(page, "Escape")
+
+    drag(page, 0.2, 0.8)
+    page.dispatch_event("body", "keydown", {"key": "\u043a", "code": "KeyR"})  # Cyrillic
+    expect(status).to_contain_text("No click stands out")
+    drag(page, MISSED - 0.2, MISSED + 0.2)
+    page.locator("#repair").dblclick()
+    expect(status).to_contain_text("Repaired")
+    expect(page.locator("#from")).to_have_value("0:02.50000")
+    press(page, "r", "s")
+    expect(status).to_have_text("Saved in out")
+    assert len(read_damage(tmp_path / "out" / "side.damage.json").events) == len(FOUND) + 1
+
+
+def test_the_noise_form_stays_put_and_takes_numbers_as_typed(listen, visit, tmp_path):
+    time = np.arange(12 * RATE)[:, None] / RATE
+    notes = music(12) * np.exp(-12 * (time % 0.5)) * (time > 2)
+    noise = np.random.default_rng(1).normal(0, 0.01, notes.shape) + 0.02 * np.sin(
+        100 * np.pi * time
+    )
+    save(tmp_path / "side.wav", notes + noise)
+    page = visit(listen("side.wav").url)
+    page.wait_for_selector("body.ready")
+    verdict, form = page.locator("#verdict"), page.locator("#steady")
+    expect(verdict).to_contain_text("tick Hum")
+    assert "--" not in verdict.inner_text()
+    place = form.bounding_box()
+    for name in ("Hum", "Hiss"):
+        page.get_by_role("checkbox", name=name).check()
+        expect(verdict).not_to_contain_text(f"tick {name}")
+        assert form.bounding_box() == place
+
+    page.fill("[name=hiss_db]", "0")
+    press(page, "Enter", "3")
+    expect(page.locator("#flags")).to_have_text("--hum")
+    expect(page.locator("[data-sound=removed]")).to_have_attribute("aria-pressed", "true")
+    type_times(page, "1", "1.1")
+    page.get_by_role("button", name="Learn here").click()
+    expect(page.locator("#status")).to_contain_text("at least 0.25 s")
+
+
+HINT_COLOURS = """(keys) => keys.map((key) => {
+  const groundOf = (node) => getComputedStyle(node).backgroundColor;
+  let behind = key;
+  while (groundOf(behind) === "rgba(0, 0, 0, 0)") behind = behind.parentElement;
+  const { color, opacity } = getComputedStyle(key);
+  return [opacity, ...[color, groundOf(behind)].map((colour) => colour.match(/[0-9]+/g))];
+})"""
+
+
+def test_key_hints_can_be_read_and_a_chosen_pop_is_drawn_whole(listen, visit, tmp_path):
+    audio = music(4)
+    audio[RATE, 0] = 0.9
+    save(tmp_path / "side.wav", audio)
+    (tmp_path / "pop.txt").write_text("1\t1.04\tscratch")
+    url = listen("side.wav", "--damage", "pop.txt").url
+    for scheme in ("light", "dark"):
+        page = ready(visit(url, color_scheme=scheme))
+        hints = page.locator("button:enabled kbd, h2 kbd").evaluate_all(HINT_COLOURS)
+        assert len(hints) > 5
+        for opacity, text, behind in hints:
+            text, behind = (np.array(colour, float) / 255 for colour in (text, behind))
+            shown = np.stack([behind + float(opacity) * (text - behind), behind])
+            light = ((shown + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722] + 0.05
+            assert light.max() / light.min() >= 4.5
+    page.evaluate("""() => {
+      const pen = CanvasRenderingContext2D.prototype, { fillText } = pen;
+      pen.fillText = function (text, ...place) {
+        if (text.includes("top")) window.topLabel = text;
+        fillText.call(this, text, ...place);
+      };
+    }""")
+    press(page, "j")
+    expect(page.locator("#status")).to_contain_text("Scratch at")
+    expect(page.locator("#view")).to_have_attribute("aria-busy", "false")
+    assert page.evaluate("topLabel") == "200 ms · top 0 dB"
+
+
 def test_mend_reload_save_and_get_what_the_command_line_makes(listen, command, visit, tmp_path):
     """With the real repair."""
     original = soundfile.read(worn_side(tmp_path / "side.flac"))[0]
@@ -183,15 +291,13 @@ def test_mend_reload_save_and_get_what_the_command_line_makes(listen, command, v
     options = ("side.flac", "--strength", "0.5", "--damage")
     url = listen(*options, "found.json", module="vinyljax").url
     page = ready(visit(url))
-    status, box = page.locator("#status"), page.locator("#view").bounding_box()
+    status = page.locator("#status")
 
     press(page, "j")
     expect(status).to_contain_text("Click at 0:01.000")
     press(page, "m", "0")
     expect(status).to_contain_text("Marked as music")
-    for time, act in ((MISSED - 0.1, page.mouse.down), (MISSED + 0.1, page.mouse.up)):
-        page.mouse.move(box["x"] + time / 4 * box["width"], box["y"] + 50)
-        act()
+    drag(page, MISSED - 0.1, MISSED + 0.1)
     page.get_by_role("button", name="Repair click").click()
     expect(status).to_contain_text(re.compile(r"Repaired: .* at 0:02\.500"))
     type_times(page, "2.9", "3.1")
@@ -227,7 +333,8 @@ def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, command, v
     audio = notes + np.random.default_rng(1).normal(0, 0.01, notes.shape)
     audio[4 * RATE, 0] = 0.9
     original = soundfile.read(save(tmp_path / "side.wav", audio))[0]
-    url = listen("side.wav").url
+    server = listen("side.wav")
+    url = server.url
     page = ready(visit(url))
     type_times(page, "0.25", "1.75")
     page.get_by_role("button", name="Learn here").click()
@@ -256,10 +363,11 @@ def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, command, v
 
     page.get_by_role("checkbox", name="Hiss").uncheck()
     page.get_by_role("checkbox", name="Rumble").uncheck()
-    expect(page.locator("#flags")).to_be_hidden()
+    expect(page.locator("#flags")).to_have_text("")
     original[4 * RATE, 0] = 0
     np.testing.assert_allclose(heard(), original, atol=1e-6)  # also where tiles overlap
     page.close()
+    server.stop()
     state = get(listen("side.wav").url, "state")  # it goes on from the saved flags, with no error
     assert (state["flags"], state["unsaved"]) == ("", 1)
 

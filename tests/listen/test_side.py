@@ -9,7 +9,7 @@ import soundfile
 
 from tests.cli import fakes
 from tests.io.recordings import RATE, music, save
-from vinyljax.damage import ALL_CHANNELS, Segment, Source
+from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, Segment, Source
 from vinyljax.errors import InputError
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import open_audio, read_audio
@@ -22,6 +22,7 @@ from vinyljax.listen.side.journal import Journal
 from vinyljax.listen.side.pair import Pair
 from vinyljax.listen.side.pinpoint import pinpoint
 from vinyljax.listen.side.survey import Survey
+from vinyljax.regimes import Kind
 from vinyljax.report.overview import Strip
 
 
@@ -76,15 +77,18 @@ def test_a_tone_is_drawn_in_its_row():
     assert not levels[2].any()
 
 
-@pytest.mark.parametrize(("walls", "channel"), [([1], 1), ([0, 1], ALL_CHANNELS)])
-def test_a_rough_selection_is_narrowed_to_the_click(walls, channel):
-    sound = music(0.3).T
-    assert pinpoint(sound, slice(2000, 11_000), RATE) is None
-    sound[walls, 7000:7004] += [0.2, -0.3, 0.25, -0.15]
-    spot = pinpoint(sound, slice(2000, 11_000), RATE)
-    assert spot.channel == channel
-    assert 6990 <= spot.start <= 7000
-    assert 7004 <= spot.stop <= 7014
+def test_a_rough_selection_is_narrowed_to_its_worst_event():
+    rows = [
+        (100, 110, 0, Kind.CLICK, 0.9, 0.01, 9000),
+        (200, 210, 1, Kind.CLICK, 0.9, 0.1, 9000),
+        (300, 310, 0, Kind.CLICK, 0.9, 0.3, 9000),
+        (305, 315, 1, Kind.CLICK, 0.9, 0.01, 9000),
+        (400, 900, 0, Kind.THUMP, 0.9, 0.5, 40),
+    ]
+    events = np.array(rows, EVENT_DTYPE)
+    assert pinpoint(events, 0, 250) == (200, 210, 1)
+    assert pinpoint(events, 0, 1000) == (300, 315, ALL_CHANNELS)
+    assert pinpoint(events, 320, 1000) is None
 
 
 @pytest.fixture

@@ -10,13 +10,13 @@ from vinyljax.report.examples import choose_examples
 
 def test_the_worst_and_the_least_certain_come_first(side):
     examples = choose_examples(side.damage)
-    assert [e.event.start for e in examples if e.group == "worst"] == [3, 4.1, 1.2]
-    assert [e.event.start for e in examples if e.group == "unsure"] == [5, 6.7]
+    assert [e.event.start for e in examples if e.group == "worst"] == [3, 4.1, 1.2, 5, 6.7]
+    assert [e.event.start for e in examples if e.group == "unsure"] == [5, 6.7, 1.2, 3, 4.1]
 
 
 def test_what_is_already_kept_is_not_offered(side):
     examples = choose_examples(replace(side.damage, keep=((2.0, 4.5), (2.5, 3.5))))
-    assert sorted(example.event.start for example in examples) == [1.2, 5, 6.7]
+    assert sorted({example.event.start for example in examples}) == [1.2, 5, 6.7]
 
 
 def test_a_clip_is_the_events_own_channel_whatever_the_blocks(side):

@@ -71,11 +71,13 @@ def still_to_write(
     if job.edited:  # saving is asking for the map, and what was made from it, to be replaced
         states[MAP_SUFFIX] = State.OUTDATED
     way_out = "add --force to replace it" if job.settings.repair else "move it, or use another -o"
+    if job.edited:
+        way_out = "move it away, and save again"
     for suffix, state in states.items():
         output = job.output(suffix)
         if state is State.FOREIGN:
             cause = "was changed after vinyljax wrote it" if output.name in receipt.outputs else ""
-            usable = job.settings.repair and suffix in MARKER_SUFFIXES.values()
+            usable = job.settings.repair and not job.edited and suffix in MARKER_SUFFIXES.values()
             reuse = "repair from it with --damage, or " if usable else ""
             raise InputError(f"{output} {cause or 'exists'}; {reuse}{way_out}")
         if state is State.OUTDATED and not is_same_recording(job, receipt):

@@ -19,7 +19,7 @@ from vinyljax.io.markers.files import add_labels, read_damage
 from vinyljax.io.timecodes import format_time
 from vinyljax.runtime.process import give_back_memory
 
-__all__ = ["Passes", "corrections"]
+__all__ = ["Passes", "corrections", "search_excerpt"]
 
 TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file of no stated length
 _FRAMES_BETWEEN_TRIMS = 1 << 21
@@ -37,6 +37,21 @@ def corrections(
     )
 
 
+def search_excerpt(settings: Settings, audio: Audio, sample_rate: int) -> DamageMap:
+    """For a click that the user has heard there, so the search is the keenest."""
+    return _detect(settings._replace(sensitivity="strong"), [audio], sample_rate, audio.shape[1])
+
+
+def _detect(
+    settings: Settings, blocks: Iterable[Audio], rate: int, channels: int, name: str = "the excerpt"
+) -> DamageMap:
+    from vinyljax.detection.pipeline import detect_blocks
+    from vinyljax.models.folder import DEFAULT_MODEL
+
+    model, sensitivity = settings.model or DEFAULT_MODEL, settings.sensitivity
+    return detect_blocks(blocks, rate, channels, model=model, sensitivity=sensitivity, path=name)
+
+
 class Passes:
     """`progress` is told how many passes are done, as 1.5 halfway through the second."""
 
@@ -48,19 +63,12 @@ class Passes:
         self._detected: np.ndarray | None = None  # the events, before the user added any
 
     def detect(self, sensitivity: str | None = None) -> DamageMap:
-        from vinyljax.detection.pipeline import detect_blocks
-        from vinyljax.models.folder import DEFAULT_MODEL
         from vinyljax.noise.survey import Survey
 
-        survey = Survey(self.reader.sample_rate)
-        damage = detect_blocks(
-            survey.watch(self._tracked()),
-            self.reader.sample_rate,
-            self.reader.channels,
-            model=self.settings.model or DEFAULT_MODEL,
-            sensitivity=sensitivity or self.settings.sensitivity,
-            path=self.job.name,
-        )
+        reader, survey = self.reader, Survey(self.reader.sample_rate)
+        settings = self.settings._replace(sensitivity=sensitivity or self.settings.sensitivity)
+        blocks = survey.watch(self._tracked())
+        damage = _detect(settings, blocks, reader.sample_rate, reader.channels, self.job.name)
         return self._with_keep(replace(damage, noise=survey.result()))
 
     def load(self, path: Path) -> DamageMap:

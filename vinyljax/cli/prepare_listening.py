@@ -10,9 +10,9 @@ from pathlib import Path
 
 from vinyljax.batch.job import Outcome, run_job
 from vinyljax.batch.outputs import MAP_SUFFIX, is_same_recording
-from vinyljax.batch.passes import Passes, corrections
+from vinyljax.batch.passes import Passes, corrections, search_excerpt
 from vinyljax.batch.plan import Job, plan_jobs
-from vinyljax.batch.receipt import Receipt, State, receipt_path
+from vinyljax.batch.receipt import Receipt, State, quick_stamp, receipt_path
 from vinyljax.batch.settings import Settings
 from vinyljax.cli.run_jobs import run_jobs
 from vinyljax.cli.terminal import complain
@@ -21,6 +21,7 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.listen.recording import Recording, Saved
 from vinyljax.listen.side.cache import read_cached_damage
+from vinyljax.listen.side.claim import Claim
 from vinyljax.listen.side.steady import flags_of
 from vinyljax.listen.web.server import claim_port, serve
 from vinyljax.noise.settings import Cleanup
@@ -52,14 +53,29 @@ def repair_and_serve(
 
     with claim_port(port) as listener:  # first, so that nobody waits for a repair to learn of it
         jobs, problems = plan_jobs(inputs, output, settings)
+        ranked = len(jobs) > 1 or any(job.in_folder for job in jobs)
+        jobs = [job for job in jobs if _is_free(job, problems)]
         with redirect_stdout(sys.stderr):
             outcomes = run_jobs(list(map(_resumed, jobs)), problems, output, settings, scheduler)
         recordings = [_recording(outcome) for outcome in outcomes if outcome.summary]
         if recordings:
             give_back_memory()
             sys.setswitchinterval(_TURN_SECONDS)
-            serve(listener, recordings, announce, ranked=len(jobs) > 1 or jobs[0].in_folder)
+            serve(listener, recordings, announce, ranked=ranked)
     return 1 if problems or len(recordings) < len(jobs) else 0
+
+
+def _is_free(job: Job, problems: list[str]) -> bool:
+    try:
+        _claim(job).check()
+    except InputError as error:
+        problems.append(str(error))
+        return False
+    return True
+
+
+def _claim(job: Job) -> Claim:
+    return Claim(_receipt_path(job).with_suffix(".lock"), job.name)
 
 
 def _recording(outcome: Outcome) -> Recording:
@@ -73,7 +89,9 @@ def _recording(outcome: Outcome) -> Recording:
         repaired=repaired,
         removed=removed,
         private=_receipt_path(job),
+        claim=_claim(job),
         load=partial(_load, job),
+        search=partial(search_excerpt, job.settings),
         correct=partial(corrections, job.settings),
         save=partial(_save, job),
     )
@@ -122,7 +140,14 @@ def _save(
     progress: Callable[[float], None],
     replacing: AbstractContextManager,
 ) -> Saved:
-    settings = job.settings._replace(damage=damage, cleanup=cleanup)
+    if not job.source.is_file():
+        raise InputError(f"{job.name} is no longer there; put it back, and save again")
+    if quick_stamp(job.source) != Receipt.load(_receipt_path(job)).source_stamp:
+        raise InputError(
+            f"{job.name} has changed since it was repaired; put it back, or start vinyljax again"
+        )
+    # The map holds what --keep and --add gave, unless the listener has taken that away.
+    settings = job.settings._replace(damage=damage, keep=(), add=(), cleanup=cleanup)
     saving = job._replace(settings=settings, inputs=job.inputs - {MAP_SUFFIX}, edited=True)
     outcome = run_job(saving, progress, replacing)
     if outcome.summary is None:

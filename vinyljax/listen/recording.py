@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from vinyljax.damage import DamageMap
 from vinyljax.io.audio.encoding import Audio
+from vinyljax.listen.side.claim import Claim
 from vinyljax.noise.settings import Cleanup
 from vinyljax.report.summary import Summary
 
@@ -27,7 +28,10 @@ class Recording(NamedTuple):
     repaired: Path
     removed: Path
     private: Path  # with a suffix, the path of a file that only the server uses
+    claim: Claim
     load: Callable[[], tuple[DamageMap, Cleanup]]  # what the pair was made from
+    # The damage in an excerpt at this rate, looked for at the strongest sensitivity.
+    search: Callable[[Audio, int], DamageMap]
     # As `repair_blocks`.
     correct: Callable[[Iterable[Audio], DamageMap], Iterator[tuple[Audio, Audio]]]
     # Write every output anew from this map and these settings, report the share done, and hold

@@ -11,7 +11,7 @@ from vinyljax.regimes import Kind
 __all__ = ["Example", "choose_examples", "harm", "rank_events", "whole_flaw"]
 
 _PER_GROUP = 10
-_APART_SECONDS = 0.25
+_ONE_PLACE_SECONDS = 0.05  # events within so little are heard as one
 # A flaw is often several events: one in each channel, an echo, a thump.
 _SAME_FLAW_SECONDS = 0.005
 _CONFIDENCE_STEP = 0.05
@@ -32,28 +32,31 @@ def harm(table: np.ndarray) -> Float[np.ndarray, " events"]:
 
 
 def rank_events(damage: DamageMap) -> dict[str, Int[np.ndarray, " ranked"]]:
-    """The events that repair acts on, as indices in two orders: "worst" and "unsure"."""
+    """The events that repair acts on, as indices in two orders: "worst" and "unsure".
+
+    Of several events at one place, each order has only its first.
+    """
     table = damage.events.table
     harms = harm(table)
     # Among events about equally unsure, the largest would cost the music most.
     doubt = np.lexsort((-harms, np.floor(table["confidence"] / _CONFIDENCE_STEP)))
     orders = {"worst": np.argsort(-harms, kind="stable"), "unsure": doubt}
     wanted = _repaired(damage) & (table["kind"] != Kind.THUMP)
-    return {name: order[wanted[order]] for name, order in orders.items()}
+    places = table["start"] // max(_ONE_PLACE_SECONDS * damage.source.sample_rate, 1)
+    ranked = {name: order[wanted[order]] for name, order in orders.items()}
+    return {
+        name: order[np.sort(np.unique(places[order], return_index=True)[1])]
+        for name, order in ranked.items()
+    }
 
 
 def choose_examples(damage: DamageMap) -> list[Example]:
-    """The first few of each order, well apart, and each in one group only."""
-    starts = damage.events.table["start"].copy()
-    free = np.ones(len(starts), bool)
-    examples = []
-    for group, order in list(rank_events(damage).items()) * _PER_GROUP:
-        if not (left := free[order]).any():
-            break
-        index = int(order[left.argmax()])
-        free &= np.abs(starts - starts[index]) > _APART_SECONDS * damage.source.sample_rate
-        examples.append(Example(group, damage.events[index], whole_flaw(damage, index)))
-    return sorted(examples, key=lambda example: example.group != "worst")
+    """The first few of each order."""
+    return [
+        Example(group, damage.events[index], whole_flaw(damage, index))
+        for group, order in rank_events(damage).items()
+        for index in order[:_PER_GROUP].tolist()
+    ]
 
 
 def _repaired(damage: DamageMap) -> Bool[np.ndarray, " events"]:

@@ -34,14 +34,19 @@ class Changes(NamedTuple):
 
 
 def changes_of(edits: Iterable[Edit], saved: DamageMap) -> Changes:
-    keep = saved.keep
+    keep: tuple[Span, ...] = ()
+    for span in saved.keep:
+        keep = _marked(keep, *span)
     repairs: dict[Edit, None] = {}
     for edit in edits:
         # A repair in a marked passage is the listener's last word on that spot.
         keep = (_marked if edit.action == "mark" else _unmarked)(keep, edit.start, edit.end)
         if edit.action == "repair":
             repairs[edit] = None
-    added = _events(list(repairs), saved.source.sample_rate)
+    # Edits are in whole frames and a stored span need not be, so unmarking it can leave a sliver.
+    rate = saved.source.sample_rate
+    keep = tuple((start, end) for start, end in keep if round(start * rate) < round(end * rate))
+    added = _events(list(repairs), rate)
     return Changes(keep, added[~is_among(added, saved.events.table)] if len(added) else added)
 
 

@@ -15,6 +15,7 @@ Levels = UInt8[np.ndarray, "3 rows columns"]
 
 ROWS = 256
 _DARKEST_DB, _BRIGHTEST_DB = -115, -25
+_FRAMES_AT_ONCE = 1 << 17  # in the spectra that are worked on together, which bounds the memory
 
 
 def column_edges(start: int, stop: int, columns: int) -> Int[np.ndarray, " columns"]:
@@ -40,7 +41,13 @@ def extremes(sounds: Sounds, edges: Int[np.ndarray, " columns"]) -> Extremes:
 def levels(sounds: Sounds, centres: Int[np.ndarray, " columns"], size: int) -> Levels:
     """The spectrum of the `size` frames around each centre, as a mean of the channels' power."""
     padded = np.pad(sounds, ((0, 0), (0, 0), (size // 2, size // 2)))
-    frames = np.lib.stride_tricks.sliding_window_view(padded, size, axis=-1)[:, :, centres]
+    frames = np.lib.stride_tricks.sliding_window_view(padded, size, axis=-1)
+    groups = np.array_split(centres, -(-len(centres) * size // _FRAMES_AT_ONCE))
+    return np.concatenate([_shades(frames[:, :, group]) for group in groups], axis=-1)
+
+
+def _shades(frames: Float[np.ndarray, "2 channels columns size"]) -> Levels:
+    size = frames.shape[-1]
     taper = np.hanning(size).astype(np.float32)
     # Scaled so that noise, and so a click, is as bright at every zoom.
     original, repaired = rfft(frames * (taper / np.float32(np.sqrt(64 * size))))

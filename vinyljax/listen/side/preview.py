@@ -16,11 +16,11 @@ from vinyljax.listen.side.steady import Planner
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import CONTEXT_SECONDS, clean_blocks
 
-__all__ = ["Preview"]
+__all__ = ["Preview", "Tile", "differing_tiles"]
 
 _TILE_SECONDS = 3.0
 _FADE = 2048  # frames by which tiles overlap, since a step between two would tick
-_BYTES_KEPT = 48 << 20
+_FRAMES_KEPT = 6 << 20  # more than the longest view that is drawn from samples
 _MOST_TO_CATCH_UP = 4  # tiles
 _REACH_SECONDS = 0.5  # how far from itself an edit may change the repair
 _MARGIN_SECONDS = 1.0  # of sound that the click repair of a tile sees on each side
@@ -29,7 +29,7 @@ _GRID = 1 << 14  # an excerpt that starts on it has its spectra where the whole 
 Samples = Float32[np.ndarray, "channels frames"]
 
 
-class _Tile(NamedTuple):
+class Tile(NamedTuple):
     """A stretch of frames, and all that its sound depends on. So undo finds it made already."""
 
     start: int
@@ -43,13 +43,13 @@ class Preview:
 
     def __init__(self, recording: Recording, pair: Pair, planner: Planner) -> None:
         self._recording, self._pair, self._planner = recording, pair, planner
-        self._changes: OrderedDict[_Tile, Samples] = OrderedDict()  # to add to the saved sound
+        self._changes: OrderedDict[Tile, Samples] = OrderedDict()  # to add to the saved sound
         self._repairing = threading.Lock()
 
     def read(self, draft: Draft, start: int, stop: int, *, wait: bool = True) -> Sounds:
         """Without `wait`, a tile that has yet to be repaired is given as it was saved."""
         sounds = self._pair.read(start, stop)
-        for tile in _differing(draft, start, stop):
+        for tile in differing_tiles(draft, start, stop):
             change = self._change(draft, tile) if wait else self._changes.get(tile)
             if change is not None:
                 low, high = max(tile.start, start), min(tile.stop, stop)
@@ -59,32 +59,36 @@ class Preview:
             sounds[1, :, low:high] = sounds[0, :, low:high]
         return sounds
 
-    def catch_up(self, draft: Draft, start: int, stop: int) -> list[tuple[int, int]]:
-        """Repair what a picture lacks, if that is quick. Returns where edits can now be seen."""
-        tiles = _differing(draft, start, stop)
-        missing = [tile for tile in tiles if tile not in self._changes]
-        for tile in missing if len(missing) <= _MOST_TO_CATCH_UP else ():
+    def catch_up(self, draft: Draft, start: int, stop: int) -> bool:
+        """Repair a few of the tiles that a picture lacks. Returns whether every edit now shows.
+
+        A steady-noise setting changes all the tiles, so only a short view waits for those.
+        """
+        missing = [t for t in differing_tiles(draft, start, stop) if t not in self._changes]
+        if len(missing) > _MOST_TO_CATCH_UP:
+            missing = [tile for tile in missing if tile.edits]
+        for tile in missing[:_MOST_TO_CATCH_UP]:
             self._change(draft, tile)
-        return [tile[:2] for tile in tiles if tile.edits and tile in self._changes]
+        return len(missing) <= _MOST_TO_CATCH_UP
 
     def warm_up(self, draft: Draft) -> None:
         """Load and compile the repair, which the first edit would otherwise wait for."""
         source = draft.saved.source
         middle = min(source.frames, _GRID) // 2
         edits = (Edit("repair", middle / source.sample_rate, (middle + 1) / source.sample_rate),)
-        self._made(draft.with_edits(edits), _Tile(0, middle + 1, edits, Cleanup()))
+        self._made(draft.with_edits(edits), Tile(0, middle + 1, edits, Cleanup()))
 
-    def _change(self, draft: Draft, tile: _Tile) -> Samples:
+    def _change(self, draft: Draft, tile: Tile) -> Samples:
         if (change := self._changes.get(tile)) is not None:
             return change
         with self._repairing:
             if tile not in self._changes:
-                while sum(one.nbytes for one in self._changes.values()) > _BYTES_KEPT:
+                while sum(one.shape[1] for one in self._changes.values()) > _FRAMES_KEPT:
                     self._changes.popitem(last=False)
                 self._changes[tile] = self._made(draft, tile)
             return self._changes[tile]
 
-    def _made(self, draft: Draft, tile: _Tile) -> Samples:
+    def _made(self, draft: Draft, tile: Tile) -> Samples:
         source = draft.saved.source
         margin = round((CONTEXT_SECONDS if tile.cleanup else _MARGIN_SECONDS) * source.sample_rate)
         start = max(tile.start - margin, 0) // _GRID * _GRID
@@ -107,7 +111,7 @@ class Preview:
         return change
 
 
-def _differing(draft: Draft, start: int, stop: int) -> list[_Tile]:
+def differing_tiles(draft: Draft, start: int, stop: int) -> list[Tile]:
     """The tiles among these frames that are neither as they were saved, nor wholly kept."""
     source, kept = draft.saved.source, draft.kept_frames()
     size = max(round(_TILE_SECONDS * source.sample_rate), 2 * _FADE)
@@ -123,5 +127,5 @@ def _differing(draft: Draft, start: int, stop: int) -> list[_Tile]:
         # A mark only brings the original back, unless steady noise has to fade around it.
         edited = any(draft.cleanup or edit.action != "mark" for edit in edits)
         if (tried or edited) and not ((kept[:, 0] <= first) & (end <= kept[:, 1])).any():
-            tiles.append(_Tile(first, end, edits, draft.cleanup))
+            tiles.append(Tile(first, end, edits, draft.cleanup))
     return tiles

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,11 @@ from vinyljax.listen.side.pinpoint import CONTEXT_SECONDS, pinpoint
 from vinyljax.listen.side.preview import Preview
 from vinyljax.listen.side.steady import Planner, flags_of
 from vinyljax.listen.side.survey import Survey
-from vinyljax.listen.side.views import Views, flaws_in_order
+from vinyljax.listen.side.views import Views
+from vinyljax.listen.side.wording import in_page_words
 from vinyljax.noise.settings import Cleanup
 from vinyljax.report.advice import without_followed
+from vinyljax.report.examples import rank_events
 
 __all__ = ["Side"]
 
@@ -45,6 +48,8 @@ class Side:
         self._warnings: tuple[str, ...] = ()  # of the last save
         self._notes: tuple[str, ...] = ()  # on the steady-noise settings last tried
         self._prepared = False
+        with suppress(OSError):  # on a read-only disk one can still listen
+            recording.claim.take()
         with open_audio(recording.repaired) as reader:
             self.tags = reader.tags
         self._take_up(self._stamps(), *recording.load())
@@ -61,7 +66,7 @@ class Side:
                 "keep": draft.changes.keep,
                 "cleanup": asdict(draft.cleanup),
                 "flags": flags_of(draft.cleanup),
-                "notes": self._notes,
+                "notes": list(map(in_page_words, self._notes)),
                 "unsaved": len(draft.edits) + (draft.cleanup != draft.saved_cleanup),
                 "edits": [edit._asdict() for edit in self._journal.done],
                 "canUndo": len(self._journal.done) > self._being_saved,
@@ -69,8 +74,9 @@ class Side:
                 "saving": self._saving,
                 "surveyed": self.views.survey.done,
                 "problem": self._problem,
-                "warnings": self._warnings,
-                "verdict": without_followed(self.summary.verdict, draft.cleanup),
+                "warnings": list(map(in_page_words, self._warnings)),
+                "verdict": in_page_words(without_followed(self.summary.verdict, draft.cleanup)),
+                "wholeVerdict": in_page_words(self.summary.verdict),
             }
 
     def refresh(self) -> None:
@@ -143,14 +149,18 @@ class Side:
             self._beside(survey.fill)
         self._planner = Planner(self._pair)
         self.views: Views = Views(Preview(self.recording, self._pair, self._planner), survey)
-        self.draft, self.orders = draft, flaws_in_order(saved)
+        self.draft, self.orders = draft, rank_events(saved)
         self._journal, self._loaded = journal, stamps
         self.revision += 1
 
     def _change(self, step: Callable[[Journal], Journal]) -> None:
         with self._lock:
             journal = step(self._journal)
-            journal.write(self._private(".edits"))
+            try:
+                self.recording.claim.take()
+                journal.write(self._private(".edits"))
+            except OSError as error:
+                raise InputError(f"Nothing is changed: {self._unwritable(error)}") from error
             self._journal = journal
             self.draft = self.draft.with_edits(journal.done).with_cleanup(journal.cleanup)
             self.revision += 1
@@ -162,15 +172,19 @@ class Side:
             raise InputError(f"Select at most {_LONGEST_SEARCH_SECONDS:g} s around the click.")
         context = round(CONTEXT_SECONDS * source.sample_rate)
         low, high = max(start - context, 0), min(stop + context, source.frames)
-        sound = self.views.preview.read(self.draft, low, high)[1]
-        spot = pinpoint(sound, slice(start - low, stop - low), source.sample_rate)
-        if spot is None:
-            raise InputError("No click stands out there. Zoom in, and select it closely.")
+        sound = self.views.preview.read(self.draft, low, high)[1].T.astype(float)
+        found = self.recording.search(sound, source.sample_rate)
+        if (spot := pinpoint(found.events.table, start - low, stop - low)) is None:
+            raise InputError(
+                "No click stands out there. If you hear one, zoom in, select it closely, "
+                "and press Shift R."
+            )
         return low + spot.start, low + spot.stop, spot.channel
 
     def _save(self, draft: Draft) -> None:
         path = self._private(".saving")
         try:
+            self.recording.claim.take()
             write_damage(edited(draft.saved, draft.changes), path)
             result = self.recording.save(path, draft.cleanup, self._note, self._pair.lock)
             stamps, (saved, cleanup) = self._stamps(), self.recording.load()
@@ -180,10 +194,15 @@ class Side:
                 self._take_up(stamps, saved, cleanup)
                 self.summary, self._warnings = result
         except Exception as error:  # whatever it is, the page must not take it for a save
-            self._problem = f"Not saved: {error}"
+            cause = self._unwritable(error) if isinstance(error, OSError) else error
+            self._problem = f"Not saved: {cause}. Your edits are kept."
         finally:
-            path.unlink(missing_ok=True)
-            self._saving, self._being_saved = None, 0
+            with suppress(OSError):
+                path.unlink()
+            self._being_saved, self._saving = 0, None
+
+    def _unwritable(self, error: OSError) -> str:
+        return f"{self.recording.damage.parent} cannot be written to: {error.strerror or error}"
 
     def _note(self, share: float) -> None:
         if self._closing.is_set():

@@ -1,6 +1,6 @@
 """What the page draws of a stretch: its waveform, its spectrogram, its regimes and its events."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
@@ -8,66 +8,81 @@ from jaxtyping import Int
 from vinyljax.damage import DamageMap
 from vinyljax.listen.side import pictures
 from vinyljax.listen.side.draft import Draft
-from vinyljax.listen.side.pictures import Extremes, Levels, column_edges, pooled
-from vinyljax.listen.side.preview import Preview
-from vinyljax.listen.side.survey import Survey
+from vinyljax.listen.side.pictures import column_edges, pooled
+from vinyljax.listen.side.preview import Preview, Tile, differing_tiles
+from vinyljax.listen.side.survey import Patch, Survey
 from vinyljax.regimes import Kind
-from vinyljax.report.examples import harm, rank_events, whole_flaw
+from vinyljax.report.examples import harm, whole_flaw
 from vinyljax.report.style import channel_name
 
-__all__ = ["MOST_READ", "Views", "describe", "flaws_in_order", "marks", "neighbour"]
+__all__ = ["MOST_READ", "Picture", "Views", "describe", "marks", "neighbour"]
 
 MOST_READ = 1 << 21  # frames; a longer view is drawn from the survey
 _MOST_EVENTS = 1500
-_SAME_FLAW_SECONDS = 0.05
+_MOST_PATCHED = 3  # for one request
 _SPECTRUM_SECONDS = 0.023  # at most; a close view takes less, to show where a click is
 _LEAST_SPECTRUM = 64
+
+
+class Picture(NamedTuple):
+    """Long edits take a while to repair. Until it is `finished`, asking again shows more."""
+
+    values: np.ndarray
+    finished: bool
 
 
 class Views:
     def __init__(self, preview: Preview, survey: Survey) -> None:
         self.preview, self.survey = preview, survey
+        self._patches: dict[int, tuple[list[Tile], Patch]] = {}  # by start, with what it shows
 
-    def waveform(self, draft: Draft, start: int, stop: int, columns: int) -> Extremes:
-        edges, edited = (
-            column_edges(start, stop, columns),
-            self.preview.catch_up(draft, start, stop),
-        )
-        if stop - start <= MOST_READ:
-            sounds = self.preview.read(draft, start, stop, wait=False)
-            return pictures.extremes(sounds, edges - start)
-        picture, bounds = self.survey.extremes(edges, stop), np.append(edges, stop)
-        for tile in edited:
-            first, last = _columns_within(bounds, *tile)
-            if first < last:
-                sounds = self.preview.read(draft, bounds[first], bounds[last], wait=False)
-                picture[..., first:last] = pictures.extremes(
-                    sounds, edges[first:last] - edges[first]
-                )
-        return _with_kept(picture, draft, bounds)
+    def waveform(self, draft: Draft, start: int, stop: int, columns: int) -> Picture:
+        edges = column_edges(start, stop, columns)
+        if stop - start > MOST_READ:
+            survey, finished = self._edited_survey(draft, start, stop)
+            return Picture(_with_kept(survey.extremes(edges, stop), draft, edges, stop), finished)
+        finished = self.preview.catch_up(draft, start, stop)
+        sounds = self.preview.read(draft, start, stop, wait=False)
+        return Picture(pictures.extremes(sounds, edges - start), finished)
 
-    def spectrogram(self, draft: Draft, start: int, stop: int, columns: int) -> Levels:
+    def spectrogram(self, draft: Draft, start: int, stop: int, columns: int) -> Picture:
         source, edges = draft.saved.source, column_edges(start, stop, columns)
         if stop - start > MOST_READ:
-            return _with_kept(self.survey.levels(edges, stop), draft, np.append(edges, stop))
+            survey, finished = self._edited_survey(draft, start, stop)
+            return Picture(_with_kept(survey.levels(edges, stop), draft, edges, stop), finished)
         wanted = min((stop - start) / 48, _SPECTRUM_SECONDS * source.sample_rate)
         size = max(_LEAST_SPECTRUM, 1 << round(np.log2(max(wanted, 1))))
         low, high = max(start - size, 0), min(stop + size, source.frames)
-        self.preview.catch_up(draft, start, stop)
+        finished = self.preview.catch_up(draft, start, stop)
         sounds = self.preview.read(draft, low, high, wait=False)
         # Frames overlap by half at least, so that no click falls between two.
         each = -(-(stop - start) // (columns * (size // 2)))
         centres = column_edges(start, stop, 2 * each * columns)[1::2] - low
-        return pooled(pictures.levels(sounds, centres, size), np.arange(columns) * each)
+        levels = pictures.levels(sounds, centres, size)
+        return Picture(pooled(levels, np.arange(columns) * each), finished)
+
+    def _edited_survey(self, draft: Draft, start: int, stop: int) -> tuple[Survey, bool]:
+        """The survey with the edits drawn in, and whether that is all of them."""
+        step, frames = self.survey.step, draft.saved.source.frames
+        touched: dict[int, list[Tile]] = {}
+        for tile in differing_tiles(draft, 0, frames) if draft.edits else ():
+            for at in range(tile.start // step * step, tile.stop, step) if tile.edits else ():
+                if start - step < at < stop:
+                    touched.setdefault(at, []).append(tile)
+        missing = [at for at in touched if self._patches.get(at, [None])[0] != touched[at]]
+        for at in missing[:_MOST_PATCHED]:
+            sounds = self.preview.read(draft, at, min(at + step, frames))
+            self._patches[at] = touched[at], self.survey.patch(sounds, at)
+        ready = [self._patches[at][1] for at in touched.keys() - missing[_MOST_PATCHED:]]
+        return self.survey.patched(ready) if ready else self.survey, len(missing) <= _MOST_PATCHED
 
 
-def _columns_within(bounds: Int[np.ndarray, " columns+1"], start: int, stop: int) -> list[int]:
-    return [int(np.searchsorted(bounds, start)), int(np.searchsorted(bounds, stop, "right")) - 1]
-
-
-def _with_kept(picture: np.ndarray, draft: Draft, bounds: Int[np.ndarray, " _"]) -> np.ndarray:
-    for span in draft.kept_frames():
-        first, last = _columns_within(bounds, *span)
+def _with_kept(
+    picture: np.ndarray, draft: Draft, edges: Int[np.ndarray, " columns"], stop: int
+) -> np.ndarray:
+    bounds = np.append(edges, stop)
+    for low, high in draft.kept_frames():
+        first, last = np.searchsorted(bounds, low), np.searchsorted(bounds, high, "right") - 1
         if first < last:
             picture[1, ..., first:last], picture[2, ..., first:last] = (
                 picture[0, ..., first:last],
@@ -94,15 +109,6 @@ def marks(draft: Draft, start: int, stop: int, columns: int) -> dict[str, Any]:
         "shares": draft.strip.shares(start / rate, stop / rate, columns).round(6).tolist(),
         "count": count,
         "events": np.nan_to_num(np.column_stack(columns_of), nan=-1).tolist(),
-    }
-
-
-def flaws_in_order(damage: DamageMap) -> dict[str, Int[np.ndarray, " flaws"]]:
-    """`rank_events`, with only the first of several events that are heard as one."""
-    moments = damage.events.table["start"] // max(_SAME_FLAW_SECONDS * damage.source.sample_rate, 1)
-    return {
-        name: order[np.sort(np.unique(moments[order], return_index=True)[1])]
-        for name, order in rank_events(damage).items()
     }
 
 

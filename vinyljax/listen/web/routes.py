@@ -28,6 +28,7 @@ __all__ = ["make_app"]
 _ASSETS = Path(__file__).parents[1] / "assets"
 _MOST_FRAMES = 1 << 17  # of sound in one answer
 _EVENTS_A_PAGE = 20
+_BYTES = "application/octet-stream"
 
 
 class _Query(BaseModel):
@@ -107,12 +108,13 @@ def _sound(side: Side, asked: _Frames) -> np.ndarray:
     return side.views.preview.read(side.draft, asked.start, asked.stop)
 
 
-def _waveform(side: Side, asked: _View) -> np.ndarray:
+def _waveform(side: Side, asked: _View) -> views.Picture:
     return side.views.waveform(side.draft, asked.start, asked.stop, asked.columns)
 
 
-def _spectrogram(side: Side, asked: _View) -> np.ndarray:
-    return side.views.spectrogram(side.draft, asked.start, asked.stop, asked.columns)[asked.sound].T
+def _spectrogram(side: Side, asked: _View) -> views.Picture:
+    picture = side.views.spectrogram(side.draft, asked.start, asked.stop, asked.columns)
+    return picture._replace(values=picture.values[asked.sound].T)
 
 
 def _marks(side: Side, asked: _View) -> dict[str, Any]:
@@ -175,7 +177,10 @@ def make_app(shelf: Shelf, *, ranked: bool) -> Starlette:
                 asked.check(side)
             result = answer(side, asked)
             if isinstance(result, np.ndarray):
-                return Response(result.tobytes(), media_type="application/octet-stream")
+                return Response(result.tobytes(), media_type=_BYTES)
+            if isinstance(result, views.Picture):
+                headers = {} if result.finished else {"unfinished": "true"}
+                return Response(result.values.tobytes(), headers=headers, media_type=_BYTES)
             return JSONResponse(_showable(side.state()) if result is None else result)
 
         async def endpoint(request: Request) -> Response:

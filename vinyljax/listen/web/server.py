@@ -21,10 +21,13 @@ _MOST_HEADER_BYTES = 64 << 10  # a browser sends the cookies of every other loca
 def claim_port(port: int) -> socket.socket:
     """With 0, any free one."""
     try:
-        return socket.create_server((ADDRESS, port))
+        listener = socket.create_server((ADDRESS, port))
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise InputError(f"port {port}: {cause}; leave out --port to get a free one") from error
+    # Connections inherit it. Without, an answer's body waits 40 ms for its head to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def serve(

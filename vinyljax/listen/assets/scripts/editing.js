@@ -3,46 +3,66 @@
 import {
   byId,
   clock,
-  covers,
   data,
   duration,
   parseClock,
   views,
 } from "../../../report/assets/scripts/common.js";
 import { readyAt } from "./player.js";
-import { post, side, tell } from "./server.js";
-import { goTo, inView, lengthOf, select, showAround, view, zoomToSelection } from "./view.js";
+import { fetchState, isKept, post, side, tell, tellWhen } from "./server.js";
+import {
+  chooseEvent,
+  goTo,
+  inView,
+  lengthOf,
+  select,
+  showAround,
+  view,
+  zoomToSelection,
+} from "./view.js";
 
 const DONE = { mark: "Marked as music", unmark: "No longer marked as music", repair: "Repaired" };
 const SELECT_FIRST = "Select first: drag across the picture, or hold Shift and press ← or →.";
 let written = null; // the selection that the fields show
+let repairing = false;
 
-const isMarked = () => view.selection !== null && covers(side.keep, ...view.selection);
+const isMarked = () => view.selection !== null && isKept(...view.selection);
 const told = ({ action, start, end }) =>
   `${DONE[action]}: ${duration(end - start)} at ${clock(start, 3)}`;
 
-async function edit(action, [start, end], asDrawn = false) {
-  await post("edit", { action, start, end, as_drawn: asDrawn });
+function tellLastEdit() {
   const made = side.edits.at(-1);
-  await readyAt(made.start);
-  tell(told(made));
+  return tellWhen(readyAt(made.start), told(made));
 }
 
-export function toggleMark() {
-  if (!view.selection) return tell(SELECT_FIRST, true);
-  return edit(isMarked() ? "unmark" : "mark", view.event?.keep ?? view.selection);
+export async function toggleMark() {
+  const { selection, event } = view;
+  if (!selection) return askForSelection();
+  const [start, end] = event?.keep ?? selection;
+  await post("edit", () => ({ action: isKept(...selection) ? "unmark" : "mark", start, end }));
+  await tellLastEdit();
 }
 
-export function repairSelection(asDrawn) {
-  if (!view.selection) return tell(SELECT_FIRST, true);
+// The spot that is repaired becomes the selection, so that it is seen and heard.
+export async function repairSelection(asDrawn) {
+  const { selection, event } = view;
+  if (!selection) return askForSelection();
+  const last = side.edits.at(-1);
+  const isDone = last?.action === "repair" && last.start === event?.start && last.end === event.end;
+  if (repairing || (isDone && !asDrawn)) return;
   tell("Repairing…");
-  return edit("repair", view.selection, asDrawn);
+  repairing = true;
+  const [start, end] = selection;
+  await post("edit", { action: "repair", start, end, as_drawn: asDrawn }).finally(() => {
+    repairing = false;
+  });
+  if (view.selection === selection) chooseEvent(side.edits.at(-1));
+  await tellLastEdit();
 }
 
 // An edit that is undone or redone out of sight is brought into view.
 async function retrace(name) {
-  const before = side.edits;
-  await post(name);
+  const { edits: before } = await post(name);
   if (side.edits.length === before.length) return tell(`There is nothing to ${name}.`);
   const step = (name === "undo" ? before : side.edits).at(-1);
   if (!inView(step.start) && !inView(step.end)) showAround(step.start, lengthOf(view.span));
@@ -53,26 +73,45 @@ export const undo = () => retrace("undo");
 export const redo = () => retrace("redo");
 
 export async function save() {
+  await fetchState(); // an edit may still be on its way
   if (side.saving !== null) return;
   if (!side.unsaved) return tell("Everything is saved.");
   tell("Repairing the whole side with your edits. You can go on listening.");
   await post("save");
 }
 
-// With only a start, Enter goes there.
+export function typeTimes() {
+  select(null);
+  written = undefined; // so the fields are emptied, whatever they hold
+  byId("from").focus();
+}
+
+const typedTimes = () => ["from", "to"].map((id) => byId(id).value.trim());
+
+function askForSelection() {
+  const [from, to] = typedTimes();
+  const [start, end] = [from, to].map(parseClock);
+  if (!from && !to) return tell(SELECT_FIRST, true);
+  if (start >= end)
+    return tell(`The end, ${clock(end, 2)}, must come after ${clock(start, 2)}.`, true);
+  tell(`Give both times within ${clock(data.seconds, 2)}, such as 1:02.5`, true);
+}
+
+// Times that make no passage select nothing. With only a start, Enter goes there.
 function readFields(event) {
   event.preventDefault();
-  const [start, end] = ["from", "to"].map((id) => parseClock(byId(id).value));
-  if (start < end && start < data.seconds) {
-    if (!fieldsShow(view.selection)) {
-      written = [start, Math.min(end, data.seconds)]; // so the fields are not rewritten in mid-typing
-      select(written);
-    }
-  } else if (event.type !== "submit") return;
-  else if (start <= data.seconds && !byId("to").value.trim()) goTo(start);
-  else return tell(`Give times within ${clock(data.seconds, 2)}, such as 1:02.5`, true);
-  if (event.type !== "submit") return;
-  zoomToSelection();
+  const [from, to] = typedTimes();
+  const [start, end] = [from, to].map(parseClock);
+  const isPassage = start < end && start < data.seconds;
+  if (!fieldsShow(view.selection)) {
+    // What is selected counts as written, so the fields are not rewritten in mid-typing.
+    written = isPassage ? [start, Math.min(end, data.seconds)] : null;
+    select(written);
+  }
+  if (event.type !== "submit") return from && to && !view.selection && askForSelection();
+  if (view.selection) zoomToSelection();
+  else if (start <= data.seconds && !to) goTo(start);
+  else return askForSelection();
   document.activeElement.blur();
 }
 
@@ -87,7 +126,7 @@ function drawEditing() {
   }
   byId("mark").ariaPressed = isMarked();
   byId("mark").firstChild.textContent = isMarked() ? "Marked as music" : "Mark as music";
-  for (const id of ["mark", "repair"]) byId(id).disabled = !view.selection;
+  for (const id of ["mark", "repair"]) byId(id).ariaDisabled = !view.selection;
   byId("undo").disabled = !side.canUndo;
   byId("redo").disabled = !side.canRedo;
 
@@ -102,8 +141,9 @@ function drawEditing() {
 
 export function startEditing() {
   byId("passage").onsubmit = byId("passage").onchange = readFields;
-  byId("mark").onclick = toggleMark;
-  byId("repair").onclick = (event) => repairSelection(event.shiftKey);
+  // The second click of a double click is ignored.
+  byId("mark").onclick = ({ detail }) => detail > 1 || toggleMark();
+  byId("repair").onclick = ({ detail, shiftKey }) => detail > 1 || repairSelection(shiftKey);
   byId("undo").onclick = undo;
   byId("redo").onclick = redo;
   byId("save").onclick = save;

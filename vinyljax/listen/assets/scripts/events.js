@@ -6,14 +6,13 @@ import {
   changed,
   clamp,
   clock,
-  covers,
   data,
   duration,
   element,
   press,
   views,
 } from "../../../report/assets/scripts/common.js";
-import { getJson, onRevision, side, tell } from "./server.js";
+import { getJson, isKept, onRevision, tell } from "./server.js";
 import { chooseEvent, focusTime, view } from "./view.js";
 
 const list = { order: "worst", rank: -1, page: 0, count: 0, events: [] };
@@ -79,7 +78,7 @@ function drawEventList() {
   press("group", list.order);
   for (const [index, button] of all("#events button").entries()) {
     const event = list.events[index];
-    const music = covers(side.keep, event.start, event.end);
+    const music = isKept(event.start, event.end);
     const bySize = list.order === "worst" && event.decibels !== null;
     const fact = bySize ? `${event.decibels} dB`.replace("-", "−") : sureness(event);
     button.ariaCurrent = event.start === view.event?.start;

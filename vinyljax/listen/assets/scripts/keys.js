@@ -1,7 +1,7 @@
 // Every key, in one table, from which both the bindings and the list under `?` are made.
 
-import { byId, data, element } from "../../../report/assets/scripts/common.js";
-import { redo, repairSelection, save, toggleMark, undo } from "./editing.js";
+import { byId, data, element, keyOf } from "../../../report/assets/scripts/common.js";
+import { redo, repairSelection, save, toggleMark, typeTimes, undo } from "./editing.js";
 import { chooseNeighbour, stepEvent, switchOrder } from "./events.js";
 import { SOUNDS } from "./pictures.js";
 import { chooseSound } from "./player.js";
@@ -20,7 +20,12 @@ import {
 } from "./view.js";
 
 const otherPicture = () => choosePicture(view.picture === "waveform" ? "spectrogram" : "waveform");
-const listKeys = () => byId("keys").showModal();
+
+// A dialog that closes gives the focus back, and Space would then press that button again.
+function listKeys() {
+  document.activeElement.blur();
+  byId("keys").showModal();
+}
 
 // Each row has its keys, what they do, and the action, which is told which of the keys it was.
 const KEYS = {
@@ -30,7 +35,7 @@ const KEYS = {
     [["L"], "Loop the selection, or else the view", toggleLoop],
     [["←", "→"], "Move the cursor", (which) => stepCursor(2 * which - 1)],
     [["Home", "End"], "Go to the start or the end", (which) => goTo(which * data.seconds)],
-    [["G"], "Type a time, or a passage", () => byId("from").select()],
+    [["G"], "Type a time, or a passage", typeTimes],
   ],
   See: [
     [["+", "−"], "Zoom in or out", (which) => zoom(which ? 2 : 0.5)],
@@ -59,7 +64,9 @@ const KEYS = {
 const NAMES = { " ": "Space", ArrowLeft: "←", ArrowRight: "→", Escape: "Esc", "-": "−", "=": "+" };
 const REPEATING = /[←→+−JK,.]$/;
 
-function nameOf({ key, shiftKey, ctrlKey, metaKey }) {
+function nameOf(event) {
+  const { shiftKey, ctrlKey, metaKey } = event;
+  const key = keyOf(event);
   const name = NAMES[key] ?? (key.length === 1 ? key.toUpperCase() : key);
   if (ctrlKey || metaKey) return shiftKey && name === "Z" ? "Ctrl Y" : `Ctrl ${name}`;
   // On some keyboards a digit or a sign needs Shift.
@@ -71,7 +78,7 @@ function onKey(event) {
   const { target } = event;
   if (event.altKey || byId("keys").open) return;
   if (target.matches("input")) {
-    if (name === "Esc") target.blur();
+    if (name === "Esc" || (name === "Enter" && target.type === "number")) target.blur();
     if (target.type !== "checkbox") return;
   }
   if (name === "Space" && target.matches("button, [type=checkbox]")) return;
@@ -95,6 +102,7 @@ export function startKeys() {
     );
   }
   byId("help").onclick = listKeys;
+  byId("keys").onclose = () => document.activeElement.closest("dialog *")?.blur();
   addEventListener("keydown", onKey);
   // After a control is clicked, Space should play and not press it again.
   addEventListener("click", ({ detail, target }) => {

@@ -4,7 +4,6 @@ import {
   byId,
   clamp,
   clock,
-  covers,
   data,
   duration,
   largest,
@@ -20,13 +19,14 @@ import {
 } from "../../../report/assets/scripts/drawing.js";
 import { Picture, SOUNDS } from "./pictures.js";
 import { player } from "./player.js";
-import { side } from "./server.js";
+import { isKept, side } from "./server.js";
 import { lengthOf, view } from "./view.js";
 
 // Heights, from the bottom up.
 const [RULER, REGIMES, EVENTS, GAP] = [24, 30, 40, 6];
 export const UNDER_PICTURE = RULER + REGIMES + EVENTS + 2 * GAP;
 const MOST_SHADED = 120; // events in view, beyond which their shading would hide the sound
+const AFAR_SECONDS = 3;
 const EVENT_RANGE_DB = 70;
 const KILOHERTZ = [0.2, 1, 2, 5, 10, 15, 20, 30, 40, 60, 80];
 
@@ -80,8 +80,10 @@ function channelLane(lane, channel) {
 
 function drawWaves(lane, across, { waves, exact }) {
   // From afar, a loud pop may leave the picture, so that the music is still seen.
-  const [before, after] = waves.map(peakOf);
-  const peak = 1.05 * Math.max(exact ? before : Math.min(before, 2 * after || before), after, 1e-5);
+  const [before, after, removed] = waves.map(peakOf);
+  const afar = lengthOf(view.span) > AFAR_SECONDS && !view.event;
+  const highest = afar ? Math.min(before, 2 * after || before) : Math.max(before, removed);
+  const peak = 1.05 * Math.max(highest, after, 1e-5);
   for (let channel = 0; channel < data.channels; channel++) {
     const own = channelLane(lane, channel);
     lane.pen.fillStyle = colour("rule");
@@ -128,7 +130,7 @@ function drawLevels(lane, across, image) {
 
 // A size under 0 is that of an event added by hand.
 const eventColour = ([start, end, , size], fills) =>
-  covers(side.keep, start, end) ? fills[0] : fills[size < 0 ? 1 : 2];
+  isKept(start, end) ? fills[0] : fills[size < 0 ? 1 : 2];
 const eventFills = () => ["keep", "focus", "removed"].map((name) => colour(name));
 
 function shadeEvents(lane, xOf, events) {
@@ -171,6 +173,8 @@ function isDrawn(canvas, picture, ...state) {
   return before?.key === key && before.shown === picture.shown;
 }
 
+export const isViewShown = () => closeUp.shown !== null;
+
 export function drawView() {
   const canvas = byId("view");
   closeUp.want(view.span, canvas.clientWidth, view.picture === "spectrogram" ? player.sound : null);
@@ -192,7 +196,10 @@ export function drawView() {
     if (image) drawLevels(sound, across, image);
     else drawWaves(sound, across, closeUp.shown);
     const sketch = `A sketch so far: ${Math.round(100 * closeUp.surveyed)}% of the side is read`;
-    if (closeUp.surveyed < 1) label(laneOf(sound.height - 26, 0), sketch, "right");
+    const caveat = closeUp.shown.unfinished
+      ? "Drawing your edits…"
+      : closeUp.surveyed < 1 && sketch;
+    if (caveat) label(laneOf(sound.height - 26, 0), caveat, "right");
     drawEvents(events, xOf, marks);
     drawShares(regimes, across, marks.shares);
   }

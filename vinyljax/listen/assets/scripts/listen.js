@@ -4,21 +4,23 @@ import { byId, changed, startViews, views } from "../../../report/assets/scripts
 import { startEditing } from "./editing.js";
 import { startEvents } from "./events.js";
 import { startKeys } from "./keys.js";
-import { drawOverview, drawView } from "./lanes.js";
+import { drawOverview, drawView, isViewShown } from "./lanes.js";
 import { startPointer } from "./pointer.js";
 import { fetchState, post, side, tell } from "./server.js";
 import { startSteady } from "./steady.js";
 import { startTransport } from "./transport.js";
 
+// Advice that is followed goes, but keeps its room, or the boxes below would move under the mouse.
 function drawVerdict() {
-  const [, grade, findings] = side.verdict.match(/^([^.]*)\.? ?(.*)$/s);
+  const partsOf = (verdict) => verdict.match(/^([^.]*)\.? ?(.*)$/s).slice(1);
   const [heading, text] = byId("verdict").children;
-  [heading.textContent, text.textContent] = [grade, findings];
+  [heading.textContent, text.firstChild.textContent] = partsOf(side.verdict);
+  text.dataset.whole = partsOf(side.wholeVerdict)[1];
 }
 
 // Once the first picture is up, the server may turn to slower work.
 function whenDrawn() {
-  if (byId("view").ariaBusy === "true" || document.body.matches(".ready")) return;
+  if (!isViewShown() || document.body.matches(".ready")) return;
   document.body.classList.add("ready");
   post("prepare");
 }

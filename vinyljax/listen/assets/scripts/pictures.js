@@ -2,7 +2,7 @@
 
 import { changed, clamp, data, rows } from "../../../report/assets/scripts/common.js";
 import { paintLevels } from "../../../report/assets/scripts/spectrogram.js";
-import { getBytes, getJson, side } from "./server.js";
+import { get, getJson, side } from "./server.js";
 
 export const SOUNDS = ["original", "repaired", "removed"];
 const MOST_COLUMNS = 4096;
@@ -10,30 +10,37 @@ const SAMPLES_A_PIXEL = 3; // up to which every sample is fetched, and drawn as 
 const PIXELS_A_SHARE = 3;
 const REDRAWS = 20; // of a long view, while the server surveys the side
 
+// While long edits are being repaired, a picture is unfinished, and has to be asked for again.
+async function fetchPicture(name, query) {
+  const answer = await get(name, query);
+  return { bytes: await answer.arrayBuffer(), unfinished: answer.headers.has("unfinished") };
+}
+
 async function fetchWaveform(frames, width) {
   const count = frames.stop - frames.start;
   const exact = count <= Math.min(SAMPLES_A_PIXEL * width, 2 * MOST_COLUMNS);
   const columns = exact ? count : Math.min(Math.round(width * devicePixelRatio), MOST_COLUMNS);
-  const values = new Float32Array(await getBytes("waveform", { ...frames, columns }));
+  const { bytes, unfinished } = await fetchPicture("waveform", { ...frames, columns });
+  const values = new Float32Array(bytes);
   // By sound and by channel: the highest samples, and the lowest with their sign turned.
   const waves = rows(values, 3).map((sound) =>
     rows(sound, data.channels).map((one) => rows(one, 2)),
   );
-  return { waves, exact };
+  return { waves, exact, unfinished };
 }
 
 async function fetchSpectrogram(frames, width, sound) {
   const columns = Math.min(width, MOST_COLUMNS);
-  const levels = await getBytes("spectrogram", {
+  const { bytes, unfinished } = await fetchPicture("spectrogram", {
     ...frames,
     columns,
     sound: SOUNDS.indexOf(sound),
   });
-  return { image: paintLevels(new Uint8Array(levels), columns) };
+  return { image: paintLevels(new Uint8Array(bytes), columns), unfinished };
 }
 
 export class Picture {
-  shown = null; // { span, marks, and either waves or image }
+  shown = null; // { span, marks, unfinished, and either waves or image }
   #wanted = "";
   #next = null;
   busy = false;
@@ -69,6 +76,7 @@ export class Picture {
         ]);
         const span = [frames.start / data.sampleRate, frames.stop / data.sampleRate];
         this.shown = { span, marks, ...picture };
+        if (picture.unfinished) this.#next ??= [frames, width, sound];
         this.busy = this.#next !== null;
         changed();
       }

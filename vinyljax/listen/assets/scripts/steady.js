@@ -2,10 +2,11 @@
 
 import { byId, clock, views } from "../../../report/assets/scripts/common.js";
 import { position, readyAt } from "./player.js";
-import { post, side, tell } from "./server.js";
-import { view } from "./view.js";
+import { post, side, tell, tellWhen } from "./server.js";
+import { lengthOf, view } from "./view.js";
 
 const USUAL_HISS_DB = 12;
+const SHORTEST_LEARNT_SECONDS = 0.25;
 const fields = byId("steady").elements;
 let asking = 0; // while an answer is awaited, the form is ahead of the state
 let filledFrom = "";
@@ -13,7 +14,8 @@ let refused = false;
 let learnt = null; // the span that the hiss is learnt from
 
 function chosen() {
-  const numberOf = (name, stage) => (fields[stage].checked && Number(fields[name].value)) || null;
+  const numberOf = (name, stage) =>
+    fields[stage].checked && fields[name].value ? Number(fields[name].value) : null;
   const hiss = fields.hiss.checked ? (numberOf("hiss_db", "hiss") ?? USUAL_HISS_DB) : 0;
   return {
     hum: fields.hum.checked,
@@ -39,15 +41,17 @@ async function tryOut() {
     filledFrom = ""; // what was refused goes back
     drawSteady();
   }
-  await readyAt(position());
   const notes = side.notes.map((note) => note[0].toUpperCase() + note.slice(1)).join(". ");
   const advice = "Press 3 to hear what goes: there should be no tune in it.";
-  tell(notes ? `${notes}.` : side.flags ? advice : "Steady noise is left alone.", notes !== "");
+  const news = notes ? `${notes}.` : side.flags ? advice : "Steady noise is left alone.";
+  await tellWhen(readyAt(position()), news, notes !== "");
 }
 
 function toggleLearning() {
-  if (!learnt && !view.selection) return tell("Select a stretch with only hiss first.", true);
-  learnt = learnt ? null : view.selection.map((time) => Number(time.toFixed(2)));
+  const span = view.selection?.map((time) => Number(time.toFixed(2)));
+  if (!learnt && !(span && lengthOf(span) >= SHORTEST_LEARNT_SECONDS - 1e-9))
+    return tell(`First select at least ${SHORTEST_LEARNT_SECONDS} s that holds only hiss.`, true);
+  learnt = learnt ? null : span;
   fields.hiss.checked = true;
   return tryOut();
 }
@@ -73,8 +77,13 @@ export const focusSteady = () => fields.hum.focus();
 
 export function startSteady() {
   byId("steady").onchange = ({ target }) => {
-    if (target.type === "number") fields[target.name.split("_")[0]].checked = true;
-    tryOut();
+    if (target.validity.badInput) return tell("That is not a number.", true);
+    if (target.type === "number") {
+      const isNone = target === fields.hiss_db && target.valueAsNumber === 0; // 0 dB is no change
+      fields[target.name.split("_")[0]].checked = !isNone;
+      if (isNone) target.value = "";
+    }
+    return tryOut();
   };
   fields.learn.onclick = toggleLearning;
   views.push(drawSteady);

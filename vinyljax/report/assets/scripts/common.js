@@ -7,6 +7,12 @@ export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
 export const covers = (spans, start, end) => spans.some(([from, to]) => from <= start && end <= to);
 
+// On a Cyrillic or Greek layout, a key stands for what is on its place in the Latin one.
+export function keyOf({ key, code }) {
+  if (key.length > 1 || key <= "~") return key;
+  return code.match(/^(?:Key|Digit)(.)$/)?.[1] ?? { Comma: ",", Period: "." }[code] ?? key;
+}
+
 // A flat array as `count` equal rows.
 export const rows = (values, count) =>
   Array.from({ length: count }, (_, row) =>

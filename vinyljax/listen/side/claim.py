@@ -1,0 +1,34 @@
+"""One server at a time edits a recording. The system frees the lock of one that is killed."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from vinyljax.errors import InputError
+
+__all__ = ["Claim"]
+
+
+class Claim:
+    def __init__(self, path: Path, name: str) -> None:
+        self._path, self._name = path, name
+        self._lock = FileLock(path, timeout=0, thread_local=False)
+
+    def take(self) -> None:
+        """Hold it until the process ends. Raises InputError if another server does."""
+        try:
+            if not self._lock.is_locked:
+                self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{self._name}: it is open in another `vinyljax listen`; "
+                "use that one's page, or end it first"
+            ) from None
+
+    def check(self) -> None:
+        """Raise as `take` does, but hold nothing: a folder may have more files than can be open."""
+        with suppress(OSError):
+            if self._path.exists():
+                self.take()
+                self._lock.release()
