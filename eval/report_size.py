@@ -59,36 +59,27 @@ def timed(action: Callable[[], object]) -> float:
     return time.process_time() - began
 
 
-def open_and_save(browser: Browser, report: Path, saved: Path | None) -> tuple[float, float]:
-    """Seconds until everything is drawn, in a fresh profile, and seconds to save the map."""
+def open_seconds(browser: Browser, report: Path) -> float:
+    """Until everything is drawn, in a fresh profile."""
     with browser.new_context() as context:
         page = context.new_page()
         began = time.perf_counter()
         page.goto(report.as_uri())
         page.wait_for_selector("body.ready")
-        opened = time.perf_counter()
-        if saved:
-            with page.expect_download(timeout=120_000) as download:
-                page.keyboard.press("s")
-            download.value.save_as(saved)
-        return opened - began, time.perf_counter() - opened
+        return time.perf_counter() - began
 
 
 def measure(browser: Browser, count: int, folder: Path) -> dict[str, float]:
     damage = random_side(count)
-    report, written, saved = folder / "report.html", folder / "map.json", folder / "saved.json"
-    figures = {
+    report, written = folder / "report.html", folder / "map.json"
+    return {
         "write report, CPU s": timed(lambda: write_report(report, damage, noise(0), noise(1), {})),
         "report, MB": report.stat().st_size / 1e6,
-        "open, s": median(open_and_save(browser, report, None)[0] for _ in range(OPENINGS)),
-        "save from page, s": open_and_save(browser, report, saved)[1],
+        "open, s": median(open_seconds(browser, report) for _ in range(OPENINGS)),
         "write map, CPU s": timed(lambda: write_damage(damage, written)),
         "map, MB": written.stat().st_size / 1e6,
         "read map, CPU s": timed(lambda: read_damage(written)),
     }
-    if saved.read_bytes() != written.read_bytes():
-        raise SystemExit("the map saved from the page differs from the one written")
-    return figures
 
 
 def main() -> None:

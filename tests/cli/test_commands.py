@@ -120,8 +120,8 @@ def test_another_recording_of_the_same_name_does_not_replace_the_first(cli, side
 def test_an_edited_map_is_never_overwritten_unasked(cli, side):
     cli("detect", "side.wav", "-o", "out")
     edited = drop_first_event(MAP)
-    assert cli("detect", "side.wav", "-o", "out").code == 1
-    assert "--damage" in cli(*REPAIR).err
+    assert cli("detect", "side.wav", "-o", "out").code == 0
+    assert "from your edits" in cli(*REPAIR).err and removed_at() == [0.3]
     assert cli(*REPAIR, "--damage", MAP).code == 0 and removed_at() == [0.3]
     assert cli(*REPAIR, "--damage", MAP, "--keep", "0.2-0.4", "--force").code == 0
     assert removed_at() == [] and MAP.read_bytes() == edited

@@ -54,7 +54,7 @@ def test_a_rerun_follows_the_added_labels_and_never_replaces_them(cli):
     assert cli(*adding, "--format", "csv").code == 0
     assert Path("out/side.damage.csv").read_text().count("click") == 3
     Path("out/side.audacity.txt").write_text(changed := MISSED + "0.25\t0.35\tkeep\n")
-    assert "--force" in cli(*adding).err
+    assert cli(*adding).code == 0 and removed_at() == [0.1, 0.2]
     assert cli(*adding, "--force").code == 0 and removed_at() == [0.1, 0.2]
     assert Path("out/side.audacity.txt").read_text() == changed
 

@@ -67,6 +67,30 @@ def test_a_bad_file_is_reported_and_the_rest_are_ranked(cli):
     assert "truncated" in summary()[-1]["error"]
 
 
+def test_detect_prints_the_ranking_with_its_verdicts(cli):
+    record(Path("in/a.wav"), [])
+    record(Path("in/b.wav"))
+    first, second = cli("detect", "in", "-o", "out").out.split("first\n")[1].splitlines()[:2]
+    for line, row in zip((first, second), summary(), strict=True):
+        assert line.split()[0] == row["rank"] and line.endswith(f"{row['file']}  {row['verdict']}")
+
+
+def test_the_index_lists_earlier_runs_and_failures_until_they_are_mended(cli):
+    def index():
+        return Path("out/index.html").read_text(encoding="utf-8")
+
+    record(Path("first/lp/a.wav"))
+    Path("first/lp/broken.wav").write_text("no sound")
+    cli("detect", "first", "-o", "out", "--report")
+    cli("detect", record(Path("second/b.wav")).parent, "-o", "out")
+    assert "3 transfers" in index() and "1 failed" in index()
+    assert ">lp/a.wav</a>" in index() and "<b>b.wav</b>" in index()
+    assert 'href="../index.html"' in Path("out/lp/a.report.html").read_text(encoding="utf-8")
+    Path("first/lp/broken.wav").unlink()
+    cli("detect", record(Path("c.wav")), "-o", "out")
+    assert "3 transfers" in index() and "Failed" not in index() and "c.wav" in index()
+
+
 def test_a_rerun_skips_what_is_finished_and_redoes_what_changed(cli):
     for name in "abc":
         record(Path(f"in/{name}.wav"))

@@ -9,7 +9,6 @@ import pytest
 
 from tests.cli.fakes import record
 from vinyljax.batch.naming import parting_ends
-from vinyljax.report import page
 
 REPAIR = ("repair", "side.wav", "-o", "out")
 
@@ -61,20 +60,3 @@ def test_outputs_are_made_under_short_paths_and_with_ordinary_rights(cli, monkey
 )
 def test_one_name_on_two_drives_gets_two_places(paths, ends):
     assert parting_ends([*map(PureWindowsPath, paths)]) == [*map(Path, ends)]
-
-
-@pytest.mark.parametrize(
-    ("name", "shown"),
-    [
-        ("side.wav", "side.wav --damage side.edited.damage.json"),
-        ("it's A & B.wav", "&#34;it&#39;s A &amp; B.wav&#34; --damage &#34;it&#39;s A &amp; B.e"),
-        ("100%.wav", "&#34;100%.wav&#34; --damage 100_.edited"),
-        ("%PATH%.wav", "RECORDING --damage _PATH_.edited"),
-        ("A$AP.wav", "RECORDING --damage A_AP.edited"),
-    ],
-)
-def test_the_report_s_command_suits_cmd_and_powershell(cli, monkeypatch, name, shown):
-    monkeypatch.setattr(page, "_WINDOWS", True)
-    assert cli("detect", record(Path(name)), "-o", "out", "--report").code == 0
-    html = next(Path("out").glob("*.html")).read_text(encoding="utf-8")
-    assert f"vinyljax repair {shown}" in html.replace("<span>", "").replace("</span>", "")

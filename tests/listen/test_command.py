@@ -51,18 +51,27 @@ def test_saved_edits_are_kept_by_later_runs(listen, command, tmp_path):
     edited = outputs(tmp_path)
     assert b"keep" in edited["side.audacity.txt"]
 
-    refused = command("repair", "rips", "-o", "out")
-    assert refused.returncode == 1
-    assert "repair from it with --damage" in refused.stderr
     stamp = (tmp_path / "out" / "side.repaired.wav").stat().st_mtime_ns
+    assert command("repair", "rips", "-o", "out").returncode == 0
     second = listen("rips")
     assert get(second.url + "0/", "state")["keep"] == [[0.5, 1.25]]
     second.stop()
     assert (tmp_path / "out" / "side.repaired.wav").stat().st_mtime_ns == stamp
     assert outputs(tmp_path) == edited
 
-    url = listen("rips/side.wav", "--keep", "2.75-3.25", "--force").url
+    url = listen("rips/side.wav", "--keep", "2.75-3.25").url
     assert get(url, "state")["keep"] == [[0.5, 1.25], [2.75, 3.25]]
+
+
+def test_steady_noise_that_was_saved_outlives_the_same_command(listen, command, tmp_path):
+    worn_side(tmp_path / "rips" / "side.wav")
+    url = listen("rips", "--mono").url + "0/"
+    post(url, "cleanup", rumble=True)
+    assert saved(url)["problem"] is None
+    edited = outputs(tmp_path)
+    for flags in ((), ("--mono",)):
+        assert "as you saved it" in command("repair", "rips", "-o", "out", *flags).stderr
+        assert outputs(tmp_path) == edited
 
 
 def test_a_save_spares_an_output_that_was_changed_elsewhere(listen, command, tmp_path):

@@ -372,6 +372,42 @@ def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, command, v
     assert (state["flags"], state["unsaved"]) == ("", 1)
 
 
+def test_a_collector_s_week(listen, command, visit, tmp_path):
+    def repaired_at(record):
+        removed = soundfile.read(tmp_path / "out" / record / "Side A.removed.flac")[0]
+        return (np.flatnonzero(np.abs(removed).max(axis=1) > 0.1) / RATE).tolist()
+
+    for record in ("Blue", "jazz/Kind"):
+        worn_side(tmp_path / "rips" / record / "Side A.flac")
+    folder_run = ("repair", "rips", "-o", "out", "--report")
+    assert command(*folder_run).returncode == 0
+
+    server = listen("rips/jazz/Kind/Side A.flac")
+    page = ready(visit(server.url))
+    drag(page, 0.8, 1.2)
+    press(page, "m")
+    drag(page, MISSED - 0.1, MISSED + 0.1)
+    press(page, "r")
+    expect(page.locator("#status")).to_contain_text("Repaired")
+    press(page, "s")
+    expect(page.locator("#status")).to_contain_text("Saved in")
+    page.close()
+    server.stop()
+
+    worn_side(tmp_path / "rips" / "New" / "Side A.flac")
+    for options in ((), ("--sensitivity", "gentle")):
+        result = command(*folder_run, *options)
+        assert result.returncode == 0 and result.stderr.count("from your edits") == 1
+        assert repaired_at("jazz/Kind") == [2.0, MISSED, 3.0]
+        assert repaired_at("Blue") == repaired_at("New") == list(FOUND)
+
+    page = visit(listen("rips/New").url)  # the list has the other runs' recordings too
+    expect(page.locator("tbody tr")).to_have_count(3)
+    page.get_by_role("row").filter(has_text="Saved edits").get_by_role("link").click()
+    expect(ready(page).locator("#events li")).to_have_count(3)
+    assert get(page.url, "state")["keep"] == [pytest.approx([0.8, 1.2], abs=0.01)]
+
+
 def test_a_folder_opens_ranked_and_names_and_tags_stay_text(listen, visit, tmp_path):
     worn_side(tmp_path / "rips" / "a.wav", clicks=())
     audio = soundfile.read(worn_side(tmp_path / "side.wav"))[0]

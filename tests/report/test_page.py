@@ -1,5 +1,6 @@
 """The report and the index, in a real browser."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from vinyljax.damage import Segment
-from vinyljax.io.maps.damage_file import write_damage
-from vinyljax.io.markers.files import read_damage
-from vinyljax.report.index import write_index
+from vinyljax.report.index import Entry, write_index
 from vinyljax.report.page import write_report
 from vinyljax.report.summary import summarise
 
@@ -47,19 +46,6 @@ def show(page, side, tmp_path):
     return show
 
 
-def save(page, path):
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Save damage map").click()
-    download.value.save_as(path)
-    return download.value.suggested_filename
-
-
-def mark_passage(page, start, end):
-    page.fill("#from", start)
-    page.fill("#to", end)
-    page.get_by_role("button", name="Mark passage as music").click()
-
-
 def test_the_mixer_is_given_the_event_before_and_after(page, show, side):
     """What the mixer makes of the two is heard by the tests of the listening page."""
     show()
@@ -77,51 +63,28 @@ def test_the_mixer_is_given_the_event_before_and_after(page, show, side):
     assert page.evaluate("played[0].context.currentTime") > 1.4
 
 
-def test_mark_save_and_repair_from_what_was_saved(page, show, side, tmp_path):
-    from vinyljax.restoration.routing import repair_blocks
-
-    show()
-    page.keyboard.press("m")
-    mark_passage(page, "0:04,5", "5.5")
-    assert save(page, tmp_path / "saved.json") == "side a.edited.damage.json"
-    saved = read_damage(tmp_path / "saved.json", side.damage.source)
-    assert replace(saved, keep=()) == side.damage
-
-    correction = np.concatenate([part for _, part in repair_blocks([side.original], saved)])
-    changed = [correction[row["start"] : row["end"]].any() for row in saved.events.table]
-    assert changed == [True, False, True, False, True]
-
-
-def test_a_mark_that_is_undone_saves_the_very_same_map(page, show, side, tmp_path):
-    damage = replace(side.damage, keep=((0.25, 0.5),))
-    show(damage)
-    page.get_by_role("button", name="Least certain").click()
-    expect(page.locator("#example-title")).to_have_text("click at 0:05.000")
-    page.keyboard.press("m")
-    expect(page.locator("#kept li")).to_have_count(2)
-    expect(page.locator("#status")).to_contain_text("not saved")
-    page.keyboard.press("m")
-    mark_passage(page, "7", "6")  # refused
-    save(page, tmp_path / "saved.json")
-    write_damage(damage, tmp_path / "written.json")
-    assert (tmp_path / "saved.json").read_bytes() == (tmp_path / "written.json").read_bytes()
-
-
-def test_dragging_chooses_a_passage_also_when_zoomed(page, show, tmp_path):
+def test_dragging_chooses_a_passage_also_when_zoomed(page, show):
     show()
     box = page.locator("#timeline").bounding_box()
-    for button in ("Zoom in", "Mark passage as music"):
+    for expected in ((2, 6), (3, 5)):
         page.mouse.move(box["x"] + 0.75 * box["width"], box["y"] + 80)
         page.mouse.down()
         page.mouse.move(box["x"] + 0.25 * box["width"], box["y"] + 80)
         page.mouse.up()
-        page.get_by_role("button", name=button).click()
-    save(page, tmp_path / "saved.json")
-    (span,) = read_damage(tmp_path / "saved.json").keep
-    assert span == pytest.approx((3, 5), abs=0.03)
+        times = [float(page.input_value(field).removeprefix("0:")) for field in ("#from", "#to")]
+        assert times == pytest.approx(expected, abs=0.03)
+        page.get_by_role("button", name="Zoom in").click()
 
 
-def test_names_and_tags_stay_text_and_fit_a_phone(page, show, side, tmp_path):
+def test_the_report_changes_nothing_and_points_to_listen(page, show, side):
+    show(replace(side.damage, keep=((0.25, 0.5),)))
+    page.dispatch_event("body", "keydown", {"key": "\u03be", "code": "KeyJ"})  # Greek
+    expect(page.locator("#example-title")).to_have_text("click at 0:04.100")
+    expect(page.get_by_role("button", name=re.compile("Mark|Save"))).to_have_count(0)
+    expect(page.locator("code")).to_have_text("vinyljax listen")
+
+
+def test_names_and_tags_stay_text_and_fit_a_phone(page, show, side):
     page.set_viewport_size({"width": 360, "height": 740})
     source = side.damage.source._replace(path=f"</script>/{MARKUP}\udcff")
     show(replace(side.damage, source=source, model=MARKUP), {"TITLE": MARKUP, MARKUP: "x" * 999})
@@ -129,8 +92,6 @@ def test_names_and_tags_stay_text_and_fit_a_phone(page, show, side, tmp_path):
     expect(page.locator("header p")).to_contain_text(MARKUP)
     expect(page.locator("img")).to_have_count(0)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    save(page, tmp_path / "saved.json")
-    assert read_damage(tmp_path / "saved.json").source == source
 
 
 def test_a_very_short_clean_recording(page, show, side):
@@ -141,14 +102,29 @@ def test_a_very_short_clean_recording(page, show, side):
     expect(page.locator("#inspector")).to_have_count(0)
 
 
-def test_the_index_is_sorted_by_damage_and_its_links_lead_to_the_reports(page, side, tmp_path):
+def test_the_index_sorts_by_any_column_and_its_links_lead_to_the_reports(page, side, tmp_path):
     summary = summarise(side.damage)
     report = "sub/a #1 100%?.report.html"
     (tmp_path / "sub").mkdir()
     (tmp_path / report).write_text("<h1>found</h1>")
-    entries = [("light", "b.html", summary._replace(score=1.0)), (MARKUP, report, summary)]
+    light = summary._replace(score=1.0, seconds=600, events_per_minute=9)
+    entries = [
+        Entry("side 10", "b.html", light, saved_edits=True),
+        Entry("side 2", None, None, error=MARKUP),
+        Entry(MARKUP, report, summary),
+    ]
     write_index(tmp_path / "index.html", entries)
     page.goto((tmp_path / "index.html").as_uri())
-    expect(page.get_by_role("link")).to_have_text([MARKUP, "light"])
+    expect(page.get_by_role("link")).to_have_text([MARKUP, "side 10"])
+    expect(page.locator(".failed")).to_contain_text(MARKUP)
+    for column, order in {
+        "Transfer": [MARKUP, "side 2", "side 10"],
+        "Edits": ["side 10", MARKUP, "side 2"],
+        "Events a minute": [MARKUP, "side 10", "side 2"],
+        "Length": ["side 10", MARKUP, "side 2"],
+        "Length ": [MARKUP, "side 10", "side 2"],  # once more, for the other way
+    }.items():
+        page.get_by_role("button", name=column).click()
+        expect(page.locator("td:first-child > :first-child")).to_have_text(order)
     page.get_by_role("link").first.click()
     expect(page.locator("h1")).to_have_text("found")

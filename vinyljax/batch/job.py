@@ -8,16 +8,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vinyljax.batch.failure import explain
-from vinyljax.batch.outputs import (
-    MAP_SUFFIX,
-    is_same_recording,
-    pair_suffixes,
-    recipes,
-    still_to_write,
-)
+from vinyljax.batch.outputs import is_same_recording, pair_suffixes, recipes, still_to_write
 from vinyljax.batch.passes import Passes
-from vinyljax.batch.plan import CUE_SUFFIX, REPORT_SUFFIX, Job
-from vinyljax.batch.receipt import Receipt, Stage, quick_stamp, receipt_path, staging
+from vinyljax.batch.plan import CUE_SUFFIX, MAP_SUFFIX, REPORT_SUFFIX, Job
+from vinyljax.batch.receipt import (
+    EDITED,
+    Receipt,
+    Stage,
+    State,
+    quick_stamp,
+    receipt_path,
+    staging,
+    stamp,
+)
+from vinyljax.batch.stored_edits import history_after, resume
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import audio_suffix
@@ -58,7 +62,7 @@ def run_job(
     """
     try:
         with open_audio(job.source) as reader:
-            return _process(job, reader, progress, replacing or nullcontext())
+            return _process(job, reader, progress, replacing or nullcontext())._replace(job=job)
     except Exception as error:
         if os.environ.get("VINYLJAX_DEBUG"):
             raise
@@ -74,20 +78,35 @@ def _process(
 ) -> Outcome:
     source_stamp = quick_stamp(job.source)
     path = receipt_path(job.stem.parent, job.stem.name)
-    receipt = Receipt.load(path)
+    receipt, own = Receipt.load(path), job.output(MAP_SUFFIX)
+    map_before = own.exists() and quick_stamp(own)
+    job, history, notes = resume(job, receipt, reader)
     pair = pair_suffixes(audio_suffix(reader))
     sheet, warnings = _cue_sheet(job, job.output(pair[0]))
     wanted = recipes(job, audio_suffix(reader), sheet)
     due = still_to_write(job, receipt, wanted, pair)
-    if due:
+    if due or (job.resumed and history.map != stamp(own)):  # its summary is then out of date
         if not is_same_recording(job, receipt):
             receipt = Receipt()
         with _blaming(job.stem.parent, path.parent), staging(path) as stage:
             warnings += _write(job, reader, due, stage, receipt, progress)
             if sheet and CUE_SUFFIX in due:
                 stage.place(job.output(CUE_SUFFIX)).write_bytes(sheet)
+            new_map = stage.place(own) if MAP_SUFFIX in due else own
+            if has_edits := _leaves_edits(job, receipt):
+                # As a later run will see them, which goes on from the map alone.
+                alone = job.settings._replace(damage=new_map, keep=(), add=())
+                if MAP_SUFFIX not in job.inputs:
+                    wanted = recipes(job._replace(settings=alone), audio_suffix(reader), sheet)
+                wanted[MAP_SUFFIX] = EDITED
+                if MAP_SUFFIX not in due:
+                    receipt.outputs[own.name] = {stamp(own): EDITED}
+            history = history_after(job, history, stamp(new_map), reader, has_edits=has_edits)
+            receipt.result["history"] = history._asdict()
             if quick_stamp(job.source) != source_stamp:
                 raise InputError("it changed while it was being read")
+            if (own.exists() and quick_stamp(own)) != map_before:
+                raise InputError(f"{own} was saved meanwhile, and is left; run this again")
             receipt.source, receipt.source_stamp = str(job.source.resolve()), source_stamp
             made = {job.output(suffix): wanted[suffix] for suffix in due}
             receipt.publish(path, stage, made, replacing)
@@ -97,10 +116,17 @@ def _process(
         stretches=tuple(Stretch(*row) for row in receipt.result["stretches"]),
         changed=receipt.result.get("changed") if job.settings.repair else None,
         written=tuple(suffix for suffix in wanted if suffix in due),
-        notes=reader.notes,
+        notes=(*reader.notes, *notes),
         warnings=tuple(warnings),
         pair=pair,
     )
+
+
+def _leaves_edits(job: Job, receipt: Receipt) -> bool:
+    settings, own = job.settings, job.output(MAP_SUFFIX)
+    if job.resumed or MAP_SUFFIX not in job.inputs:
+        return bool(job.resumed or settings.damage or settings.keep or settings.add)
+    return receipt.state(own, "") is State.FOREIGN
 
 
 def _cue_sheet(job: Job, repaired: Path) -> tuple[bytes | None, list[str]]:
@@ -147,6 +173,12 @@ def _write(
     passes = Passes(job, reader, lambda done: progress(done / max(count, 1)))
 
     damage = passes.load(saved) if saved else passes.detect()
+    if job.resumed and not saved:
+        damage = passes.with_marks_of(job.output(MAP_SUFFIX), damage)
+    if MAP_SUFFIX in job.inputs and (job.settings.keep or job.settings.add):
+        passes.warnings.append(
+            f"{job.output(MAP_SUFFIX)} is an input, so --keep and --add are not stored in it"
+        )
     if job.settings.add and saved == job.settings.damage:  # a map of our own has them already
         damage = passes.add(damage)
     for name, suffix in MARKER_SUFFIXES.items():

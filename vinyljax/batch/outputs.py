@@ -5,43 +5,51 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from vinyljax.batch.plan import CUE_SUFFIX, REPORT_SUFFIX, Job
-from vinyljax.batch.receipt import EDITED, Receipt, State, digest, quick_stamp, stamp
-from vinyljax.batch.settings import SHIPPED_MODELS
+from vinyljax.batch.plan import CUE_SUFFIX, MAP_SUFFIX, REPORT_SUFFIX, Job
+from vinyljax.batch.receipt import Receipt, State, digest, quick_stamp, stamp
+from vinyljax.batch.settings import SHIPPED_MODELS, Settings
 from vinyljax.errors import InputError
 from vinyljax.io.markers.files import MARKER_SUFFIXES
 
-__all__ = ["MAP_SUFFIX", "is_same_recording", "pair_suffixes", "recipes", "still_to_write"]
-
-MAP_SUFFIX = MARKER_SUFFIXES["json"]
+__all__ = [
+    "detection_stamp",
+    "is_same_recording",
+    "map_recipe",
+    "pair_suffixes",
+    "recipes",
+    "still_to_write",
+]
 
 
 def pair_suffixes(audio_suffix: str) -> tuple[str, str]:
     return f".repaired{audio_suffix}", f".removed{audio_suffix}"
 
 
-def recipes(job: Job, audio_suffix: str, cue_sheet: bytes | None = None) -> dict[str, str]:
-    """For the suffix of each output that was asked for, a digest of all that it depends on."""
+def detection_stamp(settings: Settings) -> str:
+    return digest(settings.sensitivity, _model_stamp(settings.model))
+
+
+def map_recipe(job: Job) -> str:
     settings = job.settings
-    if settings.damage:
-        origin = stamp(settings.damage)
-    else:
-        origin = digest(settings.sensitivity, _model_stamp(settings.model))
+    origin = stamp(settings.damage) if settings.damage else detection_stamp(settings)
     if settings.add:
         origin = digest(origin, _model_stamp(settings.model), *map(stamp, settings.add))
-    mapped = digest(_product(), quick_stamp(job.source), origin, settings.keep)
+    return digest(_product(), quick_stamp(job.source), origin, settings.keep)
+
+
+def recipes(job: Job, audio_suffix: str, cue_sheet: bytes | None = None) -> dict[str, str]:
+    """For the suffix of each output that was asked for, a digest of all that it depends on."""
+    settings, mapped = job.settings, map_recipe(job)
     repaired = digest(mapped, settings.only, settings.strength)
     if settings.cleanup:
         repaired = digest(repaired, astuple(settings.cleanup))
     wanted = {MARKER_SUFFIXES[name]: mapped for name in ("json", *settings.formats)}
-    if job.edited:
-        wanted[MAP_SUFFIX] = EDITED
     if settings.repair:
         wanted |= dict.fromkeys(pair_suffixes(audio_suffix), repaired)
     if cue_sheet:
         wanted[CUE_SUFFIX] = digest(cue_sheet.hex())
     if settings.report:
-        wanted[REPORT_SUFFIX] = repaired
+        wanted[REPORT_SUFFIX] = digest(repaired, job.index)
     if settings.plot:
         wanted[f".damage.{settings.plot}"] = mapped
     # The map that we repair from may lie where we would write one; it stays as it is.
@@ -68,11 +76,10 @@ def still_to_write(
     if job.settings.force:
         return set(wanted)
     states = {suffix: receipt.state(job.output(suffix), wanted[suffix]) for suffix in wanted}
-    if job.edited:  # saving is asking for the map, and what was made from it, to be replaced
+    goes_on = job.edited or job.resumed  # which is asking for what the map made to be replaced
+    if goes_on and MAP_SUFFIX in states:
         states[MAP_SUFFIX] = State.OUTDATED
-    way_out = "add --force to replace it" if job.settings.repair else "move it, or use another -o"
-    if job.edited:
-        way_out = "move it away, and save again"
+    way_out = _way_out(job)
     for suffix, state in states.items():
         output = job.output(suffix)
         if state is State.FOREIGN:
@@ -82,10 +89,18 @@ def still_to_write(
             raise InputError(f"{output} {cause or 'exists'}; {reuse}{way_out}")
         if state is State.OUTDATED and not is_same_recording(job, receipt):
             raise InputError(f"{output} was made from {receipt.source}; {way_out}")
-        if state is State.OUTDATED and suffix in pair and not (job.in_folder or job.edited):
+        if state is State.OUTDATED and suffix in pair and not (job.in_folder or goes_on):
             raise InputError(f"{output} exists, from another input or other options; {way_out}")
     due = {suffix for suffix, state in states.items() if state is not State.CURRENT}
     return due.union(pair) if due.intersection(pair) else due
+
+
+def _way_out(job: Job) -> str:
+    if job.edited:
+        return "move it away, and save again"
+    if job.resumed or not job.settings.repair:  # --force would drop the edits, or does not exist
+        return "move it, or use another -o"
+    return f"{'repair this file alone and ' if job.in_folder else ''}add --force to replace it"
 
 
 @cache

@@ -15,7 +15,9 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
+from vinyljax.io.maps.event_table import is_drawn
 from vinyljax.io.markers.files import add_labels, read_damage
+from vinyljax.io.markers.label_map import with_drawn
 from vinyljax.io.timecodes import format_time
 from vinyljax.runtime.process import give_back_memory
 
@@ -76,8 +78,16 @@ class Passes:
         frames = reader.frames or sum(map(len, reader.blocks()))
         source = Source(self.job.name, reader.sample_rate, reader.channels, frames)
         # Our own map is vouched for by its receipt, wherever the recording has moved.
-        warn = self.warnings.append if self.settings.damage else lambda doubt: None
+        is_given = self.settings.damage and not self.job.resumed
+        warn = self.warnings.append if is_given else lambda doubt: None
         return self._with_keep(read_damage(path, source, self._locate, warn=warn))
+
+    def with_marks_of(self, path: Path, found: DamageMap) -> DamageMap:
+        """The stored map with what is `found` in place of its own detection."""
+        stored = self.load(path)
+        detected = ("segments", "events", "model", "sensitivity", "noise")
+        damage = replace(stored, **{name: getattr(found, name) for name in detected})
+        return with_drawn(damage, stored.events.table[is_drawn(stored.events.table)])
 
     def add(self, damage: DamageMap) -> DamageMap:
         """The labels mark what was missed, so the search under a rough one is the keenest."""
@@ -98,7 +108,7 @@ class Passes:
         source, settings = damage.source, self.settings
         pairs = corrections(settings, self._tracked(), damage)
         write = partial(write_pair, self.reader, source.frames)
-        if settings.damage or settings.add:
+        if settings.add or (settings.damage and not self.job.resumed):
             unchanged = Unchanged(damage, self._detected, settings)
             if settings.cleanup:  # which changes every sample, so the clicks are watched before it
                 changed = write(self._cleaned(unchanged.passing(pairs), damage), repaired, removed)
@@ -112,13 +122,13 @@ class Passes:
     def report(self, damage: DamageMap, path: Path, repaired: Path | None) -> None:
         from vinyljax.report.page import write_report
 
+        write = partial(write_report, path, damage, tags=self.reader.tags, index=self.job.index)
         if repaired is None:
             pairs = corrections(self.settings, self.reader.blocks(), damage)
-            preview = (original - correction for original, correction in pairs)
-            write_report(path, damage, self._tracked(), preview, self.reader.tags)
+            write(self._tracked(), (original - correction for original, correction in pairs))
             return
         with open_audio(repaired) as result:
-            write_report(path, damage, self._tracked(), result.blocks(), self.reader.tags)
+            write(self._tracked(), result.blocks())
 
     def plot(self, damage: DamageMap, path: Path) -> None:
         from vinyljax.report.plot import write_plot

@@ -9,14 +9,27 @@ from typing import NamedTuple
 
 from vinyljax.batch.failure import explain
 from vinyljax.batch.naming import root_labels, unique_stems
+from vinyljax.batch.receipt import JOURNAL_SUFFIX, Receipt, receipt_path
 from vinyljax.batch.search import find_recordings
 from vinyljax.batch.settings import Settings
 from vinyljax.io.audio.writer import AUDIO_SUFFIXES
 from vinyljax.io.cue_sheet import CueSheets
 from vinyljax.io.markers.files import MARKER_SUFFIXES
+from vinyljax.noise.settings import Cleanup
 
-__all__ = ["CUE_SUFFIX", "REPORT_SUFFIX", "Job", "plan_jobs"]
+__all__ = [
+    "CUE_SUFFIX",
+    "INDEX_NAME",
+    "MAP_SUFFIX",
+    "OUTPUT_SUFFIXES",
+    "REPORT_SUFFIX",
+    "Job",
+    "index_link",
+    "plan_jobs",
+]
 
+INDEX_NAME = "index.html"
+MAP_SUFFIX = MARKER_SUFFIXES["json"]
 REPORT_SUFFIX, CUE_SUFFIX = ".report.html", ".repaired.cue"
 OUTPUT_SUFFIXES = (
     *MARKER_SUFFIXES.values(),
@@ -36,7 +49,10 @@ class Job(NamedTuple):
     in_folder: bool  # found by searching a folder, and not named on its own
     inputs: frozenset[str]  # the suffixes of those outputs' paths at which an input lies
     cue_sheet: Path | None = None
+    index: str | None = None  # the path from its report to the list of recordings
     edited: bool = False  # a save from the listening page
+    overruled: Cleanup = Cleanup()  # the command's own settings, which that save has replaced
+    resumed: bool = False  # it goes on from the edits in its stored map
 
     def output(self, suffix: str) -> Path:
         return self.stem.with_name(self.stem.name + suffix)
@@ -60,13 +76,42 @@ def plan_jobs(
             found.setdefault(_place(path), (path, prefix / path.relative_to(root), True))
     inputs = {_identity(path) for path in (*found, settings.damage, *settings.add) if path} - {None}
     stems = unique_stems([name for _, name, _ in found.values()])
-    jobs, sheets_in = [], cache(CueSheets)
+    is_listed = len(found) > 1 or any(map(Path.is_dir, roots)) or (output / INDEX_NAME).exists()
+    jobs, sheets_in, planned = [], cache(CueSheets), set(stems)
     for (path, _, in_folder), stem in zip(found.values(), stems, strict=True):
+        stem = _settled_stem(path, stem, output, planned)
         base = output / stem
         taken = frozenset(s for s in OUTPUT_SUFFIXES if _identity(f"{base}{s}") in inputs)
         sheet = sheets_in(path.parent).of(path) if settings.repair else None
-        jobs.append(Job(str(path), path, _size(path), base, settings, in_folder, taken, sheet))
+        job = Job(str(path), path, _size(path), base, settings, in_folder, taken, sheet)
+        jobs.append(job._replace(index=index_link(stem)) if is_listed else job)
     return jobs, problems
+
+
+def index_link(stem: Path) -> str:
+    """From the report of this stem, which is relative to the output folder."""
+    return "../" * (len(stem.parts) - 1) + INDEX_NAME
+
+
+def _settled_stem(path: Path, stem: Path, output: Path, planned: set[Path]) -> Path:
+    """Keep the place that other arguments gave a recording, if it has edits there.
+
+    Without edits, keep it when this run names only a part of what that one did.
+    """
+    parts = Path(os.path.abspath(path)).parts[1:]  # noqa: PTH100, links keep their name
+    ends = [Path(*parts[first:]) for first in range(len(parts))]  # any stem is one of these
+    others = [one for end in ends for one in (end.with_suffix(""), end) if one not in planned]
+
+    def claim(one: Path) -> tuple[bool, ...]:
+        place = receipt_path(output / one.parent, one.name)
+        receipt = Receipt.load(place)
+        if not receipt.source or receipt.source != os.path.realpath(path):
+            return False, False, False
+        saved = receipt.holds_edits(output / f"{one}{MAP_SUFFIX}")
+        is_as_deep = one == stem or len(one.parts) > len(stem.parts)
+        return saved, place.with_suffix(JOURNAL_SUFFIX).exists(), is_as_deep
+
+    return max([stem, *others], key=claim)
 
 
 def _place(path: Path) -> Path:

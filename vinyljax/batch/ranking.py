@@ -1,18 +1,20 @@
 """A folder's `summary.csv` and `index.html`: its recordings, the most damaged first."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from vinyljax.batch.catalogue import failures
 from vinyljax.batch.failure import printable
 from vinyljax.batch.job import Outcome
-from vinyljax.batch.plan import REPORT_SUFFIX
+from vinyljax.batch.plan import INDEX_NAME
 from vinyljax.batch.receipt import Receipt, State, receipt_path, staging
 from vinyljax.batch.settings import Settings
 from vinyljax.errors import InputError
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
+from vinyljax.report.summary import worst_first
 
-__all__ = ["write_ranking"]
+__all__ = ["in_rank", "update_index", "write_ranking"]
 
 VERSION = 1
 COLUMNS = (
@@ -23,40 +25,50 @@ COLUMNS = (
 )
 
 
-def write_ranking(folder: Path, outcomes: Sequence[Outcome], settings: Settings) -> list[Path]:
+def in_rank(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    return sorted(outcomes, key=lambda one: worst_first(one.summary, one.job.name))
+
+
+def write_ranking(
+    folder: Path,
+    outcomes: Sequence[Outcome],
+    settings: Settings,
+    write_index: Callable[[Path], None],
+) -> list[Path]:
     """Returns the files written. A copy that someone has edited is replaced only by force."""
-    ranked = sorted(outcomes, key=_worst_first)
     path = receipt_path(folder, "")
     receipt = Receipt.load(path)
-    table, index = folder / "summary.csv", folder / "index.html"
-    outputs = [table, index] if settings.report else [table]
+    table, index = folder / "summary.csv", folder / INDEX_NAME
+    outputs = [table, index] if settings.report or _is_ours(index, receipt) else [table]
     for output in outputs:
         if any(output.exists() and _is_file(output, one.job.source) for one in outcomes):
             raise InputError(f"{output} is an input, and is never replaced; use another -o")
         if not settings.force and receipt.state(output, "") is State.FOREIGN:
             raise InputError(f"{output} is not as vinyljax wrote it; move it, and run this again")
     with staging(path) as stage:
-        _write_table(stage.place(table), ranked)
-        if settings.report:
-            from vinyljax.report.index import write_index
-
-            entries = [
-                (job.name, job.output(REPORT_SUFFIX).relative_to(folder).as_posix(), summary)
-                for job, _, summary, *_ in ranked
-                if summary
-            ]
-            write_index(stage.place(index), entries)
+        _write_table(stage.place(table), in_rank(outcomes))
+        if index in outputs:
+            write_index(stage.place(index))
+        receipt.result["failures"] = failures(folder, outcomes)
         receipt.publish(path, stage, dict.fromkeys(outputs, ""))
     return outputs
 
 
+def update_index(folder: Path, write_index: Callable[[Path], None]) -> None:
+    """After work on one recording, in a folder that has a list of ours."""
+    path, index = receipt_path(folder, ""), folder / INDEX_NAME
+    if _is_ours(index, receipt := Receipt.load(path)):
+        with staging(path) as stage:
+            write_index(stage.place(index))
+            receipt.publish(path, stage, {index: ""})
+
+
+def _is_ours(index: Path, receipt: Receipt) -> bool:
+    return receipt.state(index, "") is State.CURRENT
+
+
 def _is_file(output: Path, source: Path) -> bool:
     return source.exists() and output.samefile(source)
-
-
-def _worst_first(outcome: Outcome) -> tuple[float, float, str]:
-    summary, name = outcome.summary, outcome.job.name
-    return (-summary.score, -summary.events_per_minute, name) if summary else (1, 0, name)
 
 
 def _write_table(path: Path, ranked: Sequence[Outcome]) -> None:

@@ -21,6 +21,8 @@ from vinyljax.io.audio.writer import AUDIO_SUFFIXES
 
 __all__ = [
     "EDITED",
+    "HIDDEN_FOLDER",
+    "JOURNAL_SUFFIX",
     "Receipt",
     "Stage",
     "State",
@@ -32,7 +34,9 @@ __all__ = [
 ]
 
 VERSION = 1
-EDITED = "edited"  # in place of a recipe: the file holds a listener's edits, which nothing remakes
+HIDDEN_FOLDER = ".vinyljax"
+JOURNAL_SUFFIX = ".edits"  # in place of a receipt's own, for what `listen` has not saved yet
+EDITED = "edited"  # in place of a recipe: the file holds the user's edits, which nothing remakes
 
 
 class State(Enum):
@@ -47,7 +51,7 @@ def digest(*values: object) -> str:
 
 
 def receipt_path(folder: Path, stem: str) -> Path:
-    return folder / ".vinyljax" / f"{digest(stem)}.json"
+    return folder / HIDDEN_FOLDER / f"{digest(stem)}.json"
 
 
 def quick_stamp(path: Path) -> str:
@@ -98,6 +102,11 @@ class Receipt:
         if made_by in (None, EDITED):
             return State.FOREIGN
         return State.CURRENT if made_by == recipe else State.OUTDATED
+
+    def holds_edits(self, output: Path) -> bool:
+        """Whether a file of ours was written with edits, or has been changed since."""
+        is_ours = output.name in self.outputs and output.is_file()
+        return is_ours and self.state(output, "") is State.FOREIGN
 
     def publish(
         self,

@@ -8,7 +8,7 @@ from jaxtyping import Bool
 from vinyljax.batch.settings import Settings
 from vinyljax.damage import DamageMap
 from vinyljax.io.audio.encoding import Audio, Stored
-from vinyljax.io.maps.event_table import is_among
+from vinyljax.io.maps.event_table import is_among, is_drawn
 from vinyljax.io.timecodes import format_time
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.spans import Spans, event_spans, overlapped, spans_of
@@ -23,7 +23,7 @@ class Unchanged:
 
     def __init__(self, damage: DamageMap, detected: np.ndarray | None, settings: Settings) -> None:
         self._damage, self._settings, table = damage, settings, damage.events.table
-        theirs = (table["confidence"] == 1) & np.isnan(table["size"])
+        theirs = is_drawn(table)
         if detected is not None:
             theirs = ~is_among(table, detected)
         self._waiting = np.flatnonzero(theirs)

@@ -35,7 +35,7 @@ Formats = Annotated[
     ),
 ]
 Report = Annotated[
-    bool, typer.Option("--report", help="Write a page on which to see, hear and overrule events.")
+    bool, typer.Option("--report", help="Write a page on which to see and hear the damage.")
 ]
 Plot = Annotated[bool, typer.Option("--plot", help="Draw the damage as a PNG picture.")]
 Svg = Annotated[bool, typer.Option("--svg", help="Draw that picture as SVG instead.")]

@@ -3,28 +3,33 @@
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, redirect_stdout
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
+from vinyljax.batch.catalogue import list_recordings
 from vinyljax.batch.job import Outcome, run_job
-from vinyljax.batch.outputs import MAP_SUFFIX, is_same_recording
+from vinyljax.batch.outputs import is_same_recording, pair_suffixes
 from vinyljax.batch.passes import Passes, corrections, search_excerpt
-from vinyljax.batch.plan import Job, plan_jobs
-from vinyljax.batch.receipt import Receipt, State, quick_stamp, receipt_path
+from vinyljax.batch.plan import MAP_SUFFIX, Job, index_link, plan_jobs
+from vinyljax.batch.ranking import update_index
+from vinyljax.batch.receipt import JOURNAL_SUFFIX, Receipt, quick_stamp, receipt_path
 from vinyljax.batch.settings import Settings
-from vinyljax.cli.run_jobs import run_jobs
+from vinyljax.cli.listing import entries
+from vinyljax.cli.run_jobs import run_jobs, write_list
 from vinyljax.cli.terminal import complain
 from vinyljax.damage import DamageMap
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
+from vinyljax.io.audio.writer import AUDIO_SUFFIXES
 from vinyljax.listen.recording import Recording, Saved
 from vinyljax.listen.side.cache import read_cached_damage
 from vinyljax.listen.side.claim import Claim
 from vinyljax.listen.side.steady import flags_of
 from vinyljax.listen.web.server import claim_port, serve
 from vinyljax.noise.settings import Cleanup
+from vinyljax.report.summary import Summary
 from vinyljax.runtime.process import give_back_memory
 
 __all__ = ["repair_and_serve"]
@@ -56,13 +61,39 @@ def repair_and_serve(
         ranked = len(jobs) > 1 or any(job.in_folder for job in jobs)
         jobs = [job for job in jobs if _is_free(job, problems)]
         with redirect_stdout(sys.stderr):
-            outcomes = run_jobs(list(map(_resumed, jobs)), problems, output, settings, scheduler)
-        recordings = [_recording(outcome) for outcome in outcomes if outcome.summary]
-        if recordings:
+            outcomes = run_jobs(
+                list(map(_with_last_cleanup, jobs)), problems, output, settings, scheduler
+            )
+        done = {
+            one.job.stem: _recording(one.job, one.summary, one.pair)
+            for one in outcomes
+            if one.summary
+        }
+        if done:
+            recordings = {**done, **dict(_earlier(output, outcomes, settings))} if ranked else done
+            links = {stem: str(number) for number, stem in enumerate(recordings)}
+            listing = partial(entries, output, outcomes, lambda one: links.get(one.stem))
             give_back_memory()
             sys.setswitchinterval(_TURN_SECONDS)
-            serve(listener, recordings, announce, ranked=ranked)
-    return 1 if problems or len(recordings) < len(jobs) else 0
+            serve(listener, list(recordings.values()), announce, listing if ranked else None)
+            with suppress(OSError):  # the edits are safe, and the next run lists them
+                update_index(output, partial(write_list, output, outcomes))
+    return 1 if problems or len(done) < len(jobs) else 0
+
+
+def _earlier(
+    output: Path, outcomes: Sequence[Outcome], settings: Settings
+) -> Iterator[tuple[Path, Recording]]:
+    """What other runs have repaired into the folder can be opened too, as it stands."""
+    taken = {outcome.job.stem for outcome in outcomes}
+    for one in list_recordings(output, outcomes):
+        if one.summary and one.stem not in taken:
+            own = settings._replace(keep=(), force=False)
+            job = Job(one.name, one.source, 0, one.stem, own, True, frozenset())
+            job = job._replace(index=index_link(one.stem.relative_to(output)))
+            for pair in map(pair_suffixes, AUDIO_SUFFIXES):
+                if all(job.output(suffix).exists() for suffix in (MAP_SUFFIX, *pair)):
+                    yield one.stem, _recording(job, one.summary, pair)
 
 
 def _is_free(job: Job, problems: list[str]) -> bool:
@@ -78,16 +109,15 @@ def _claim(job: Job) -> Claim:
     return Claim(_receipt_path(job).with_suffix(".lock"), job.name)
 
 
-def _recording(outcome: Outcome) -> Recording:
-    job = outcome.job
-    assert outcome.summary is not None
-    repaired, removed = map(job.output, outcome.pair)
+def _recording(job: Job, summary: Summary, pair: tuple[str, ...]) -> Recording:
+    repaired, removed = map(job.output, pair)
     return Recording(
         name=job.name,
-        summary=outcome.summary,
+        summary=summary,
         damage=job.output(MAP_SUFFIX),
         repaired=repaired,
         removed=removed,
+        journal=_receipt_path(job).with_suffix(JOURNAL_SUFFIX),
         private=_receipt_path(job),
         claim=_claim(job),
         load=partial(_load, job),
@@ -97,20 +127,15 @@ def _recording(outcome: Outcome) -> Recording:
     )
 
 
-def _resumed(job: Job) -> Job:
-    """Go on from what was saved: an edited map, which even --force keeps, and the steady noise."""
-    own, receipt = job.output(MAP_SUFFIX), Receipt.load(_receipt_path(job))
-    if not (job.source.exists() and own.exists() and is_same_recording(job, receipt)):
+def _with_last_cleanup(job: Job) -> Job:
+    """Given no steady-noise flag, go on with those that the audio was last written with."""
+    receipt = Receipt.load(_receipt_path(job))
+    if job.settings.cleanup or job.settings.force or not (cleanup := _cleanup(receipt)):
         return job
-    if not job.settings.cleanup and (cleanup := _cleanup(receipt)):
-        complain(f"{job.name}: going on with {flags_of(cleanup)}, as it was last saved", "note")
-        job = job._replace(settings=job.settings._replace(cleanup=cleanup))
-    is_edited = own.name in receipt.outputs and receipt.state(own, "") is State.FOREIGN
-    if job.settings.damage or not is_edited:
+    if not (job.source.exists() and is_same_recording(job, receipt)):
         return job
-    complain(f"{job.name}: going on from your edits in {own}; delete it to start afresh", "note")
-    settings = job.settings._replace(damage=own)
-    return job._replace(settings=settings, inputs=job.inputs | {MAP_SUFFIX})
+    complain(f"{job.name}: going on with {flags_of(cleanup)}, as it was last saved", "note")
+    return job._replace(settings=job.settings._replace(cleanup=cleanup))
 
 
 def _receipt_path(job: Job) -> Path:
@@ -149,6 +174,7 @@ def _save(
     # The map holds what --keep and --add gave, unless the listener has taken that away.
     settings = job.settings._replace(damage=damage, keep=(), add=(), cleanup=cleanup)
     saving = job._replace(settings=settings, inputs=job.inputs - {MAP_SUFFIX}, edited=True)
+    saving = saving._replace(overruled=job.settings.cleanup)
     outcome = run_job(saving, progress, replacing)
     if outcome.summary is None:
         raise InputError(f"{job.name}: {outcome.error}")

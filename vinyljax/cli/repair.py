@@ -37,7 +37,9 @@ Strength = Annotated[
     float,
     typer.Option(metavar="X", help=f"Scale the crackle removal: 0 is none, {MAX_STRENGTH:g} most."),
 ]
-Force = Annotated[bool, typer.Option("--force", help="Replace existing outputs; never an input.")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace existing outputs, and drop their edits.")
+]
 
 _steady = partial(typer.Option, rich_help_panel="Steady noise, left alone unless you ask")
 Hum = Annotated[bool, _steady("--hum", help="Subtract mains hum at 50 or 60 Hz.")]

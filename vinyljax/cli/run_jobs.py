@@ -8,11 +8,11 @@ from pathlib import Path
 from vinyljax.batch.cluster import run_on_cluster
 from vinyljax.batch.job import Outcome, run_job
 from vinyljax.batch.plan import Job, plan_jobs
-from vinyljax.batch.ranking import write_ranking
+from vinyljax.batch.ranking import in_rank, update_index, write_ranking
 from vinyljax.batch.settings import Settings
-from vinyljax.cli.terminal import complain, progress_bar, say, show
+from vinyljax.cli.terminal import complain, progress_bar, say, show, show_ranking
 
-__all__ = ["run_batch", "run_jobs"]
+__all__ = ["run_batch", "run_jobs", "write_list"]
 
 
 def run_batch(
@@ -58,13 +58,25 @@ def run_jobs(
                 label = f"{len(outcomes)}/{len(jobs)} files"
                 bar.update(task, completed=done, total=total, description=label)
     failed = sum(outcome.summary is None for outcome in outcomes)
-    if many:
-        written = sum(bool(outcome.written) for outcome in outcomes)
-        say()
-        say(f"{written} done, {len(jobs) - written - failed} up to date, {failed} failed.")
-        for path in write_ranking(output, outcomes, settings):
-            say(f"Wrote {path}")
+    write_index = partial(write_list, output, outcomes)
+    if not many:
+        update_index(output, write_index)
+        return outcomes
+    if not settings.repair:
+        show_ranking(in_rank(outcomes))
+    written = sum(bool(outcome.written) for outcome in outcomes)
+    say()
+    say(f"{written} done, {len(jobs) - written - failed} up to date, {failed} failed.")
+    for path in write_ranking(output, outcomes, settings, write_index):
+        say(f"Wrote {path}")
     return outcomes
+
+
+def write_list(folder: Path, outcomes: Sequence[Outcome], path: Path) -> None:
+    from vinyljax.cli.listing import report_entries
+    from vinyljax.report.index import write_index
+
+    write_index(path, report_entries(folder, outcomes))
 
 
 def _run_here(jobs: Sequence[Job], advance: Callable[[Job, float], None]) -> Generator[Outcome]:

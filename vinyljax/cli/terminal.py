@@ -1,7 +1,7 @@
 """What a run prints: results on standard output, progress and errors on standard error."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -13,7 +13,7 @@ from vinyljax.batch.job import Outcome
 from vinyljax.io.timecodes import format_time
 from vinyljax.report.advice import without_followed
 
-__all__ = ["complain", "progress_bar", "say", "show"]
+__all__ = ["complain", "progress_bar", "say", "show", "show_ranking"]
 
 STYLES = {"clean": "dim", "sparse": "cyan", "burst": "yellow", "dense": "magenta", "mixed": "red"}
 
@@ -87,6 +87,21 @@ def show(outcome: Outcome, *, brief: bool) -> None:
         say(f"  {'' if index else 'Wrote':9}{job.output(suffix)}")
     if not outcome.written:
         say(f"  Already up to date in {job.stem.parent}")
+
+
+def show_ranking(ranked: Sequence[Outcome]) -> None:
+    """Those that failed have been told of already."""
+    done = [(one.job.name, one.summary) for one in ranked if one.summary]
+    if done:
+        say()
+        say("Rank  Score  The most damaged first")
+    for rank, (name, summary) in enumerate(done, 1):
+        say(
+            f"{rank:4}  {summary.score:5.1f}  ",
+            Text(printable(name), "bold"),
+            "  ",
+            summary.verdict,
+        )
 
 
 def _count(events: int) -> str:

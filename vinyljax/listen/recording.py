@@ -27,6 +27,7 @@ class Recording(NamedTuple):
     damage: Path
     repaired: Path
     removed: Path
+    journal: Path  # the edits that are not saved yet
     private: Path  # with a suffix, the path of a file that only the server uses
     claim: Claim
     load: Callable[[], tuple[DamageMap, Cleanup]]  # what the pair was made from

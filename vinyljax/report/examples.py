@@ -18,11 +18,8 @@ _CONFIDENCE_STEP = 0.05
 
 
 class Example(NamedTuple):
-    """`keep` is the span that leaves the whole flaw alone, should it turn out to be music."""
-
     group: str
     event: Event
-    keep: tuple[float, float]
 
 
 def harm(table: np.ndarray) -> Float[np.ndarray, " events"]:
@@ -53,7 +50,7 @@ def rank_events(damage: DamageMap) -> dict[str, Int[np.ndarray, " ranked"]]:
 def choose_examples(damage: DamageMap) -> list[Example]:
     """The first few of each order."""
     return [
-        Example(group, damage.events[index], whole_flaw(damage, index))
+        Example(group, damage.events[index])
         for group, order in rank_events(damage).items()
         for index in order[:_PER_GROUP].tolist()
     ]

@@ -1,16 +1,25 @@
-"""The index page of a folder: every transfer, the most damaged first."""
+"""The list of an output folder's recordings, the most damaged first."""
 
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
-from vinyljax.report.summary import Summary
+from vinyljax.report.severity import SCORE_EXPLAINED
+from vinyljax.report.summary import Summary, worst_first
 from vinyljax.report.templates import render, write_html
 
-__all__ = ["index_page", "write_index"]
+__all__ = ["Entry", "index_page", "write_index"]
 
-Entry = tuple[str, str | Path, Summary]  # a name, the path of its page from the index, a summary
+
+class Entry(NamedTuple):
+    name: str
+    link: str | None  # the path of its page, from the list
+    summary: Summary | None
+    error: str | None = None
+    saved_edits: bool = False
+    unsaved_edits: bool = False
 
 
 def write_index(path: str | Path, entries: Iterable[Entry]) -> None:
@@ -18,9 +27,12 @@ def write_index(path: str | Path, entries: Iterable[Entry]) -> None:
 
 
 def index_page(entries: Iterable[Entry]) -> Iterator[str]:
-    rows = [
-        (str(name), quote(os.fsencode(Path(report).as_posix())), summary)
-        for name, report, summary in entries
-    ]
-    rows.sort(key=lambda row: (-row[2].score, -row[2].events_per_minute, row[0]))
-    return render("index.html", rows=rows, seconds=sum(row[2].seconds for row in rows))
+    rows = [one._replace(link=one.link and quote(os.fsencode(one.link))) for one in entries]
+    rows.sort(key=lambda row: worst_first(row.summary, row.name))
+    return render(
+        "index.html",
+        rows=rows,
+        seconds=sum(row.summary.seconds for row in rows if row.summary),
+        failed=sum(row.error is not None for row in rows),
+        score_explained=SCORE_EXPLAINED,
+    )

@@ -5,7 +5,7 @@ import numpy as np
 from vinyljax.damage import ALL_CHANNELS, DamageMap
 from vinyljax.regimes import Kind
 
-__all__ = ["severity"]
+__all__ = ["SCORE_EXPLAINED", "severity"]
 
 _GRADES = ("Nearly clean", "Light wear", "Moderate wear", "Heavy wear")
 # Where each grade ends: with the damage 60, 34 and 22 dB under the music.
@@ -15,6 +15,12 @@ _THUMP_WEIGHT = 0.01
 # For a map with no sizes. One click a second then scores about 0.5, and ten about 5.
 _BY_REGIME = {"clean": 0, "sparse": 25, "burst": 50, "dense": 75, "mixed": 100}
 _LIMITS_BY_TIME = (0.1, 3.0, 30.0)
+
+SCORE_EXPLAINED = (
+    "The damage score is the level of the clicks and crackle, as a percentage of the music's: "
+    "wear is light from {:g}, moderate from {:g} and heavy from {:g}. "
+    "A map that gives no levels is scored by the time that is damaged."
+).format(*_LIMITS_BY_LEVEL)
 
 
 def _level(damage: DamageMap, music: float) -> float:

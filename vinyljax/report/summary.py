@@ -12,7 +12,7 @@ from vinyljax.report.advice import suggestions
 from vinyljax.report.scratches import Scratch, find_scratches
 from vinyljax.report.severity import severity
 
-__all__ = ["Summary", "percent", "summarise"]
+__all__ = ["Summary", "percent", "summarise", "worst_first"]
 
 _PLURALS = {"click": "clicks", "pop": "pops", "scratch": "scratches", "thump": "thumps"}
 _SCRATCHES_NAMED = 3
@@ -49,6 +49,11 @@ def summarise(damage: DamageMap, scratches: Sequence[Scratch] | None = None) -> 
         score=round(score, 3),
         verdict=" ".join([grade, *_returns(scratches), *findings, *suggestions(damage)]),
     )
+
+
+def worst_first(summary: Summary | None, name: str) -> tuple[float, float, str]:
+    """The key by which recordings are ranked. One with no summary comes last."""
+    return (-summary.score, -summary.events_per_minute, name) if summary else (1, 0, name)
 
 
 def percent(share: float) -> str:

@@ -8,7 +8,15 @@ from jaxtyping import Bool, Float
 from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, Events, Source
 from vinyljax.errors import InputError
 
-__all__ = ["COLUMNS", "OPTIONAL_COLUMNS", "chunks", "events_from_rows", "float_texts", "is_among"]
+__all__ = [
+    "COLUMNS",
+    "OPTIONAL_COLUMNS",
+    "chunks",
+    "events_from_rows",
+    "float_texts",
+    "is_among",
+    "is_drawn",
+]
 
 _REQUIRED_COLUMNS = ("start", "end", "channel", "kind", "confidence")
 OPTIONAL_COLUMNS = tuple(name for name in EVENT_DTYPE.names or () if name not in _REQUIRED_COLUMNS)
@@ -39,6 +47,11 @@ def is_among(events: np.ndarray, others: np.ndarray) -> Bool[np.ndarray, " event
     known = set(others[np.isin(others["start"], events["start"])][place].tolist())
     found[found] = [row in known for row in events[found][place].tolist()]
     return found
+
+
+def is_drawn(events: np.ndarray) -> Bool[np.ndarray, " events"]:
+    """Whether a person placed each: it is then certain, and nothing has measured it."""
+    return (events["confidence"] == 1) & np.isnan(events["size"])
 
 
 def events_from_rows(

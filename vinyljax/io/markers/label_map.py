@@ -20,7 +20,7 @@ from vinyljax.io.markers.labels import Label
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES, Kind
 from vinyljax.spans import event_spans, overlapped
 
-__all__ = ["damage_from_labels"]
+__all__ = ["damage_from_labels", "with_drawn"]
 
 # A point has no length, so it stands for this many seconds before and after it.
 _POINT_REACH = (0.001, 0.002)
@@ -75,6 +75,18 @@ def damage_from_labels(
         kept = tuple(sorted({*base.keep, *keep}))
         return replace(base, segments=segments, events=events, keep=kept)
     return DamageMap(source, segments, events, keep=tuple(sorted(keep)))
+
+
+def with_drawn(base: DamageMap, drawn: np.ndarray) -> DamageMap:
+    """`base` with these events, as if close labels had added them."""
+    if not len(drawn):
+        return base
+    table = np.concatenate([base.events.table, drawn[~is_among(drawn, base.events.table)]])
+    return replace(
+        base,
+        events=Events(table[np.argsort(table["start"], kind="stable")], base.source.sample_rate),
+        segments=paint_segments([], drawn, drawn, base.source, base.segments),
+    )
 
 
 class _Rows:

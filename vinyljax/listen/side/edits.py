@@ -8,7 +8,7 @@ import numpy as np
 
 from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, DamageMap, Events, Segment
 from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS, is_among
-from vinyljax.io.markers.label_segments import paint_segments
+from vinyljax.io.markers.label_map import with_drawn
 from vinyljax.regimes import LONGEST_CLICK, LONGEST_POP, Kind
 from vinyljax.report.overview import Strip
 
@@ -51,16 +51,7 @@ def changes_of(edits: Iterable[Edit], saved: DamageMap) -> Changes:
 
 
 def edited(saved: DamageMap, changes: Changes) -> DamageMap:
-    """The events are added as `--add` adds labels."""
-    if not len(added := changes.added):
-        return replace(saved, keep=changes.keep)
-    table = np.concatenate([saved.events.table, added])
-    return replace(
-        saved,
-        keep=changes.keep,
-        events=Events(table[np.argsort(table["start"], kind="stable")], saved.source.sample_rate),
-        segments=paint_segments([], added, added, saved.source, saved.segments),
-    )
+    return with_drawn(replace(saved, keep=changes.keep), changes.added)
 
 
 def cropped(saved: DamageMap, strip: Strip, changes: Changes, start: int, stop: int) -> DamageMap:

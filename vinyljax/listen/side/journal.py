@@ -40,6 +40,15 @@ class Journal(BaseModel):
             ) from None
         return journal if journal.shape == blank.shape else blank
 
+    @classmethod
+    def is_pending(cls, path: Path) -> bool:
+        """Whether the file holds something to save. One that cannot be read may."""
+        try:
+            journal = cls.model_validate_json(path.read_bytes())
+        except (OSError, ValidationError):
+            return path.exists()
+        return journal != cls(shape=journal.shape, undone=journal.undone)
+
     def write(self, path: Path) -> None:
         with atomic_path(path) as partial:
             partial.write_text(self.model_dump_json())

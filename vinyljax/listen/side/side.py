@@ -141,7 +141,7 @@ class Side:
         return [path.stat().st_mtime_ns for path in (self.recording.damage, *self._pair.paths)]
 
     def _take_up(self, stamps: list[int], saved: DamageMap, cleanup: Cleanup) -> None:
-        journal = Journal.load(self._private(".edits"), saved.source)
+        journal = Journal.load(self.recording.journal, saved.source)
         survey = Survey(self._pair, saved.source, self._private(".pictures"))
         draft = Draft.of(saved, cleanup).with_edits(journal.done).with_cleanup(journal.cleanup)
         if self._prepared:
@@ -158,7 +158,7 @@ class Side:
             journal = step(self._journal)
             try:
                 self.recording.claim.take()
-                journal.write(self._private(".edits"))
+                journal.write(self.recording.journal)
             except OSError as error:
                 raise InputError(f"Nothing is changed: {self._unwritable(error)}") from error
             self._journal = journal
@@ -190,7 +190,7 @@ class Side:
             stamps, (saved, cleanup) = self._stamps(), self.recording.load()
             with self._lock:
                 left = self._journal.without_first(len(draft.edits))
-                left.trying(self.draft.cleanup, cleanup).write(self._private(".edits"))
+                left.trying(self.draft.cleanup, cleanup).write(self.recording.journal)
                 self._take_up(stamps, saved, cleanup)
                 self.summary, self._warnings = result
         except Exception as error:  # whatever it is, the page must not take it for a save

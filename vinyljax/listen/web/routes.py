@@ -19,11 +19,13 @@ from vinyljax.listen.side.edits import Edit
 from vinyljax.listen.side.side import Side
 from vinyljax.listen.web.shelf import Shelf
 from vinyljax.noise.settings import USUAL_RUMBLE_HZ, Cleanup
-from vinyljax.report.index import index_page
+from vinyljax.report.index import Entry, index_page
 from vinyljax.report.style import display_name, displayable, shown_tags
 from vinyljax.report.templates import render
 
-__all__ = ["make_app"]
+__all__ = ["Listing", "make_app"]
+
+Listing = Callable[[], list[Entry]]  # a recording's link is its number
 
 _ASSETS = Path(__file__).parents[1] / "assets"
 _MOST_FRAMES = 1 << 17  # of sound in one answer
@@ -155,8 +157,9 @@ _CALLS: dict[str, tuple[str, type[_Query], Callable[[Side, Any], Any]]] = {
 }
 
 
-def make_app(shelf: Shelf, *, ranked: bool) -> Starlette:
-    """With `ranked`, the first page is the list of recordings; without, the one recording's."""
+def make_app(shelf: Shelf, listing: Listing | None) -> Starlette:
+    """With a `listing`, the first page is the list of recordings; without, the one recording's."""
+    ranked = listing is not None
     base = "/{number:int}/" if ranked else "/"
 
     def side_of(request: Request) -> Side:
@@ -164,11 +167,6 @@ def make_app(shelf: Shelf, *, ranked: bool) -> Starlette:
         if number >= len(shelf):
             raise HTTPException(404)
         return shelf.side(number)
-
-    def index(request: Request) -> Response:
-        recordings = enumerate(map(shelf.recording, range(len(shelf))))
-        entries = [(one.name, str(number), one.summary) for number, one in recordings]
-        return HTMLResponse("".join(index_page(entries)))
 
     def route(name: str, method: str, shape: type[_Query], answer: Callable) -> Route:
         def respond(request: Request, asked: _Query) -> Response:
@@ -192,7 +190,7 @@ def make_app(shelf: Shelf, *, ranked: bool) -> Starlette:
 
         return Route(base + name, endpoint, methods=[method])
 
-    routes = [Route("/", index)] if ranked else []
+    routes = [Route("/", lambda _: HTMLResponse("".join(index_page(listing()))))] if listing else []
     routes.append(Route(base, lambda request: _page(side_of(request), ranked)))
     routes += [route(name, *call) for name, call in _CALLS.items()]
     refusals = dict.fromkeys((InputError, OSError, ValidationError), _refuse)

@@ -10,7 +10,7 @@ import uvicorn
 from vinyljax.errors import InputError
 from vinyljax.listen.recording import Recording
 from vinyljax.listen.web.guard import ADDRESS, Guard
-from vinyljax.listen.web.routes import make_app
+from vinyljax.listen.web.routes import Listing, make_app
 from vinyljax.listen.web.shelf import Shelf
 
 __all__ = ["claim_port", "serve"]
@@ -34,14 +34,13 @@ def serve(
     listener: socket.socket,
     recordings: Sequence[Recording],
     announce: Callable[[str, str], None],
-    *,
-    ranked: bool,
+    listing: Listing | None,
 ) -> None:
     """`announce` is given the page's address, and one that leads to it only once."""
     with closing(Shelf(recordings)) as shelf:
-        if not ranked:
+        if not listing:
             shelf.side(0)  # what is wrong with it belongs in the terminal
-        guard = Guard(make_app(shelf, ranked=ranked), listener.getsockname()[1])
+        guard = Guard(make_app(shelf, listing), listener.getsockname()[1])
         config = uvicorn.Config(
             guard,
             http="h11",

@@ -20,18 +20,18 @@ class Shelf:
     def __len__(self) -> int:
         return len(self._recordings)
 
-    def recording(self, number: int) -> Recording:
+    def _recording(self, number: int) -> Recording:
         """With the summary of its latest save."""
         side, recording = self._open.get(number), self._recordings[number]
         return recording._replace(summary=side.summary) if side else recording
 
     def side(self, number: int) -> Side:
         with self._lock:
-            side = self._open.pop(number) if number in self._open else Side(self.recording(number))
+            side = self._open.pop(number) if number in self._open else Side(self._recording(number))
             self._open[number] = side
             for old in list(self._open)[:-_MOST_OPEN]:
                 if not self._open[old].is_saving:
-                    self._recordings[old] = self.recording(old)
+                    self._recordings[old] = self._recording(old)
                     self._open.pop(old).close()
             return side
 

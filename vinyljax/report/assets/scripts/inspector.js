@@ -1,4 +1,4 @@
-// The worst and the least certain events: see one closely, hear it, and overrule it.
+// The worst and the least certain events: see one closely, and hear it.
 
 import {
   all,
@@ -6,7 +6,6 @@ import {
   changed,
   clamp,
   clock,
-  covers,
   data,
   duration,
   element,
@@ -17,7 +16,6 @@ import {
   views,
 } from "./common.js";
 import { colour, surface, write, writeKey } from "./drawing.js";
-import { addKeep, kept, removeKeep } from "./keep.js";
 import { Mixer } from "./mixer.js";
 import { spectrogram } from "./spectrogram.js";
 import { timeline } from "./timeline.js";
@@ -26,7 +24,6 @@ const PLAYBACK_GAIN = 0.8; // for all three sounds, so that their levels can be 
 const inspector = { example: null, sound: "original", frame: 0 };
 const player = { mixer: null, sources: null, startedAt: 0 };
 const groupOf = (group) => data.examples.filter((example) => example.group === group);
-const isMusic = (example) => covers(kept, example.start, example.end);
 
 async function loadSounds(example) {
   const samples = new Int16Array(await unpack(example.sound));
@@ -72,10 +69,6 @@ export async function playSound(sound) {
   drawInspector();
 }
 
-export function toggleMusic() {
-  (isMusic(inspector.example) ? removeKeep : addKeep)(inspector.example.keep);
-}
-
 function drawList() {
   const { group } = inspector.example;
   press("group", group);
@@ -83,9 +76,6 @@ function drawList() {
     const button = example.row.firstChild;
     example.row.hidden = example.group !== group;
     button.ariaCurrent = example === inspector.example;
-    button.classList.toggle("music", isMusic(example));
-    const sure = `${Math.round(100 * example.confidence)}% sure`;
-    button.lastChild.textContent = isMusic(example) ? "✓ music" : sure;
   }
 }
 
@@ -167,8 +157,6 @@ function drawInspector() {
   byId("example-title").textContent = `${example.kind} at ${clock(example.start, 3)}`;
   byId("example-facts").textContent =
     `${duration(example.end - example.start)} · ${example.channel}`;
-  byId("mark").ariaPressed = isMusic(example);
-  byId("mark").firstChild.textContent = isMusic(example) ? "Marked as music" : "Mark as music";
   drawList();
   drawCloseUp();
   drawSpectrogram();
@@ -176,7 +164,8 @@ function drawInspector() {
 
 export async function startInspector() {
   for (const example of data.examples) {
-    const cells = [clock(example.start, 2), example.kind, ""].map((text) =>
+    const sure = `${Math.round(100 * example.confidence)}% sure`;
+    const cells = [clock(example.start, 2), example.kind, sure].map((text) =>
       element("span", {}, text),
     );
     example.row = element(
@@ -193,7 +182,6 @@ export async function startInspector() {
   for (const button of all("[data-sound]")) {
     button.onclick = () => (button.matches(".playing") ? stop() : playSound(button.dataset.sound));
   }
-  byId("mark").onclick = toggleMusic;
   views.push(drawInspector);
   await showExample(data.examples[0]);
 }

@@ -1,12 +1,10 @@
 // Start the report, and bind its keys.
 
-import { data, startViews } from "./common.js";
-import { playSound, startInspector, stepExample, stop, toggleMusic } from "./inspector.js";
-import { saveMap, startKeep } from "./keep.js";
+import { data, keyOf, startViews } from "./common.js";
+import { playSound, startInspector, stepExample, stop } from "./inspector.js";
 import { startTimeline } from "./timeline.js";
 
-const keys = { s: saveMap };
-startKeep();
+const keys = {};
 await startTimeline();
 if (data.examples.length) {
   await startInspector();
@@ -17,13 +15,12 @@ if (data.examples.length) {
     escape: stop,
     j: () => stepExample(1),
     k: () => stepExample(-1),
-    m: toggleMusic,
   });
 }
 
 addEventListener("keydown", (event) => {
   const elsewhere = event.target.matches("input") || event.ctrlKey || event.metaKey || event.altKey;
-  if (!elsewhere && !event.repeat) keys[event.key.toLowerCase()]?.();
+  if (!elsewhere && !event.repeat) keys[keyOf(event).toLowerCase()]?.();
 });
 startViews();
 document.body.classList.add("ready");

@@ -1,4 +1,4 @@
-// The whole side: waveform, regimes and clicks a second, with a passage to choose on it.
+// The whole side: waveform, regimes and clicks a second, with a passage to zoom in on.
 
 import { byId, clamp, clock, data, largest, parseClock, rows, unpack, views } from "./common.js";
 import {
@@ -11,7 +11,6 @@ import {
   write,
   writeKey,
 } from "./drawing.js";
-import { addKeep, kept } from "./keep.js";
 
 const REGIME_COUNT = 5;
 const SCRATCH_ROOM = data.scratches.length ? 24 : 0;
@@ -51,6 +50,7 @@ function drawPeaks(pen, width) {
     [
       ["after repair", fills[1]],
       ["taken out", fills[0]],
+      ...(data.keep.length ? [["marked as music", colour("keep")]] : []),
     ],
     end,
     top - 12,
@@ -107,7 +107,7 @@ function drawTimeline() {
   drawScratches(pen, width, xOf);
   const [top] = LANES.wave;
   const lanes = { pen, width, top, height: LANES.rates[0] + LANES.rates[1] - top };
-  for (const span of kept) drawSpan(lanes, span.map(xOf), colour("keep"));
+  for (const span of data.keep) drawSpan(lanes, span.map(xOf), colour("keep"));
   if (timeline.passage) drawSpan(lanes, timeline.passage.map(xOf), colour("focus"));
   if (timeline.cursor !== null) {
     const [x, y] = [xOf(timeline.cursor), LANES.wave[0]];
@@ -158,10 +158,6 @@ export async function startTimeline() {
   byId("from").oninput = byId("to").oninput = readPassage;
   byId("passage").onsubmit = (event) => {
     event.preventDefault();
-    addKeep(timeline.passage);
-    choosePassage(null);
-  };
-  byId("zoom").onclick = () => {
     timeline.view = timeline.passage;
     choosePassage(null);
   };
