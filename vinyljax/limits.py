@@ -1,5 +1,7 @@
 """The largest inputs that vinyljax accepts. Each lies well above real use."""
 
+import math
+
 from vinyljax.errors import InputError
 from vinyljax.regimes import SENSITIVITIES
 
@@ -47,4 +49,5 @@ def check_sensitivity(sensitivity: str) -> None:
 def check_size(name: object, size: int, limit: int) -> None:
     """Refuse `size` bytes where only `limit` are allowed."""
     if size > limit:
-        raise InputError(f"{name}: {size / 2**20:.0f} MB is over the limit of {limit >> 20} MB")
+        megabytes = math.ceil(10 * size / 2**20) / 10  # upwards, so never the limit itself
+        raise InputError(f"{name}: {megabytes:g} MB is over the limit of {limit >> 20} MB")

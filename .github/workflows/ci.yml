@@ -16,8 +16,8 @@ jobs:
           - {os: windows-latest, python: "3.13"}
     runs-on: ${{ matrix.os }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
       - if: runner.os == 'Linux'
@@ -28,5 +28,6 @@ jobs:
         shell: bash
         env:
           PYTHON: python
+          INSTALL_BROWSER: "1"
           LINT: ${{ matrix.lint }}
           RESOLUTION: ${{ matrix.resolution }}

@@ -19,6 +19,9 @@ SHEET = (
         ("side.cue", '"D:\\rips\\old name.mp3" MP3', "side", "utf-8"),
         ("album.cue", '"Fauré.flac" WAVE', "Fauré", "cp1252"),
         ("album.cue", '"Глинка.flac" WAVE', "Глинка", "cp1251"),
+        ("album.cue", '"Θεοδωράκης.flac" WAVE', "Θεοδωράκης", "cp1253"),
+        ("album.cue", '"아리랑.flac" WAVE', "아리랑", "cp949"),
+        ("side.cue", '"side.flac" WAVE', "side", "utf-16-be"),
         ("album.cue", '"表.flac" WAVE', "表", "cp932"),
     ],
 )
@@ -29,6 +32,38 @@ def test_the_sheet_changes_only_in_the_file_that_it_names(cli, sheet, listed, st
     assert (result.code, result.err) == (0, "")
     expected = SHEET.format(title=stem, file=f'"{stem}.repaired.flac" WAVE')
     assert Path(f"out/{stem}.repaired.cue").read_bytes() == expected.encode(encoding)
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding", "stem", "spelt_in"),
+    [
+        ("Жаворонок", "cp1251", "Глинка", "cp1251"),
+        ("Жаворонок", "cp1251", "아리랑", "utf-8"),
+        ("Άρνηση στο περιγιάλι", "cp1253", "side", "ascii"),
+    ],
+)
+def test_a_renamed_sheet_keeps_the_bytes_of_its_titles(cli, title, encoding, stem, spelt_in):
+    before, after = SHEET.format(title=title, file="|").encode(encoding).split(b"|")
+    Path(f"{stem}.cue").write_bytes(before + f'"{title}.wav" WAVE'.encode(encoding) + after)
+    result = cli("repair", record(Path(f"{stem}.wav")), "-o", "out")
+    name = f'"{stem}.repaired.wav" WAVE'.encode(spelt_in)
+    assert Path(f"out/{stem}.repaired.cue").read_bytes() == before + name + after
+    assert ("check its FILE line" in result.err) == (spelt_in == "utf-8")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_a_byte_order_mark_before_the_first_file_line_stays(cli, encoding):
+    side = 'FILE "{}.wav" WAVE\nTRACK 01 AUDIO\nINDEX 01 00:00:00\n'
+    Path("album.cue").write_bytes(f"\ufeff{side.format('a')}{side.format('b')}".encode(encoding))
+    cli("repair", record(Path("a.wav")), record(Path("b.wav")), "-o", "out")
+    for name in "ab":
+        expected = "\ufeff" + side.format(f"{name}.repaired")
+        assert Path(f"out/{name}.repaired.cue").read_bytes() == expected.encode(encoding)
+
+
+def test_a_sheet_just_over_the_limit_is_said_to_be(cli):
+    Path("side.cue").write_bytes(b"REM\n" * 300_000)
+    assert "1.2 MB is over the limit of 1 MB" in cli("repair", record(Path("side.wav"))).err
 
 
 def test_each_side_of_an_album_gets_its_own_tracks(cli):

@@ -90,6 +90,28 @@ def test_a_truncated_file_is_refused(encoded, tmp_path, name, share):
         read_audio(tmp_path / name)
 
 
+@pytest.mark.parametrize("name", ["a.w64", "a.au", "a.caf", "aac.m4a", "alac.m4a", "a.aac"])
+def test_a_file_that_lacks_only_its_last_bytes_is_refused(tmp_path, name):
+    path, audio = tmp_path / name, np.r_[AUDIO[:4000], np.zeros((9000, 2))]  # small last packets
+    ffmpeg("-i", save(tmp_path / "a.wav", audio), *(LOSSLESS | LOSSY).get(name, []), path)
+    whole = path.read_bytes()
+    assert len(read_audio(path)[0]) >= len(audio)
+    for lacking in range(1, 13):
+        path.write_bytes(whole[:-lacking])
+        with pytest.raises(InputError, match="truncated"):
+            read_audio(path)
+
+
+@pytest.mark.parametrize("spoilt", [600, 3000])
+def test_a_corrupt_mp3_is_refused_in_our_own_words_alone(encoded, tmp_path, capfd, spoilt):
+    data = bytearray((encoded / "cbr.mp3").read_bytes())
+    data[4000 : 4000 + spoilt] = np.random.default_rng(0).bytes(spoilt)
+    (tmp_path / "a.mp3").write_bytes(data)
+    with pytest.raises(InputError, match=r"corrupt.* frames"):
+        read_audio(tmp_path / "a.mp3")
+    assert capfd.readouterr().err == ""
+
+
 @pytest.mark.parametrize("name", ["a.ogg", "a.opus"])
 def test_an_ogg_file_with_no_end_mark_is_read_with_a_note(encoded, tmp_path, name):
     whole = (encoded / name).read_bytes()

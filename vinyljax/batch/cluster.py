@@ -8,6 +8,7 @@ from vinyljax.batch.failure import explain
 from vinyljax.batch.job import Outcome, run_job
 from vinyljax.batch.plan import Job
 from vinyljax.errors import InputError
+from vinyljax.runtime.compile_cache import use_compile_cache
 
 __all__ = ["run_on_cluster"]
 
@@ -35,7 +36,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome]:
 
         def submit(count: int) -> None:
             for job in islice(waiting, count):
-                future = client.submit(run_job, _absolute(job), pure=False)
+                future = client.submit(_run_on_worker, _absolute(job), pure=False)
                 running[future.key] = job
                 finished.add(future)
 
@@ -64,6 +65,11 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome]:
                 suspects.append(job)
         for job, outcome in attempt(suspects, 1):
             yield outcome or Outcome(job, error="every worker that took it died")
+
+
+def _run_on_worker(job: Job) -> Outcome:
+    use_compile_cache()
+    return run_job(job)
 
 
 def _absolute(job: Job) -> Job:

@@ -133,8 +133,9 @@ def _cue_sheet(job: Job, repaired: Path) -> tuple[bytes | None, list[str]]:
     """The sheet to write, or a warning: a bad one is no reason to leave the audio unrepaired."""
     if job.cue_sheet is None:
         return None, []
+    doubts: list[str] = []
     try:
-        return renamed_sheet(job.cue_sheet, job.source.name, repaired.name), []
+        return renamed_sheet(job.cue_sheet, job.source.name, repaired.name, doubts.append), doubts
     except InputError as error:
         return None, [f"no cue sheet is written: {error}"]
 

@@ -1,24 +1,34 @@
 """Find a recording's cue sheet, and rewrite it for the repaired file. Its times still hold."""
 
+import codecs
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 from vinyljax.errors import InputError
-from vinyljax.io.text import read_bytes, unicode_encoding
+from vinyljax.io.text import CODE_PAGES, encoding_of, read_bytes
 
 __all__ = ["CueSheets", "renamed_sheet"]
 
 MAX_SHEET_BYTES = 1 << 20
-# A sheet does not state its code page. The one that spells the recording's name is taken.
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk")
 _FILE = re.compile(
-    r'(?i)(?<![^\r\n])[ \t]*FILE[ \t]+(?:"([^\r\n]*)"|([^\r\n]*\S)(?=[ \t]+\w))[^\r\n]*'
+    r"(?ia)(?<![^\r\n])((?:\ufeff|\xef\xbb\xbf)?)[ \t]*FILE[ \t]+"
+    r'(?:"([^\r\n]*)"|([^\r\n]*\S)(?=[ \t]+\w))[^\r\n]*'
 )
 _TRACK = re.compile(r"(?i)[ \t]*TRACK[ \t]")
 _INDEX = re.compile(r"(?i)[ \t]*INDEX[ \t]+(\d+)")
+
+
+class _Sheet(NamedTuple):
+    """`text` gives the very bytes back in `carrier`, whatever code page they are really in."""
+
+    text: str
+    carrier: str
+    # By encoding, the likeliest first. The one that spells a recording's name is taken.
+    names: dict[str, list[str]]
 
 
 class CueSheets:
@@ -30,8 +40,8 @@ class CueSheets:
         for sheet in sorted(folder.glob("[!.]*.[cC][uU][eE]")):
             self._by_own_name[_key(sheet.stem)] = sheet
             with suppress(InputError):
-                for _, text in _readings(sheet):
-                    for name in _listed(text):
+                for names in _read(sheet).names.values():
+                    for name in names:
                         # Sheets often outlive the conversion of their WAV file to FLAC.
                         gone = not _lies_in(folder, name)
                         self._by_listed_name.setdefault(_stem(name) if gone else _key(name), sheet)
@@ -45,44 +55,55 @@ class CueSheets:
         return None
 
 
-def renamed_sheet(sheet: Path, recording: str, repaired: str) -> bytes:
-    """The sheet in its own encoding, with only the tracks of `recording`, which is renamed."""
+def renamed_sheet(path: Path, recording: str, repaired: str, warn: Callable[[str], None]) -> bytes:
+    """The sheet with only the tracks of `recording`, which is renamed. No other line changes."""
     if re.search(r'["\r\n]', repaired):
-        raise InputError(f"{sheet}: a cue sheet cannot hold the name {repaired}")
-    encoding, text, which = _reading_for(sheet, recording)
-    if len(_listed(text)) > 1:
-        text = _tracks_of_one_file(text, which)
-    kind = "AIFF" if ".aif" in Path(repaired).suffix else "WAVE"
-    text = _FILE.sub(lambda _: f'FILE "{repaired}" {kind}', text)
-    with suppress(UnicodeEncodeError):
-        return text.encode(encoding, "surrogateescape")
-    return text.encode("utf-8-sig", "replace")
-
-
-def _readings(sheet: Path) -> Iterator[tuple[str, str]]:
-    """Each encoding that the sheet may have, and its text in that."""
-    if not sheet.is_file():
-        raise InputError(f"{sheet}: not a regular file")
-    data = read_bytes(sheet, MAX_SHEET_BYTES)
-    encoding = "ascii" if data.isascii() and b"\0" not in data else unicode_encoding(data)
+        raise InputError(f"{path}: a cue sheet cannot hold the name {repaired}")
+    sheet = _read(path)
+    encoding, which = _find(sheet, path, recording)
+    text = sheet.text if len(sheet.names[encoding]) == 1 else _tracks_of_one_file(sheet.text, which)
     try:
-        yield encoding, data.decode(encoding)
-    except UnicodeDecodeError:
-        yield from ((page, data.decode(page, "surrogateescape")) for page in _CODE_PAGES)
+        name = repaired.encode(encoding, "surrogateescape")
+    except UnicodeEncodeError:
+        name = repaired.encode("utf-8", "replace")
+        warn(f"{path} is not in Unicode and cannot spell {repaired}; check its FILE line")
+    kind = "AIFF" if ".aif" in Path(repaired).suffix else "WAVE"
+    line = f'FILE "{name.decode(sheet.carrier, "replace")}" {kind}'
+    data = _FILE.sub(lambda found: found[1] + line, text).encode(sheet.carrier)
+    # Without the mark, players would take a new name with accents to be in their code page.
+    return codecs.BOM_UTF8 + data if sheet.text.isascii() and not data.isascii() else data
 
 
-def _reading_for(sheet: Path, recording: str) -> tuple[str, str, int]:
-    """The encoding, the text, and which of the listed files is the recording."""
-    readings = list(_readings(sheet))
+def _read(path: Path) -> _Sheet:
+    if not path.is_file():
+        raise InputError(f"{path}: not a regular file")
+    data = read_bytes(path, MAX_SHEET_BYTES)
+    likeliest = codecs.lookup(encoding_of(data)).name
+    if likeliest.startswith("utf"):
+        # A byte-order mark stays in the text, so the codec must not take it or add one.
+        order = "-be" if data.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)) else "-le"
+        carrier = likeliest + order if likeliest in ("utf-16", "utf-32") else likeliest
+        carrier = carrier.removesuffix("-sig")
+        with suppress(UnicodeDecodeError):
+            text = data.decode(carrier)
+            return _Sheet(text, carrier, {carrier: _listed(text)})
+    pages = dict.fromkeys([likeliest, *CODE_PAGES])
+    text = data.decode("latin-1")
+    lines = "\n".join(found[0] for found in _FILE.finditer(text)).encode("latin-1")
+    return _Sheet(text, "latin-1", {page: _listed(lines.decode(page, "replace")) for page in pages})
+
+
+def _find(sheet: _Sheet, path: Path, recording: str) -> tuple[str, int]:
+    """The sheet's encoding, and which of the listed files is the recording."""
     for likeness in (_key, _stem):
-        for encoding, text in readings:
-            for which, name in enumerate(_listed(text)):
+        for encoding, names in sheet.names.items():
+            for which, name in enumerate(names):
                 if likeness(name) == likeness(recording):
-                    return encoding, text, which
-    names = _listed(readings[0][1])
-    if len(names) != 1 or _lies_in(sheet.parent, names[0]):
-        raise InputError(f"{sheet}: no FILE line in it names {recording}")
-    return *readings[0], 0  # the two were renamed together
+                    return encoding, which
+    encoding, names = next(iter(sheet.names.items()))
+    if len(names) != 1 or _lies_in(path.parent, names[0]):
+        raise InputError(f"{path}: no FILE line in it names {recording}")
+    return encoding, 0  # the two were renamed together
 
 
 def _tracks_of_one_file(text: str, which: int) -> str:
@@ -91,10 +112,12 @@ def _tracks_of_one_file(text: str, which: int) -> str:
     tracks: list[list[str]] = []
     ours, file = [], -1
     for line in re.findall(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text):
-        if _FILE.match(line):
+        if listed := _FILE.match(line):
             file += 1
             if file == which:
                 head.append(line)
+            elif listed[1]:  # the byte-order mark
+                head.append(listed[1])
             continue
         if _TRACK.match(line):
             tracks.append([])
@@ -108,7 +131,7 @@ def _tracks_of_one_file(text: str, which: int) -> str:
 
 
 def _listed(text: str) -> list[str]:
-    return [PureWindowsPath(quoted or bare).name for quoted, bare in _FILE.findall(text)]
+    return [PureWindowsPath(quoted or bare).name for _, quoted, bare in _FILE.findall(text)]
 
 
 def _lies_in(folder: Path, name: str) -> bool:

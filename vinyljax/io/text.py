@@ -1,44 +1,48 @@
-"""Decode a text file that a person has saved, whichever program they saved it with."""
+"""Decode text that a person has saved, whichever program they saved it with."""
 
-import codecs
 from pathlib import Path
 
 from vinyljax.errors import InputError
 from vinyljax.limits import check_size
 
-__all__ = ["read_bytes", "read_text", "unicode_encoding"]
+__all__ = ["CODE_PAGES", "decode", "encoding_of", "read_bytes", "read_text"]
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+# Those that Windows saves in. With rarer ones to choose from, short texts are misread more often.
+CODE_PAGES = (
+    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949)),
+    *("gb18030", "big5hkscs"),
 )
-_DOS_END_OF_FILE = "\x1a"
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_DOS_END_OF_FILE = b"\x1a"
+
+
+def encoding_of(data: bytes) -> str:
+    """The likeliest. Unicode is certain, while a code page is a guess from the words."""
+    import chardet  # slow, and most runs read no text
+
+    found = chardet.detect(
+        data, include_encodings=(*_UNICODE, *CODE_PAGES), max_bytes=len(data) + 1
+    )
+    return found["encoding"] or "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """What cannot be read becomes U+FFFD."""
+    return data.decode(encoding_of(data), "replace")
 
 
 def read_text(path: str | Path, max_bytes: int) -> str:
     """The file's text, with no byte-order mark and with every line ending in `\\n`."""
-    data = read_bytes(Path(path), max_bytes)
-    encoding = unicode_encoding(data)
+    data = read_bytes(Path(path), max_bytes).removesuffix(_DOS_END_OF_FILE)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path}: the text is cut short or damaged") from None
-        # Every word and number that we act on is ASCII, so the code page cannot change a result.
-        text = data.decode("cp1252", errors="replace")
+        raise InputError(f"{path}: not a text file, or one that is cut short") from None
     del data
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return (
-        text.replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .replace("\ufeff", "")
-        .rstrip(_DOS_END_OF_FILE)
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
     )
 
 
@@ -51,16 +55,3 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         raise InputError(f"{path}: {error.strerror or error}") from None
     check_size(path, len(data), max_bytes)  # a pipe states no size beforehand
     return data
-
-
-def unicode_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows itself by a zero in every other byte of mostly ASCII text.
-    even, odd = data[0:256:2], data[1:256:2]
-    if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 4:
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 4:
-        return "utf-16-be"
-    return "utf-8"

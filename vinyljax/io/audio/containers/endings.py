@@ -1,4 +1,4 @@
-"""Check that an Ogg or MPEG file ends where it should; their decoders just stop."""
+"""Check that an Ogg, MP4 or MPEG file ends where it should; their decoders just stop."""
 
 import mmap
 import os
@@ -10,7 +10,7 @@ from mutagen.ogg import OggPage
 
 from vinyljax.io.audio.containers.stream import truncated
 
-__all__ = ["count_mpeg_samples", "ogg_ending"]
+__all__ = ["check_mp4_ending", "count_mpeg_samples", "ogg_ending"]
 
 OGG_TAIL_BYTES = 1 << 17  # two pages of the largest size
 OGG_UNMARKED_END = "its Ogg stream has no end mark; check that the recording is all there"
@@ -45,6 +45,22 @@ def ogg_ending(path: Path) -> tuple[bool, tuple[str, ...]]:
             return page.serial == first_serial, () if page.last else (OGG_UNMARKED_END,)
         break
     raise truncated(path, "its last Ogg page is cut short")
+
+
+def check_mp4_ending(path: Path) -> None:
+    """Raises InputError if the box with the audio is cut, be it just between two packets."""
+    with path.open("rb") as file:
+        position, end = 0, file.seek(0, os.SEEK_END)
+        while position + 16 <= end:
+            file.seek(position)
+            header = file.read(16)
+            size = int.from_bytes(header[:4])
+            size = int.from_bytes(header[8:]) if size == 1 else size
+            if size < 8:  # 0 stands for the rest of the file
+                return
+            position += size
+            if header[4:8] == b"mdat" and position > end:
+                raise truncated(path, f"its audio lacks the last {position - end} bytes")
 
 
 def count_mpeg_samples(path: Path) -> tuple[int, bool, bool]:

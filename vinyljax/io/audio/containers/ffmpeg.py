@@ -10,6 +10,7 @@ from mutagen import MutagenError
 from mutagen.flac import StreamInfo
 
 from vinyljax.errors import InputError
+from vinyljax.io.audio.containers.endings import check_mp4_ending
 from vinyljax.io.audio.containers.ffmpeg_tags import container_metadata
 from vinyljax.io.audio.containers.sample_md5 import flac_md5
 from vinyljax.io.audio.containers.stream import LOSSY, Stream, truncated
@@ -51,6 +52,8 @@ def open_ffmpeg(path: Path) -> Stream:
         rate, channels = codec.sample_rate, codec.channels
         if not rate or codec.format is None:
             raise InputError(f"{path}: not audio, or truncated or corrupt")
+        if demuxer == "mov":
+            check_mp4_ending(path)
         least = _least_frames(container, demuxer) if demuxer in STATE_THEIR_LENGTH else 0
         try:
             is_flac = demuxer == "flac"
@@ -91,9 +94,10 @@ def _pieces(path: Path, rate: int, channels: int) -> Iterator[Audio]:
     with _opened(path) as container:
         stream = container.streams.audio[0]
         stream.codec_context.options = dict(STRICT)
-        before = last = 0
+        before = last = end = 0
         for packet in container.demux(stream):
             before, last = (last, packet.size) if packet.size else (before, last)
+            end = (packet.pos or 0) + packet.size if packet.size else end
             if packet.is_corrupt:
                 raise InputError(f"{path}: truncated or corrupt: a packet is incomplete")
             for frame in packet.decode():
@@ -106,6 +110,11 @@ def _pieces(path: Path, rate: int, channels: int) -> Iterator[Audio]:
         # AC-3's decoder hides a cut frame. Whole ones differ by one word at most.
         if stream.codec_context.name == "ac3" and last < before - 2:
             raise truncated(path, "its last AC-3 frame is cut short")
+        if container.format.name == "aac":  # part of a frame's header is dropped in silence
+            with path.open("rb") as file:
+                file.seek(end)
+                if file.read(1) == b"\xff":
+                    raise truncated(path, "its last AAC frame is cut short")
 
 
 def _is_lossless(codec: Any) -> bool:

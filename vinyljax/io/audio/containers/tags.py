@@ -115,11 +115,7 @@ def chunk_metadata(chunks: Iterable[tuple[bytes, bytes]], order: str) -> Metadat
 
 
 def _text(raw: bytes) -> str:
-    raw = raw.partition(b"\0")[0]
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return decode(raw.partition(b"\0")[0])
 
 
 def from_id3(tags: id3.ID3) -> Metadata:
