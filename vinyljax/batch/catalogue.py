@@ -8,6 +8,7 @@ from typing import NamedTuple
 from vinyljax.batch.job import Outcome
 from vinyljax.batch.plan import MAP_SUFFIX, OUTPUT_SUFFIXES
 from vinyljax.batch.receipt import HIDDEN_FOLDER, Receipt, receipt_path
+from vinyljax.noise.settings import Cleanup
 from vinyljax.report.summary import Summary
 
 __all__ = ["Listed", "failures", "list_recordings"]
@@ -22,6 +23,7 @@ class Listed(NamedTuple):
     summary: Summary | None = None
     error: str | None = None
     has_edits: bool = False
+    cleanup: Cleanup = Cleanup()  # what its audio was last written with
 
 
 def failures(folder: Path, outcomes: Sequence[Outcome]) -> dict[str, list[str]]:
@@ -48,6 +50,7 @@ def list_recordings(folder: Path, outcomes: Sequence[Outcome]) -> list[Listed]:
         stem: listed(stem, receipt.source)._replace(
             summary=Summary(**receipt.result["summary"]),
             has_edits=receipt.holds_edits(stem.with_name(stem.name + MAP_SUFFIX)),
+            cleanup=Cleanup(**receipt.result.get("cleanup", {})),
         )
         for stem, receipt in _receipts(folder)
     }

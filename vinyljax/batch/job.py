@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +28,9 @@ from vinyljax.io.audio.writer import audio_suffix
 from vinyljax.io.cue_sheet import renamed_sheet
 from vinyljax.io.markers.files import MARKER_SUFFIXES, write_markers
 from vinyljax.io.stretches import Stretch, overview
+from vinyljax.noise.choice import suggested
+from vinyljax.noise.settings import Cleanup
+from vinyljax.report.advice import without_followed
 from vinyljax.report.summary import Summary, summarise
 from vinyljax.runtime.process import give_back_memory
 
@@ -49,6 +52,13 @@ class Outcome(NamedTuple):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     pair: tuple[str, ...] = ()  # the suffixes of the repaired and the removed audio
+    cleanup: Cleanup = Cleanup()  # as applied, which --auto or the page may have chosen
+    by_auto: bool = False
+
+    @property
+    def verdict(self) -> str:
+        """Without the suggestions that this run has followed."""
+        return without_followed(self.summary.verdict, self.cleanup) if self.summary else ""
 
 
 def run_job(
@@ -83,19 +93,23 @@ def _process(
     job, history, notes = resume(job, receipt, reader)
     pair = pair_suffixes(audio_suffix(reader))
     sheet, warnings = _cue_sheet(job, job.output(pair[0]))
-    wanted = recipes(job, audio_suffix(reader), sheet)
+    wanted = recipes(_with_choices(job, receipt), audio_suffix(reader), sheet)
+    if job.settings.auto and not receipt.result.get("suggested"):  # no repair can be known for it
+        wanted |= dict.fromkeys(pair, "to be chosen")
     due = still_to_write(job, receipt, wanted, pair)
     if due or (job.resumed and history.map != stamp(own)):  # its summary is then out of date
         if not is_same_recording(job, receipt):
             receipt = Receipt()
         with _blaming(job.stem.parent, path.parent), staging(path) as stage:
             warnings += _write(job, reader, due, stage, receipt, progress)
+            chosen = _with_choices(job, receipt)
+            wanted = recipes(chosen, audio_suffix(reader), sheet)
             if sheet and CUE_SUFFIX in due:
                 stage.place(job.output(CUE_SUFFIX)).write_bytes(sheet)
             new_map = stage.place(own) if MAP_SUFFIX in due else own
             if has_edits := _leaves_edits(job, receipt):
                 # As a later run will see them, which goes on from the map alone.
-                alone = job.settings._replace(damage=new_map, keep=(), add=())
+                alone = chosen.settings._replace(damage=new_map, keep=(), add=())
                 if MAP_SUFFIX not in job.inputs:
                     wanted = recipes(job._replace(settings=alone), audio_suffix(reader), sheet)
                 wanted[MAP_SUFFIX] = EDITED
@@ -119,6 +133,8 @@ def _process(
         notes=(*reader.notes, *notes),
         warnings=tuple(warnings),
         pair=pair,
+        cleanup=_with_choices(job, receipt).settings.cleanup,
+        by_auto=bool(job.settings.auto),
     )
 
 
@@ -127,6 +143,13 @@ def _leaves_edits(job: Job, receipt: Receipt) -> bool:
     if job.resumed or MAP_SUFFIX not in job.inputs:
         return bool(job.resumed or settings.damage or settings.keep or settings.add)
     return receipt.state(own, "") is State.FOREIGN
+
+
+def _with_choices(job: Job, receipt: Receipt) -> Job:
+    """The job as if what --auto chose had been typed, so that either way makes the same recipe."""
+    wanted = Cleanup(**receipt.result.get("suggested") or {})
+    cleanup = job.settings.cleanup.filled_from(wanted, job.settings.auto)
+    return job._replace(settings=job.settings._replace(cleanup=cleanup))
 
 
 def _cue_sheet(job: Job, repaired: Path) -> tuple[bytes | None, list[str]]:
@@ -159,7 +182,7 @@ def _write(
     receipt: Receipt,
     progress: Callable[[float], None],
 ) -> list[str]:
-    """Returns the warnings."""
+    """Returns the warnings. The map joins `due` if it has another choice of --auto to record."""
 
     def place(suffix: str) -> Path:
         return stage.place(job.output(suffix)) if suffix in due else job.output(suffix)
@@ -182,13 +205,22 @@ def _write(
         )
     if job.settings.add and saved == job.settings.damage:  # a map of our own has them already
         damage = passes.add(damage)
+    if job.settings.auto:
+        damage = passes.measure(damage)
+    is_measured = damage.noise and damage.noise.is_complete
+    receipt.result["suggested"] = asdict(suggested(damage)) if is_measured else None
+    passes.settings = _with_choices(job, receipt).settings
+    flags = passes.settings.cleanup.flags if job.settings.auto else None
+    if job.settings.repair and damage.auto != flags and MAP_SUFFIX not in job.inputs:
+        damage = replace(damage, auto=flags)
+        due.add(MAP_SUFFIX)
     for name, suffix in MARKER_SUFFIXES.items():
         if suffix in due:
             write_markers(damage, name, place(suffix))
     give_back_memory()
     if repaired in due:
         receipt.result["changed"] = passes.repair(damage, place(repaired), place(removed))
-        receipt.result["cleanup"] = asdict(job.settings.cleanup)  # `listen` goes on from it
+        receipt.result["cleanup"] = asdict(passes.settings.cleanup)  # `listen` goes on from it
     if REPORT_SUFFIX in due:
         passes.report(
             damage, place(REPORT_SUFFIX), place(repaired) if job.settings.repair else None

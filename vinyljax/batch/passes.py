@@ -15,10 +15,12 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
+from vinyljax.io.audio.writer import written_encoding
 from vinyljax.io.maps.event_table import is_drawn
 from vinyljax.io.markers.files import add_labels, read_damage
 from vinyljax.io.markers.label_map import with_drawn
 from vinyljax.io.timecodes import format_time
+from vinyljax.noise.overs import Overs
 from vinyljax.runtime.process import give_back_memory
 
 __all__ = ["Passes", "corrections", "search_excerpt"]
@@ -62,6 +64,7 @@ class Passes:
         self.frames = reader.frames or job.size / reader.channels / TYPICAL_BYTES_A_SAMPLE
         self.done = 0
         self.warnings: list[str] = []
+        self._overs = Overs()
         self._detected: np.ndarray | None = None  # the events, before the user added any
 
     def detect(self, sensitivity: str | None = None) -> DamageMap:
@@ -98,6 +101,11 @@ class Passes:
             damage = add_labels(path, damage, locate, warn=self.warnings.append)
         return damage
 
+    def measure(self, damage: DamageMap) -> DamageMap:
+        from vinyljax.noise.plan import with_measures
+
+        return with_measures(damage, self.reader.blocks)
+
     def _locate(self, sensitivity: str | None = None) -> DamageMap:
         """Detection for rough labels: a pass that the progress bar has not counted on."""
         passes = Passes(self.job, self.reader, lambda done: None)
@@ -113,10 +121,11 @@ class Passes:
             if settings.cleanup:  # which changes every sample, so the clicks are watched before it
                 changed = write(self._cleaned(unchanged.passing(pairs), damage), repaired, removed)
             else:
-                changed = write(pairs, repaired, removed, unchanged.watch)
+                changed = write(self._cleaned(pairs, damage), repaired, removed, unchanged.watch)
             self.warnings += unchanged.explanations()
         else:
             changed = write(self._cleaned(pairs, damage), repaired, removed)
+        self.warnings += self._overs.warnings()
         return changed / (source.frames * source.channels)
 
     def report(self, damage: DamageMap, path: Path, repaired: Path | None) -> None:
@@ -128,7 +137,7 @@ class Passes:
             write(self._tracked(), (original - correction for original, correction in pairs))
             return
         with open_audio(repaired) as result:
-            write(self._tracked(), result.blocks())
+            write(self._tracked(), result.blocks(), followed=self.settings.cleanup)
 
     def plot(self, damage: DamageMap, path: Path) -> None:
         from vinyljax.report.plot import write_plot
@@ -138,14 +147,15 @@ class Passes:
     def _cleaned(
         self, pairs: Iterator[tuple[Audio, Audio]], damage: DamageMap
     ) -> Iterator[tuple[Audio, Audio]]:
-        if not self.settings.cleanup:
-            return pairs
-        from vinyljax.noise.plan import plan_cleanup
-        from vinyljax.noise.stream import clean_blocks
+        """The steady noise comes out, if that was asked for, and what will clip is counted."""
+        if self.settings.cleanup:
+            from vinyljax.noise.plan import plan_cleanup
+            from vinyljax.noise.stream import clean_blocks
 
-        plan = plan_cleanup(self.settings.cleanup, damage, self.reader.blocks)
-        self.warnings += plan.notes
-        return clean_blocks(pairs, plan)
+            plan = plan_cleanup(self.settings.cleanup, damage, self.reader.blocks)
+            self.warnings += plan.notes
+            pairs = clean_blocks(pairs, plan)
+        return pairs if written_encoding(self.reader)[0].floating else self._overs.passing(pairs)
 
     def _with_keep(self, damage: DamageMap) -> DamageMap:
         seconds = damage.source.seconds

@@ -76,7 +76,8 @@ def _write_table(path: Path, ranked: Sequence[Outcome]) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         table = csv.DictWriter(file, COLUMNS)
         table.writeheader()
-        for rank, (job, error, summary, *_) in enumerate(ranked, 1):
+        for rank, outcome in enumerate(ranked, 1):
+            job, error, summary, *_ = outcome
             row: dict[str, object] = {"file": _text(job.name), "version": VERSION}
             if summary is None:
                 table.writerow(row | {"error": _text(error or "")})
@@ -85,7 +86,7 @@ def _write_table(path: Path, ranked: Sequence[Outcome]) -> None:
             row |= {f"{name}_percent": round(100 * x, 2) for name, x in summary.shares.items()}
             row |= {f"{name}_events": count for name, count in summary.event_counts.items()}
             row |= {"events_per_minute": summary.events_per_minute}
-            table.writerow(row | {"verdict": _text(summary.verdict)})
+            table.writerow(row | {"verdict": _text(outcome.verdict)})
 
 
 def _text(cell: str) -> str:

@@ -24,4 +24,5 @@ class Settings(NamedTuple):
     keep: tuple[tuple[float, float], ...] = ()
     strength: float = 1.0
     cleanup: Cleanup = Cleanup()
+    auto: tuple[str, ...] = ()  # the stages of `cleanup` that each recording's verdict decides
     force: bool = False

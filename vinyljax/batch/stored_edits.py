@@ -50,9 +50,9 @@ def resume(job: Job, receipt: Receipt, reader: AudioReader) -> Resumed:
     is_given = MAP_SUFFIX in job.inputs
     if settings.force and not is_given:
         return Resumed(job, History(), (f"--force drops the edits in {own}",))
-    if not settings.cleanup or digest(asdict(settings.cleanup)) in history.given:
-        saved = settings.cleanup if history.cleanup is None else Cleanup(**history.cleanup)
-        settings = settings._replace(cleanup=saved)
+    is_open = not settings.cleanup or digest(asdict(settings.cleanup)) in history.given
+    if is_open and history.cleanup is not None:  # which overrules --auto, as a flag does
+        settings = settings._replace(cleanup=Cleanup(**history.cleanup), auto=())
     if is_given:
         return Resumed(job._replace(settings=settings), history)
 
@@ -130,7 +130,7 @@ def _notes(asked: Settings, job: Job, history: History) -> list[str]:
         saved = Cleanup(**history.cleanup)
         if job.settings.cleanup != saved:
             notes.append("the steady-noise flags take the place of the settings that you saved")
-        elif saved != asked.cleanup:
+        elif saved != asked.cleanup or asked.auto:
             notes.append("steady noise is treated as you saved it on the page")
     return notes
 

@@ -8,6 +8,7 @@ from vinyljax.batch.job import Outcome
 from vinyljax.batch.plan import REPORT_SUFFIX
 from vinyljax.batch.receipt import JOURNAL_SUFFIX, receipt_path
 from vinyljax.listen.side.journal import Journal
+from vinyljax.report.advice import without_followed
 from vinyljax.report.index import Entry
 
 __all__ = ["entries", "report_entries"]
@@ -19,7 +20,10 @@ def entries(
     def entry(one: Listed) -> Entry:
         journal = receipt_path(one.stem.parent, one.stem.name).with_suffix(JOURNAL_SUFFIX)
         unsaved = Journal.is_pending(journal)
-        return Entry(one.name, link(one), one.summary, one.error, one.has_edits, unsaved)
+        summary = one.summary and one.summary._replace(
+            verdict=without_followed(one.summary.verdict, one.cleanup)
+        )
+        return Entry(one.name, link(one), summary, one.error, one.has_edits, unsaved)
 
     return list(map(entry, list_recordings(folder, outcomes)))
 

@@ -26,7 +26,6 @@ from vinyljax.io.audio.writer import AUDIO_SUFFIXES
 from vinyljax.listen.recording import Recording, Saved
 from vinyljax.listen.side.cache import read_cached_damage
 from vinyljax.listen.side.claim import Claim
-from vinyljax.listen.side.steady import flags_of
 from vinyljax.listen.web.server import claim_port, serve
 from vinyljax.noise.settings import Cleanup
 from vinyljax.report.summary import Summary
@@ -130,11 +129,12 @@ def _recording(job: Job, summary: Summary, pair: tuple[str, ...]) -> Recording:
 def _with_last_cleanup(job: Job) -> Job:
     """Given no steady-noise flag, go on with those that the audio was last written with."""
     receipt = Receipt.load(_receipt_path(job))
-    if job.settings.cleanup or job.settings.force or not (cleanup := _cleanup(receipt)):
+    is_chosen = job.settings.cleanup or job.settings.auto
+    if is_chosen or job.settings.force or not (cleanup := _cleanup(receipt)):
         return job
     if not (job.source.exists() and is_same_recording(job, receipt)):
         return job
-    complain(f"{job.name}: going on with {flags_of(cleanup)}, as it was last saved", "note")
+    complain(f"{job.name}: going on with {cleanup.flags}, as it was last saved", "note")
     return job._replace(settings=job.settings._replace(cleanup=cleanup))
 
 
@@ -172,7 +172,7 @@ def _save(
             f"{job.name} has changed since it was repaired; put it back, or start vinyljax again"
         )
     # The map holds what --keep and --add gave, unless the listener has taken that away.
-    settings = job.settings._replace(damage=damage, keep=(), add=(), cleanup=cleanup)
+    settings = job.settings._replace(damage=damage, keep=(), add=(), cleanup=cleanup, auto=())
     saving = job._replace(settings=settings, inputs=job.inputs - {MAP_SUFFIX}, edited=True)
     saving = saving._replace(overruled=job.settings.cleanup)
     outcome = run_job(saving, progress, replacing)

@@ -12,7 +12,7 @@ from vinyljax.batch.settings import Settings
 from vinyljax.cli import options
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_STRENGTH
-from vinyljax.noise.settings import USUAL_RUMBLE_HZ, Cleanup
+from vinyljax.noise.settings import USUAL_RUMBLE_HZ, read_choices
 from vinyljax.regimes import REGIME_NAMES
 
 __all__ = ["repair", "with_repair_options"]
@@ -42,7 +42,12 @@ Force = Annotated[
 ]
 
 _steady = partial(typer.Option, rich_help_panel="Steady noise, left alone unless you ask")
-Hum = Annotated[bool, _steady("--hum", help="Subtract mains hum at 50 or 60 Hz.")]
+Auto = Annotated[
+    bool, _steady("--auto", help="Apply what each verdict suggests. A flag below overrules it.")
+]
+Hum = Annotated[
+    bool | None, _steady("--hum/--no-hum", help="Subtract mains hum and every other steady tone.")
+]
 HumHz = Annotated[float | None, _steady(metavar="HZ", help="Subtract hum near this frequency.")]
 Hiss = Annotated[
     float | None, _steady(metavar="DB", help="Lower hiss by up to this much; 9 to 12 is usual.")
@@ -51,10 +56,14 @@ Noise = Annotated[
     str | None, _steady(metavar="SPAN", help="Learn the hiss here, as in 0:00.5-0:02.")
 ]
 Rumble = Annotated[
-    bool, _steady("--rumble", help=f"Cut below {USUAL_RUMBLE_HZ:g} Hz, and vertical rumble.")
+    bool | None,
+    _steady("--rumble/--no-rumble", help=f"Cut below {USUAL_RUMBLE_HZ:g} Hz, and vertical rumble."),
 ]
 RumbleHz = Annotated[float | None, _steady(metavar="HZ", help="Cut below this frequency.")]
-Mono = Annotated[bool, _steady("--mono", help="Merge the two walls of a mono record.")]
+Mono = Annotated[
+    bool | None, _steady("--mono/--no-mono", help="Merge the two walls of a mono record.")
+]
+Highcut = Annotated[float | None, _steady(metavar="HZ", help="Cut above this frequency.")]
 
 
 def _settings(
@@ -70,13 +79,15 @@ def _settings(
     only: Only = None,
     keep: Keep = None,
     strength: Strength = 1.0,
-    hum: Hum = False,
+    auto: Auto = False,
+    hum: Hum = None,
     hum_hz: HumHz = None,
     hiss: Hiss = None,
     noise: Noise = None,
-    rumble: Rumble = False,
+    rumble: Rumble = None,
     rumble_hz: RumbleHz = None,
-    mono: Mono = False,
+    mono: Mono = None,
+    highcut: Highcut = None,
     force: Force = False,
 ) -> Settings:
     if damage and (len(inputs) > 1 or inputs[0].is_dir()):
@@ -87,7 +98,9 @@ def _settings(
         raise typer.BadParameter(f"must be from 0 to {MAX_STRENGTH:g}", param_hint="--strength")
     span = None if noise is None else _spans("--noise", [noise])[0]
     try:
-        cleanup = Cleanup(hum, hum_hz, hiss or 0.0, span, rumble, rumble_hz, mono)
+        cleanup, left = read_choices(
+            auto, hum, hum_hz, hiss, span, rumble, rumble_hz, mono, highcut
+        )
     except InputError as error:
         raise typer.BadParameter(str(error)) from error
     return options.shared_settings(model, sensitivity, formats, report, plot, svg)._replace(
@@ -98,6 +111,7 @@ def _settings(
         keep=_spans("--keep", keep or []),
         strength=strength,
         cleanup=cleanup,
+        auto=left,
         force=force,
     )
 

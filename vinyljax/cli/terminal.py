@@ -11,7 +11,6 @@ from rich.text import Text
 from vinyljax.batch.failure import printable
 from vinyljax.batch.job import Outcome
 from vinyljax.io.timecodes import format_time
-from vinyljax.report.advice import without_followed
 
 __all__ = ["complain", "progress_bar", "say", "show", "show_ranking"]
 
@@ -62,11 +61,13 @@ def show(outcome: Outcome, *, brief: bool) -> None:
     name = Text(printable(job.name), "bold")
     length = format_time(summary.seconds, 1 if summary.seconds < 60 else 0)
     events = _count(sum(summary.event_counts.values()))
+    chosen = outcome.cleanup.flags or "clicks only"
     if brief:
         state = "" if outcome.written else "  (up to date)"
+        state = f"  auto: {chosen}{state}" if outcome.by_auto else state
         say(name, f"  {length}  ", _shares(summary.shares), f"  {events}{state}")
         return
-    say(name, f"  {length}  {without_followed(summary.verdict, job.settings.cleanup)}")
+    say(name, f"  {length}  {outcome.verdict}")
     if outcome.stretches:
         say()
         exact = all(len(row.shares) == 1 for row in outcome.stretches)
@@ -79,6 +80,8 @@ def show(outcome: Outcome, *, brief: bool) -> None:
     kinds = ", ".join(f"{kind} {count:,}" for kind, count in summary.event_counts.items() if count)
     say("  Overall  ", _shares(summary.shares))
     say(f"  Events   {kinds or 'none'}")
+    if outcome.by_auto:
+        say(f"  Auto     {chosen}")
     if outcome.changed is not None:
         percent = float(f"{100 * outcome.changed:.2g}")
         share = f"{percent:g}%" if outcome.changed >= 1e-5 else "under 0.001%"
@@ -91,16 +94,16 @@ def show(outcome: Outcome, *, brief: bool) -> None:
 
 def show_ranking(ranked: Sequence[Outcome]) -> None:
     """Those that failed have been told of already."""
-    done = [(one.job.name, one.summary) for one in ranked if one.summary]
+    done = [(one.job.name, one.summary.score, one.verdict) for one in ranked if one.summary]
     if done:
         say()
         say("Rank  Score  The most damaged first")
-    for rank, (name, summary) in enumerate(done, 1):
+    for rank, (name, score, verdict) in enumerate(done, 1):
         say(
-            f"{rank:4}  {summary.score:5.1f}  ",
+            f"{rank:4}  {score:5.1f}  ",
             Text(printable(name), "bold"),
             "  ",
-            summary.verdict,
+            verdict,
         )
 
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from vinyljax.damage import DamageMap, Source
+from vinyljax.noise.settings import Cleanup
+from vinyljax.report.advice import without_followed
 from vinyljax.report.clips import Block, Clip, gather
 from vinyljax.report.examples import Example, choose_examples
 from vinyljax.report.overview import Strip, click_rates
@@ -30,10 +32,12 @@ def write_report(
     repaired: Iterable[Block],
     tags: dict[str, str],
     index: str | None = None,
+    followed: Cleanup = Cleanup(),  # noqa: B008 (it is frozen)
 ) -> None:
     """Read both streams once, side by side; their blocks may differ in size.
 
-    `index` is the path from the report to the list of recordings.
+    `index` is the path from the report to the list of recordings. `followed` is what `repaired`
+    has had done to it, which the verdict then does not suggest.
     """
     source = damage.source
     examples = choose_examples(damage)
@@ -52,11 +56,12 @@ def write_report(
         ],
         "keep": [[float(start), float(end)] for start, end in damage.keep],
     }
+    summary = summarise(damage, scratches)
     page = render(
         "report.html",
         name=display_name(source),
         damage=damage,
-        summary=summarise(damage, scratches),
+        summary=summary._replace(verdict=without_followed(summary.verdict, followed)),
         tags=shown_tags(tags),
         index=index,
         data=data,

@@ -18,7 +18,7 @@ from vinyljax.listen.side.journal import Journal
 from vinyljax.listen.side.pair import Pair
 from vinyljax.listen.side.pinpoint import CONTEXT_SECONDS, pinpoint
 from vinyljax.listen.side.preview import Preview
-from vinyljax.listen.side.steady import Planner, flags_of
+from vinyljax.listen.side.steady import Planner
 from vinyljax.listen.side.survey import Survey
 from vinyljax.listen.side.views import Views
 from vinyljax.listen.side.wording import in_page_words
@@ -65,7 +65,7 @@ class Side:
                 "revision": self.revision,
                 "keep": draft.changes.keep,
                 "cleanup": asdict(draft.cleanup),
-                "flags": flags_of(draft.cleanup),
+                "flags": draft.cleanup.flags,
                 "notes": list(map(in_page_words, self._notes)),
                 "unsaved": len(draft.edits) + (draft.cleanup != draft.saved_cleanup),
                 "edits": [edit._asdict() for edit in self._journal.done],

@@ -11,9 +11,8 @@ from vinyljax.io.audio.encoding import Audio
 from vinyljax.listen.side.draft import Draft
 from vinyljax.listen.side.pair import Pair
 from vinyljax.noise.plan import NoisePlan, measure_noise, plan_cleanup
-from vinyljax.noise.settings import Cleanup
 
-__all__ = ["Planner", "flags_of"]
+__all__ = ["Planner"]
 
 _READ_FRAMES = 1 << 18
 
@@ -36,17 +35,3 @@ class Planner:
                 self._measured[where] = measure_noise(cleanup, draft.saved, original)
         noise = self._measured.get((cleanup.hum_hz, cleanup.noise))
         return plan_cleanup(cleanup, replace(draft.saved, keep=draft.changes.keep), original, noise)
-
-
-def flags_of(cleanup: Cleanup) -> str:
-    """The same on the command line."""
-    words = [
-        f"--hum-hz {cleanup.hum_hz:.15g}" if cleanup.hum_hz else cleanup.hum and "--hum",
-        f"--rumble-hz {cleanup.rumble_hz:.15g}"
-        if cleanup.rumble_hz
-        else cleanup.rumble and "--rumble",
-        cleanup.hiss and f"--hiss {cleanup.hiss:.15g}",
-        cleanup.noise and "--noise {:.15g}-{:.15g}".format(*cleanup.noise),
-        cleanup.mono and "--mono",
-    ]
-    return " ".join(word for word in words if isinstance(word, str))

@@ -78,6 +78,7 @@ class _Cleanup(_Query):
     rumble: bool = False
     rumble_hz: float | None = None
     mono: bool = False
+    highcut: float | None = None
 
 
 def _page(side: Side, ranked: bool) -> Response:

@@ -7,6 +7,8 @@ import { lengthOf, view } from "./view.js";
 
 const USUAL_HISS_DB = 12;
 const SHORTEST_LEARNT_SECONDS = 0.25;
+const USUAL_HIGHCUT_HZ = 8000;
+const STAGES = ["hum", "rumble", "hiss", "highcut", "mono"];
 const fields = byId("steady").elements;
 let asking = 0; // while an answer is awaited, the form is ahead of the state
 let filledFrom = "";
@@ -25,6 +27,7 @@ function chosen() {
     hiss,
     noise: hiss ? learnt : null,
     mono: fields.mono.checked,
+    highcut: fields.highcut.checked ? (numberOf("highcut_hz", "highcut") ?? USUAL_HIGHCUT_HZ) : null,
   };
 }
 
@@ -60,11 +63,12 @@ function drawSteady() {
   const { cleanup } = side;
   if (asking || filledFrom === JSON.stringify(cleanup)) return;
   filledFrom = JSON.stringify(cleanup);
-  for (const stage of ["hum", "rumble", "hiss", "mono"]) fields[stage].checked = cleanup[stage];
+  for (const stage of STAGES) fields[stage].checked = cleanup[stage];
   // A stage that is off keeps its number, to be switched on again.
   if (cleanup.hum) fields.hum_hz.value = cleanup.hum_hz ?? "";
   if (cleanup.rumble) fields.rumble_hz.value = cleanup.rumble_hz ?? "";
   if (cleanup.hiss) fields.hiss_db.value = cleanup.hiss;
+  if (cleanup.highcut) fields.highcut_hz.value = cleanup.highcut;
   if (cleanup.hiss || refused) learnt = cleanup.noise;
   refused = false;
   const span = learnt?.map((time) => clock(time, 1)).join("–");
