@@ -4,10 +4,11 @@ import hashlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
 from mutagen.flac import StreamInfo
 
 from vinyljax.io.audio.containers.stream import SampleMd5, Stream, corrupt
-from vinyljax.io.audio.encoding import Audio, to_stored
+from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.wav.pcm import Pcm, pack
 
 __all__ = ["flac_md5", "md5_checked"]
@@ -28,7 +29,11 @@ def md5_checked(path: Path, stream: Stream, blocks: Iterable[Audio]) -> Iterator
     layout = Pcm(stream.sample_rate, stream.channels, width, bits, floating=False, order="<")
     found, frames = hashlib.md5(usedforsecurity=False), 0
     for block in blocks:
-        found.update(pack(to_stored(block, stream.encoding) >> (8 * width - bits), layout))
+        # Decoded samples are whole steps already, and rounding them again is slow.
+        if width == 3:
+            found.update(pack((block * 2.0 ** (bits + 7)).astype(np.int32), layout))
+        else:
+            found.update((block * 2.0 ** (bits - 1)).astype(f"<i{width}", order="C").data)
         frames += len(block)
         yield block
     # A stream that was cut or joined without decoding still carries the header of another length.
