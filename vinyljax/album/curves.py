@@ -1,0 +1,80 @@
+"""Playback curves, as the analogue filters that they stand for. This imports no NumPy."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from vinyljax.errors import InputError
+from vinyljax.io.timecodes import parse_number
+
+if TYPE_CHECKING:
+    import numpy as np
+    from jaxtyping import Complex, Float
+
+__all__ = ["CURVES", "Curve", "parse_curve"]
+
+_ROLLOFF_HZ, _REFERENCE_HZ = 10_000, 1000
+_MOST_TURNOVER_HZ, _MOST_ROLLOFF_DB = 2000, 25
+
+
+class Curve(NamedTuple):
+    """Corners in Hz. The bass rises from `turnover` down to `shelf`; the treble falls."""
+
+    turnover: float = 0.0
+    treble: float = math.inf
+    shelf: float = 0.0
+
+    def response(self, hz: "Float[np.ndarray, ' bins']") -> "Complex[np.ndarray, ' bins']":
+        """With a gain of 1 at 1 kHz. Every frequency must be above zero."""
+        bass = (self.turnover + 1j * hz) / (self.shelf + 1j * hz)
+        reference = math.hypot(self.turnover, _REFERENCE_HZ) / math.hypot(self.shelf, _REFERENCE_HZ)
+        reference /= math.hypot(1, _REFERENCE_HZ / self.treble)
+        return bass / (1 + 1j * (hz / self.treble)) / reference
+
+
+def _of_microseconds(*constants: float) -> Curve:
+    return Curve(*(1e6 / (2 * math.pi * constant) for constant in constants))
+
+
+# docs/album.md gives the source of each.
+CURVES = {
+    "riaa": _of_microseconds(318, 75, 3180),
+    "flat": Curve(),
+    "acoustic": Curve(),
+    "westrex": Curve(200),
+    "hmv": Curve(250),
+    "blumlein": Curve(300),
+    "columbia-78": Curve(300, 1592),
+    "early-rca": Curve(800, 4340),
+    "decca-78": Curve(300, 6366),
+    "bsi-78": _of_microseconds(450, 50, 3180),
+    "columbia-lp": _of_microseconds(318, 100, 1590),
+    "aes": Curve(400, 2500),
+}
+_OTHER_NAMES = {
+    "columbia": "columbia-78",
+    "rca": "early-rca",
+    "decca": "decca-78",
+    "ffrr": "decca-78",
+    "decca-ffrr": "decca-78",
+    "decca-ffrr-78": "decca-78",
+    "bsi": "bsi-78",
+}
+
+
+def parse_curve(text: str) -> Curve:
+    """A name, or a turnover in Hz and the fall at 10 kHz in dB, as in `300/-16`."""
+    names = {name: name for name in CURVES} | _OTHER_NAMES
+    letters = "".join(filter(str.isalnum, text.lower()))
+    for name, known in names.items():
+        if name.replace("-", "") == letters:
+            return CURVES[known]
+    if text.count("/") != 1:
+        raise InputError(f"{text!r} is neither as in 300/-16 nor one of {', '.join(CURVES)}")
+    turnover, rolloff = map(parse_number, text.replace("\u2212", "-").split("/"))
+    if not (0 <= turnover <= _MOST_TURNOVER_HZ and abs(rolloff) <= _MOST_ROLLOFF_DB):
+        raise InputError(
+            f"{text!r}: a turnover is from 0 to {_MOST_TURNOVER_HZ} Hz, "
+            f"and a roll-off from 0 to -{_MOST_ROLLOFF_DB} dB"
+        )
+    steepness = math.sqrt(10 ** (abs(rolloff) / 10) - 1)  # tables give it with either sign
+    return Curve(turnover, _ROLLOFF_HZ / steepness if steepness else math.inf)

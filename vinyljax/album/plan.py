@@ -1,0 +1,242 @@
+"""Decide the tracks of every side from its sound and the list, and say where those disagree."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from vinyljax.album.breaks import Break, Layout
+from vinyljax.album.search import Wanted, choose_freely, choose_listed, length_tolerance
+from vinyljax.album.tracks import Entry, Track
+from vinyljax.errors import InputError
+from vinyljax.io.timecodes import format_time
+from vinyljax.spans import join_spans
+
+__all__ = ["Plan", "Side", "found_tracks", "plan_album"]
+
+Warn = Callable[[str], None]
+
+_DOUBTFUL_ODDS = 2.0  # as a logarithm, either way
+_SHORTEST_PAUSE_SECONDS = 0.8
+_SHORTEST_TRACK_SECONDS = 0.05
+_WORTH_TELLING_SECONDS = 0.6
+_CHOSEN_ODDS = 1000.0
+
+
+class Side(NamedTuple):
+    name: str
+    layout: Layout
+    edited: Sequence[Track] | None = None  # the cuts that were made by ear
+
+
+class Plan(NamedTuple):
+    """`first_number` is above 1 where the list begins with sides that were not given."""
+
+    tracks: list[list[Track]]  # of each side
+    first_number: int = 1
+    total: int = 0
+
+    @property
+    def first_numbers(self) -> list[int]:
+        """Of each side."""
+        return list(accumulate(map(len, self.tracks[:-1]), initial=self.first_number))
+
+
+def found_tracks(layout: Layout) -> list[Track]:
+    """With no list to go by."""
+    return _between(choose_freely(layout.breaks)) if layout.breaks else []
+
+
+def plan_album(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Warn) -> Plan:
+    """`speed` is how much faster the record should turn than it did."""
+    if entries and entries[0].start is not None:
+        plan = Plan(_as_timed(sides, entries, warn))
+    else:
+        for side in sides:
+            if not (side.edited or side.layout.breaks):
+                raise InputError(f"{side.name}: no music was found in it")
+        plan = _as_listed(sides, entries, speed, warn) if entries else _as_heard(sides, warn)
+    for side, tracks in zip(sides, plan.tracks, strict=True):
+        for start, end in _left_out(side.layout, tracks):
+            span = f"{format_time(start, 1)}-{format_time(end, 1)}"
+            warn(f"{side.name}: the music at {span} lies outside every track, and is left out")
+    return plan._replace(total=plan.total or sum(map(len, plan.tracks)))
+
+
+def _between(breaks: Sequence[Break]) -> list[Track]:
+    return [Track(float(old.start), float(new.end)) for old, new in pairwise(breaks)]
+
+
+def _as_heard(sides: Sequence[Side], warn: Warn) -> Plan:
+    tracks = []
+    for side in sides:
+        chosen = [] if side.edited else choose_freely(side.layout.breaks)
+        tracks.append(list(side.edited or _between(chosen)))
+        for one in side.layout.breaks[1:-1] if chosen else ():
+            is_cut, where = one in chosen, f"{side.name}: the pause at {_when(one)}"
+            if is_cut and one.odds < _DOUBTFUL_ODDS:
+                warn(f"{where} was taken for a gap, but may be a rest; --tracks would settle it")
+            elif not is_cut and _is_pause(one) and one.odds > -_DOUBTFUL_ODDS:
+                warn(f"{where} was taken for a rest, but may be a gap; --tracks would settle it")
+    return Plan(tracks)
+
+
+def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Warn) -> Plan:
+    breaks = [_breaks_by_ear(side.edited) if side.edited else side.layout.breaks for side in sides]
+    choices = [
+        (choice, first, wanted)
+        for first, wanted in _readings(sides, entries, speed)
+        if (choice := choose_listed(breaks, wanted))
+    ]
+    if not choices:
+        by_ear = ", as cut in `listen`" if any(side.edited for side in sides) else ""
+        counts = " + ".join(str(len(side.edited or found_tracks(side.layout))) for side in sides)
+        raise InputError(
+            f"the list's {len(entries)} tracks do not fit the audio's {counts}{by_ear}"
+        )
+    choice, first, wanted = max(choices, key=lambda one: one[0].score)
+    if len(wanted) < len(entries):
+        last = first + len(wanted)
+        warn(f"the list has more sides than were given; its tracks {first + 1} to {last} are used")
+    remaining, tracks = iter(entries[first:]), []
+    for side, chosen in zip(sides, choice.breaks, strict=True):
+        cut = side.edited or _between(chosen)
+        listed = [next(remaining) for _ in chosen[1:]]
+        if len(listed) != len(cut):
+            raise InputError(
+                f"{side.name}: the list has {len(listed)} tracks for it, but {len(cut)} were cut "
+                "in `listen`; mend the one or the other"
+            )
+        tracks.append(
+            [
+                track._replace(title=track.title or entry.title, artist=entry.artist)
+                for track, entry in zip(cut, listed, strict=True)
+            ]
+        )
+        for doubt in _disagreements(side, chosen, listed, speed):
+            warn(f"{side.name}: {doubt}")
+    return Plan(tracks, first + 1, len(entries))
+
+
+def _breaks_by_ear(tracks: Sequence[Track]) -> list[Break]:
+    edges = [0.0, *(time for track in tracks for time in track[:2]), tracks[-1].end]
+    return [Break(*pair, pair, _CHOSEN_ODDS) for pair in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _readings(
+    sides: Sequence[Side], entries: Sequence[Entry], speed: float
+) -> Iterator[tuple[int, list[Wanted]]]:
+    """Each way to share the list among the files: its first entry used, and what is wanted."""
+    groups = [(name, list(group)) for name, group in groupby(entries, lambda entry: entry.side)]
+
+    def wanted(entry: Entry, side: int | None) -> Wanted:
+        return Wanted(entry.seconds and entry.seconds * speed, side)
+
+    if len(groups) != len(sides):  # the list names no sides, or a file holds several
+        yield 0, [wanted(entry, None) for entry in entries]
+    firsts = range(len(groups) - len(sides) + 1)
+    letter = re.search(r"(?i)(?:side|\b|_)([a-h])(?:\.repaired)?\.\w+$", sides[0].name)
+    named = [first for first in firsts if letter and groups[first][0] == letter[1].upper()]
+    for first in named or firsts:
+        used = enumerate(groups[first : first + len(sides)])
+        skipped = sum(len(group) for _, group in groups[:first])
+        yield skipped, [wanted(entry, side) for side, (_, group) in used for entry in group]
+
+
+def _disagreements(
+    side: Side, chosen: Sequence[Break], listed: Sequence[Entry], speed: float
+) -> Iterator[str]:
+    agrees = []
+    for (old, new), entry in zip(pairwise(chosen), listed, strict=True):
+        length, printed = (new.silence[0] - old.silence[1]) / speed, entry.seconds
+        agrees.append(bool(printed and abs(length - printed) < 3 * length_tolerance(printed)))
+        if printed and not agrees[-1]:
+            yield (
+                f"{entry.title!r}, from {format_time(old.start)}, lasts {format_time(length)}, "
+                f"but the list says {format_time(printed)}"
+            )
+    if side.edited:
+        return
+    for one, entry, by_length in zip(chosen[1:-1], listed[1:], agrees, strict=False):
+        if not _is_pause(one):
+            basis = "by the list's lengths" if by_length else "which is only a guess"
+            yield f"no gap was heard before {entry.title!r}; it starts at {_when(one)}, {basis}"
+        elif one.odds < -_DOUBTFUL_ODDS and not by_length:
+            yield f"{entry.title!r} starts at {_when(one)}, but that pause sounds like a rest"
+    least = min((one.odds for one in chosen[1:-1]), default=np.inf)
+    for one in side.layout.breaks[1:-1]:
+        within = int(np.searchsorted([cut.start for cut in chosen], one.start)) - 1
+        is_rival = one.odds > min(_DOUBTFUL_ODDS, max(least, 0) - _DOUBTFUL_ODDS)
+        if one not in chosen and _is_pause(one) and is_rival and not agrees[within]:
+            title = listed[within].title
+            yield f"there may be a gap at {_when(one)}, inside {title!r}; is a title missing?"
+
+
+def _is_pause(one: Break) -> bool:
+    return one.silence[1] - one.silence[0] >= _SHORTEST_PAUSE_SECONDS
+
+
+def _when(one: Break) -> str:
+    return format_time(one.silence[1])
+
+
+def _as_timed(sides: Sequence[Side], entries: Sequence[Entry], warn: Warn) -> list[list[Track]]:
+    """Times may begin anew with each side, or run on as if the sides were laid end to end."""
+    shares: list[list[Entry]] = [[] for _ in sides]
+    index, offset = 0, 0.0
+    if len(sides) == 1:
+        entries = sorted(entries, key=lambda entry: (entry.side or "", entry.start))
+    for old, entry in pairwise([entries[0], *entries]):
+        assert entry.start is not None and old.start is not None
+        if entry.side != old.side or entry.start < old.start:
+            index, offset = index + 1, 0.0
+        while index < len(sides) and entry.start - offset >= sides[index].layout.seconds:
+            index, offset = index + 1, offset + sides[index].layout.seconds
+        if index >= len(sides):
+            raise InputError(
+                f"the list's {entry.title!r}, at {format_time(entry.start)}, "
+                f"lies beyond the end of {sides[-1].name}"
+            )
+        end = entry.end and entry.end - offset
+        shares[index].append(entry._replace(start=entry.start - offset, end=end))
+    return [_timed_side(side, share, warn) for side, share in zip(sides, shares, strict=True)]
+
+
+def _timed_side(side: Side, entries: Sequence[Entry], warn: Warn) -> list[Track]:
+    if not entries:
+        warn(f"{side.name}: the list has no track for it, so they are found by ear, and numbered")
+        return _as_heard([side], warn).tracks[0] if side.edited or side.layout.breaks else []
+    if side.edited:
+        warn(f"{side.name}: the times in the list overrule the cuts made in `listen`")
+    layout, tracks = side.layout, list[Track]()
+    found = found_tracks(layout) or [Track(0.0, layout.seconds)]
+    last = found[-1].end if found[-1].end > (entries[-1].start or 0) else layout.seconds
+    for entry, following in zip(entries, [*(one.start for one in entries[1:]), last], strict=True):
+        start, end = entry.start or 0.0, entry.end or following or 0.0
+        if start == 0 and entry.end is None and found[0].start < end:  # as every cue sheet begins
+            start = found[0].start
+        if end > layout.seconds + _WORTH_TELLING_SECONDS:
+            warn(f"{side.name}: it ends before {entry.title!r} does")
+        track = Track(start, min(end, layout.seconds), entry.title, entry.artist)
+        where = f"{side.name}: {entry.title!r}, at {format_time(start)},"
+        if track.end - start < _SHORTEST_TRACK_SECONDS:
+            raise InputError(f"{where} has no length")
+        if not ((layout.music[:, 0] < end) & (start < layout.music[:, 1])).any():
+            warn(f"{where} seems to hold no music")
+        if tracks and start < tracks[-1].end - _SHORTEST_TRACK_SECONDS:
+            warn(f"{where} starts before the track before it ends")
+        tracks.append(track)
+    return tracks
+
+
+def _left_out(layout: Layout, tracks: Sequence[Track]) -> list[list[float]]:
+    covered = join_spans(np.array([track[:2] for track in tracks]).reshape(-1, 2), 0)
+    lost = []
+    for start, end in np.concatenate([[0], covered.ravel(), [layout.seconds]]).reshape(-1, 2):
+        music = layout.music.clip(start, end)
+        music = music[music[:, 1] > music[:, 0]]
+        if np.diff(music).sum() > _WORTH_TELLING_SECONDS:
+            lost.append([music[0, 0], music[-1, 1]])
+    return lost
