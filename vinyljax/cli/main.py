@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from vinyljax.batch.failure import explain, printable
+from vinyljax.cli.album import album
 from vinyljax.cli.demo import demo
 from vinyljax.cli.detect import detect
 from vinyljax.cli.listen import listen
@@ -30,7 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, detect, repair, listen, revert):
+for command in (demo, detect, repair, listen, album, revert):
     app.command()(command)
 
 
