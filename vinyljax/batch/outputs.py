@@ -49,7 +49,7 @@ def recipes(job: Job, audio_suffix: str, cue_sheet: bytes | None = None) -> dict
     if cue_sheet:
         wanted[CUE_SUFFIX] = digest(cue_sheet.hex())
     if settings.report:
-        wanted[REPORT_SUFFIX] = digest(repaired, job.index)
+        wanted[REPORT_SUFFIX] = digest(repaired, job.index_link)
     if settings.plot:
         wanted[f".damage.{settings.plot}"] = mapped
     # The map that we repair from may lie where we would write one; it stays as it is.

@@ -131,7 +131,9 @@ class Passes:
     def report(self, damage: DamageMap, path: Path, repaired: Path | None) -> None:
         from vinyljax.report.page import write_report
 
-        write = partial(write_report, path, damage, tags=self.reader.tags, index=self.job.index)
+        write = partial(
+            write_report, path, damage, tags=self.reader.tags, index=self.job.index_link
+        )
         if repaired is None:
             pairs = corrections(self.settings, self.reader.blocks(), damage)
             write(self._tracked(), (original - correction for original, correction in pairs))

@@ -49,7 +49,7 @@ class Job(NamedTuple):
     in_folder: bool  # found by searching a folder, and not named on its own
     inputs: frozenset[str]  # the suffixes of those outputs' paths at which an input lies
     cue_sheet: Path | None = None
-    index: str | None = None  # the path from its report to the list of recordings
+    index_link: str | None = None  # the path from its report to the list of recordings
     edited: bool = False  # a save from the listening page
     overruled: Cleanup = Cleanup()  # the command's own settings, which that save has replaced
     resumed: bool = False  # it goes on from the edits in its stored map
@@ -84,7 +84,7 @@ def plan_jobs(
         taken = frozenset(s for s in OUTPUT_SUFFIXES if _identity(f"{base}{s}") in inputs)
         sheet = sheets_in(path.parent).of(path) if settings.repair else None
         job = Job(str(path), path, _size(path), base, settings, in_folder, taken, sheet)
-        jobs.append(job._replace(index=index_link(stem)) if is_listed else job)
+        jobs.append(job._replace(index_link=index_link(stem)) if is_listed else job)
     return jobs, problems
 
 

@@ -89,7 +89,7 @@ def _earlier(
         if one.summary and one.stem not in taken:
             own = settings._replace(keep=(), force=False)
             job = Job(one.name, one.source, 0, one.stem, own, True, frozenset())
-            job = job._replace(index=index_link(one.stem.relative_to(output)))
+            job = job._replace(index_link=index_link(one.stem.relative_to(output)))
             for pair in map(pair_suffixes, AUDIO_SUFFIXES):
                 if all(job.output(suffix).exists() for suffix in (MAP_SUFFIX, *pair)):
                     yield one.stem, _recording(job, one.summary, pair)

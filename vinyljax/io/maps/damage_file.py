@@ -13,15 +13,7 @@ from vinyljax.damage import ALL_CHANNELS, DamageMap, Segment, SteadyNoise
 from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS, chunks, float_texts
 from vinyljax.regimes import KIND_NAMES
 
-__all__ = [
-    "CSV_VERSION",
-    "VERSION",
-    "damage_schema",
-    "damage_text",
-    "text_after_keep",
-    "text_before_keep",
-    "write_damage",
-]
+__all__ = ["CSV_VERSION", "VERSION", "damage_schema", "damage_text", "write_damage"]
 
 VERSION = 3  # 2 added "noise"; 3 added "auto", and the fields of "noise" that have a default
 CSV_VERSION = 1
@@ -56,9 +48,12 @@ def write_damage(damage: DamageMap, path: str | Path) -> None:
 
 def damage_text(damage: DamageMap) -> Iterator[str]:
     """The whole file, in pieces."""
-    yield text_before_keep(damage)
+    yield _head(damage)
     yield from _array("keep", (_json({"start": a, "end": b}) for a, b in damage.keep), ",")
-    yield from text_after_keep(damage)
+    events = (",\n  ".join(_event_lines(rows, damage)) for rows in chunks(damage.events))
+    yield from _array("segments", map(_segment_line, damage.segments), ",")
+    yield from _array("events", events, "")
+    yield "}\n"
 
 
 def damage_schema() -> dict[str, Any]:
@@ -66,8 +61,8 @@ def damage_schema() -> dict[str, Any]:
     return json.loads(files("vinyljax.io.maps").joinpath("damage.schema.json").read_bytes())
 
 
-def text_before_keep(damage: DamageMap) -> str:
-    """The file up to its `keep` list, which is the one part that the report rewrites."""
+def _head(damage: DamageMap) -> str:
+    """The file up to its three lists."""
     fields: dict[str, Any] = {
         "version": _version(damage),
         "source": damage.source._asdict(),
@@ -79,14 +74,6 @@ def text_before_keep(damage: DamageMap) -> str:
     if damage.noise:
         fields["noise"] = _as_objects(damage.noise)
     return "{\n" + "".join(f' "{name}": {_json(value)},\n' for name, value in fields.items())
-
-
-def text_after_keep(damage: DamageMap) -> Iterator[str]:
-    """The rest of the file, in pieces."""
-    events = (",\n  ".join(_event_lines(rows, damage)) for rows in chunks(damage.events))
-    yield from _array("segments", map(_segment_line, damage.segments), ",")
-    yield from _array("events", events, "")
-    yield "}\n"
 
 
 def _version(damage: DamageMap) -> int:

@@ -13,6 +13,8 @@ from mutagen import MutagenError, flac, id3
 from mutagen.oggopus import OggOpus
 from mutagen.oggvorbis import OggVorbis
 
+from vinyljax.io.text import decode
+
 __all__ = ["Metadata", "chunk_metadata", "file_metadata", "from_id3", "id3_bytes", "picture"]
 
 ID3_NAMES = {
