@@ -111,7 +111,9 @@ def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, wa
             )
         tracks.append(
             [
-                track._replace(title=track.title or entry.title, artist=entry.artist)
+                track._replace(
+                    title=track.title or entry.title, artist=entry.artist or track.artist
+                )
                 for track, entry in zip(cut, listed, strict=True)
             ]
         )
@@ -158,6 +160,9 @@ def _disagreements(
                 f"but the list says {format_time(printed)}"
             )
     if side.edited:
+        for track, entry in zip(side.edited, listed, strict=True):
+            if track.title and entry.title not in ("", track.title):
+                yield f"{track.title!r}, as it is called in `listen`, overrules {entry.title!r}"
         return
     for one, entry, by_length in zip(chosen[1:-1], listed[1:], agrees, strict=False):
         if not _is_pause(one):

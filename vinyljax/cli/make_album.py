@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,9 +25,11 @@ from vinyljax.album.tracks import CUTS_SUFFIX, LABELS_SUFFIX, Track
 from vinyljax.album.wow import TURNTABLE_RPM, Sway, find_sway
 from vinyljax.atomic import atomic_path
 from vinyljax.batch.plan import Job, plan_jobs
+from vinyljax.batch.receipt import JOURNAL_SUFFIX
 from vinyljax.batch.settings import Settings
 from vinyljax.cli.masters import Master, master_of, stem_of
 from vinyljax.cli.terminal import complain, progress_bar, say
+from vinyljax.damage import Source
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.timecodes import format_time
@@ -92,6 +94,10 @@ def make_album(inputs: Sequence[Path], output: Path, settings: Settings, request
                 cuts += _cuts(spool, tracks, first, request.playback, side.sway)
             advance = partial(bar.advance, bar.add_task("Writing", total=len(cuts)))
             gain, meter = write_album(output, album, cuts, plan.total, check, advance)
+    for master, tracks, first in zip(masters, plan.tracks, plan.first_numbers, strict=True):
+        if master.receipt.exists() and master.stem.is_relative_to(output):  # `listen` starts here
+            with suppress(OSError), atomic_path(master.receipt.with_suffix(LABELS_SUFFIX)) as path:
+                path.write_bytes(label_lines(tracks, first).encode())
     loudness = "" if meter.lufs is None else f", {meter.lufs:.1f} LUFS"
     count = f"{len(cuts)} track{'s' * (len(cuts) > 1)}"
     say(f"Wrote {album.folder(output)}: {count}, gain {20 * math.log10(gain):+.1f} dB{loudness}")
@@ -168,15 +174,22 @@ def _survey(
         blocks = _tracked(spool.blocks(), bar, "Measuring wow", spool.frames)
         speeds = [request.turntable_rpm] if request.turntable_rpm else TURNTABLE_RPM
         sway = find_sway(glides_of(blocks, rate), speeds)
-    return _Surveyed(Side(master.name, layout, _cut_by_ear(master, layout.seconds)), spool, sway)
+    edited = _cut_by_ear(master, Source(None, rate, spool.channels, spool.frames))
+    return _Surveyed(Side(master.name, layout, edited), spool, sway)
 
 
-def _cut_by_ear(master: Master, seconds: float) -> Sequence[Track] | None:
-    if not master.beside(CUTS_SUFFIX).exists():
+def _cut_by_ear(master: Master, source: Source) -> Sequence[Track] | None:
+    """Cuts count even before they are saved, since they need no new repair."""
+    saved, unsaved = master.beside(CUTS_SUFFIX), master.receipt.with_suffix(JOURNAL_SUFFIX)
+    if not (saved.exists() or unsaved.exists()):
         return None
-    from vinyljax.album.saved_cuts import read_cuts  # slow to import
+    from vinyljax.album.saved_cuts import read_cuts  # both are slow to import
+    from vinyljax.listen.side.journal import Journal
 
-    return read_cuts(master.beside(CUTS_SUFFIX), seconds)
+    journal = Journal.load(unsaved, source)
+    if journal.sound_edits or journal.cleanup is not None:
+        _warn(f"{master.name}: unsaved edits of its sound are left out; save them in `listen`")
+    return journal.tracks or read_cuts(saved, source.seconds)
 
 
 def _show(plan: Plan, sides: Sequence[_Surveyed], request: Request) -> None:

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
+from vinyljax.album.tracks import CUTS_SUFFIX, LABELS_SUFFIX
 from vinyljax.batch.catalogue import list_recordings
 from vinyljax.batch.job import Outcome, run_job
 from vinyljax.batch.outputs import is_same_recording, pair_suffixes
@@ -117,6 +118,8 @@ def _recording(job: Job, summary: Summary, pair: tuple[str, ...]) -> Recording:
         repaired=repaired,
         removed=removed,
         journal=_receipt_path(job).with_suffix(JOURNAL_SUFFIX),
+        cuts=job.output(CUTS_SUFFIX),
+        plans=(job.output(LABELS_SUFFIX), _receipt_path(job).with_suffix(LABELS_SUFFIX)),
         private=_receipt_path(job),
         claim=_claim(job),
         load=partial(_load, job),

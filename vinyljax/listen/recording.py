@@ -28,6 +28,8 @@ class Recording(NamedTuple):
     repaired: Path
     removed: Path
     journal: Path  # the edits that are not saved yet
+    cuts: Path  # the tracks, once they are saved
+    plans: tuple[Path, ...]  # where `album` leaves labels of the tracks that it has found
     private: Path  # with a suffix, the path of a file that only the server uses
     claim: Claim
     load: Callable[[], tuple[DamageMap, Cleanup]]  # what the pair was made from

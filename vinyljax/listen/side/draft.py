@@ -27,6 +27,10 @@ class Draft(NamedTuple):
     def of(cls, saved: DamageMap, cleanup: Cleanup) -> "Draft":
         return cls(saved, Strip.of(saved), cleanup, (), changes_of((), saved), cleanup)
 
+    @property
+    def is_edited(self) -> bool:
+        return bool(self.edits) or self.cleanup != self.saved_cleanup
+
     def with_edits(self, edits: tuple[Edit, ...]) -> "Draft":
         return self._replace(edits=edits, changes=changes_of(edits, self.saved))
 

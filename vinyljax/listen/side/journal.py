@@ -5,9 +5,11 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from vinyljax.album.tracks import Track
 from vinyljax.atomic import atomic_path
 from vinyljax.damage import Source
 from vinyljax.errors import InputError
+from vinyljax.listen.side.cuts import Recut
 from vinyljax.listen.side.edits import Edit
 from vinyljax.noise.settings import Cleanup
 
@@ -19,10 +21,10 @@ class Journal(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1  # 2 while it holds edits of the tracks, which 1 lacks
     shape: tuple[int, int, int]  # the recording's rate, channels and frames
-    done: tuple[Edit, ...] = ()
-    undone: tuple[Edit, ...] = ()
+    done: tuple[Edit | Recut, ...] = ()
+    undone: tuple[Edit | Recut, ...] = ()
     cleanup: Cleanup | None = None  # the steady-noise settings, if they are not the saved ones
 
     @classmethod
@@ -47,13 +49,22 @@ class Journal(BaseModel):
             journal = cls.model_validate_json(path.read_bytes())
         except (OSError, ValidationError):
             return path.exists()
-        return journal != cls(shape=journal.shape, undone=journal.undone)
+        return bool(journal.done) or journal.cleanup is not None
+
+    @property
+    def sound_edits(self) -> tuple[Edit, ...]:
+        return tuple(edit for edit in self.done if isinstance(edit, Edit))
+
+    @property
+    def tracks(self) -> tuple[Track, ...] | None:
+        """As the last edit of them left them, if there is one."""
+        return next((edit.tracks for edit in reversed(self.done) if isinstance(edit, Recut)), None)
 
     def write(self, path: Path) -> None:
         with atomic_path(path) as partial:
             partial.write_text(self.model_dump_json())
 
-    def after(self, edit: Edit) -> "Journal":
+    def after(self, edit: Edit | Recut) -> "Journal":
         return self._with((*self.done, edit), ())
 
     def undo(self) -> "Journal":
@@ -68,5 +79,6 @@ class Journal(BaseModel):
     def without_first(self, count: int) -> "Journal":
         return self._with(self.done[count:], self.undone)
 
-    def _with(self, done: tuple[Edit, ...], undone: tuple[Edit, ...]) -> "Journal":
-        return self.model_copy(update={"done": done, "undone": undone})
+    def _with(self, done: tuple[Edit | Recut, ...], undone: tuple[Edit | Recut, ...]) -> "Journal":
+        version = 1 + any(isinstance(edit, Recut) for edit in done + undone)
+        return self.model_copy(update={"version": version, "done": done, "undone": undone})

@@ -5,6 +5,7 @@ file never are, and their sum is the input.
 """
 
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,12 @@ from jaxtyping import Float32
 
 from vinyljax.errors import InputError
 from vinyljax.io.audio.difference import join
-from vinyljax.io.audio.encoding import FULL_SCALE, Stored
+from vinyljax.io.audio.encoding import FULL_SCALE, Audio, Stored, to_float
 
 __all__ = ["Pair", "Sounds"]
 
 Sounds = Float32[np.ndarray, "2 channels frames"]  # the original, then the repaired
+_BLOCK_FRAMES = 1 << 18
 
 
 class Pair:
@@ -34,6 +36,12 @@ class Pair:
         if repaired.dtype.kind == "i":
             sounds *= 1 / FULL_SCALE
         return sounds
+
+    def repaired_blocks(self, frames: int) -> Iterator[Audio]:
+        for start in range(0, frames, _BLOCK_FRAMES):
+            with self.lock:
+                stored = _read(self.paths[0], start, min(start + _BLOCK_FRAMES, frames))
+            yield to_float(stored)
 
 
 def _read(path: Path, start: int, stop: int) -> Stored:

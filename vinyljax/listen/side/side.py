@@ -7,11 +7,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from vinyljax.album.saved_cuts import check_tracks, read_cuts, write_cuts
+from vinyljax.album.tracks import Track
 from vinyljax.damage import DamageMap
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.maps.damage_file import write_damage
-from vinyljax.listen.recording import Recording
+from vinyljax.listen.recording import Recording, Saved
+from vinyljax.listen.side.cuts import Recut, planned_tracks
 from vinyljax.listen.side.draft import Draft
 from vinyljax.listen.side.edits import Edit, edited
 from vinyljax.listen.side.journal import Journal
@@ -48,6 +51,7 @@ class Side:
         self._warnings: tuple[str, ...] = ()  # of the last save
         self._notes: tuple[str, ...] = ()  # on the steady-noise settings last tried
         self._prepared = False
+        self._tracks: tuple[Track, ...] | None = None  # before the edits; None until they are found
         with suppress(OSError):  # on a read-only disk one can still listen
             recording.claim.take()
         with open_audio(recording.repaired) as reader:
@@ -60,15 +64,17 @@ class Side:
 
     def state(self) -> dict[str, Any]:
         with self._lock:
-            draft = self.draft
+            draft, tracks = self.draft, self._journal.tracks or self._tracks
             return {
                 "revision": self.revision,
                 "keep": draft.changes.keep,
                 "cleanup": asdict(draft.cleanup),
                 "flags": draft.cleanup.flags,
                 "notes": list(map(in_page_words, self._notes)),
-                "unsaved": len(draft.edits) + (draft.cleanup != draft.saved_cleanup),
-                "edits": [edit._asdict() for edit in self._journal.done],
+                "unsaved": len(self._journal.done) + (draft.cleanup != draft.saved_cleanup),
+                "isSoundEdited": draft.is_edited,
+                "edits": [_told(edit) for edit in self._journal.done],
+                "tracks": tracks and [track._asdict() for track in tracks],
                 "canUndo": len(self._journal.done) > self._being_saved,
                 "canRedo": bool(self._journal.undone),
                 "saving": self._saving,
@@ -92,6 +98,8 @@ class Side:
                 self._prepared = True
                 self._beside(lambda: self.views.preview.warm_up(self.draft), writes=False)
                 self._beside(self.views.survey.fill)
+                if self._tracks is None:
+                    self._beside(self._find_tracks, writes=False)
 
     def edit(self, edit: Edit, *, as_drawn: bool = False) -> None:
         """A rough repair is narrowed to the click in it, unless it is to be taken as drawn."""
@@ -106,6 +114,14 @@ class Side:
             start, stop, channel = self._click_in(start, stop)
         exact = Edit(edit.action, start / source.sample_rate, stop / source.sample_rate, channel)
         self._change(lambda journal: journal.after(exact))
+
+    def recut(self, edit: Callable[[tuple[Track, ...]], Recut]) -> None:
+        with self._lock:
+            if (tracks := self._journal.tracks or self._tracks) is None:
+                raise InputError("The tracks are still being looked for.")
+            step = edit(tracks)
+            check_tracks(step.tracks, self.draft.saved.source.seconds)
+            self._change(lambda journal: journal.after(step))
 
     def try_cleanup(self, cleanup: Cleanup) -> None:
         """This may have to measure the whole side, and the old sound plays on meanwhile."""
@@ -123,9 +139,9 @@ class Side:
         with self._lock:
             self.refresh()
             if not self.is_saving:
-                draft = self.draft
-                self._saving, self._being_saved, self._problem = 0.0, len(draft.edits), None
-                self._beside(lambda: self._save(draft))
+                draft, journal = self.draft, self._journal
+                self._saving, self._being_saved, self._problem = 0.0, len(journal.done), None
+                self._beside(lambda: self._save(draft, journal))
 
     def close(self) -> None:
         """A save that is under way is given up, and leaves the old files and the edits."""
@@ -143,7 +159,13 @@ class Side:
     def _take_up(self, stamps: list[int], saved: DamageMap, cleanup: Cleanup) -> None:
         journal = Journal.load(self.recording.journal, saved.source)
         survey = Survey(self._pair, saved.source, self._private(".pictures"))
-        draft = Draft.of(saved, cleanup).with_edits(journal.done).with_cleanup(journal.cleanup)
+        draft = Draft.of(saved, cleanup).with_edits(journal.sound_edits)
+        draft = draft.with_cleanup(journal.cleanup)
+        self._tracks = (
+            read_cuts(self.recording.cuts, saved.source.seconds)
+            or planned_tracks(self.recording.plans, saved.source.seconds)
+            or self._tracks
+        )
         if self._prepared:
             self.views.survey.abandoned.set()
             self._beside(survey.fill)
@@ -161,9 +183,24 @@ class Side:
                 journal.write(self.recording.journal)
             except OSError as error:
                 raise InputError(f"Nothing is changed: {self._unwritable(error)}") from error
-            self._journal = journal
-            self.draft = self.draft.with_edits(journal.done).with_cleanup(journal.cleanup)
-            self.revision += 1
+            before, self._journal = self._journal, journal
+            if journal.tracks == before.tracks:  # or else only they have changed, and not the sound
+                self.draft = self.draft.with_edits(journal.sound_edits).with_cleanup(
+                    journal.cleanup
+                )
+                self.revision += 1
+
+    def _find_tracks(self) -> None:
+        from vinyljax.album.breaks import layout_of
+        from vinyljax.album.plan import found_tracks
+        from vinyljax.album.profile import profile_of
+
+        source = self.draft.saved.source
+        tracks = found_tracks(
+            layout_of(profile_of(self._pair.repaired_blocks(source.frames), source.sample_rate))
+        )
+        with self._lock:
+            self._tracks = self._tracks or tuple(tracks)
 
     def _click_in(self, start: int, stop: int) -> tuple[int, int, int]:
         """It is looked for in the repaired sound, where it is what is left to hear."""
@@ -181,15 +218,19 @@ class Side:
             )
         return low + spot.start, low + spot.stop, spot.channel
 
-    def _save(self, draft: Draft) -> None:
+    def _save(self, draft: Draft, journal: Journal) -> None:
         path = self._private(".saving")
         try:
             self.recording.claim.take()
-            write_damage(edited(draft.saved, draft.changes), path)
-            result = self.recording.save(path, draft.cleanup, self._note, self._pair.lock)
+            result = Saved(self.summary, ())
+            if draft.is_edited or not journal.tracks:
+                write_damage(edited(draft.saved, draft.changes), path)
+                result = self.recording.save(path, draft.cleanup, self._note, self._pair.lock)
+            if journal.tracks:
+                write_cuts(self.recording.cuts, journal.tracks, draft.saved.source.seconds)
             stamps, (saved, cleanup) = self._stamps(), self.recording.load()
             with self._lock:
-                left = self._journal.without_first(len(draft.edits))
+                left = self._journal.without_first(len(journal.done))
                 left.trying(self.draft.cleanup, cleanup).write(self.recording.journal)
                 self._take_up(stamps, saved, cleanup)
                 self.summary, self._warnings = result
@@ -222,3 +263,7 @@ class Side:
         worker.start()
         if writes:
             self._workers = [*(one for one in self._workers if one.is_alive()), worker]
+
+
+def _told(edit: Edit | Recut) -> dict[str, Any]:
+    return {name: value for name, value in edit._asdict().items() if name != "tracks"}

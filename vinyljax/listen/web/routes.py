@@ -14,7 +14,7 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 
 from vinyljax.errors import InputError
-from vinyljax.listen.side import views
+from vinyljax.listen.side import cuts, views
 from vinyljax.listen.side.edits import Edit
 from vinyljax.listen.side.side import Side
 from vinyljax.listen.web.shelf import Shelf
@@ -66,6 +66,25 @@ class _Edit(_Query):
     start: float = Field(ge=0)
     end: float = Field(ge=0)
     as_drawn: bool = False
+
+
+class _Cut(_Query):
+    start: float = Field(ge=0)
+    end: float = Field(ge=0)
+
+
+class _Join(_Query):
+    time: float
+
+
+class _Move(_Query):
+    edge: int = Field(ge=0)
+    times: list[float] = Field(min_length=1, max_length=2)
+
+
+class _Title(_Query):
+    index: int = Field(ge=0)
+    title: str
 
 
 class _Cleanup(_Query):
@@ -140,6 +159,22 @@ def _edit(side: Side, asked: _Edit) -> None:
     side.edit(Edit(asked.action, asked.start, asked.end), as_drawn=asked.as_drawn)
 
 
+def _cut(side: Side, asked: _Cut) -> None:
+    side.recut(lambda now: cuts.cut(now, asked.start, asked.end, side.draft.saved.source.seconds))
+
+
+def _join(side: Side, asked: _Join) -> None:
+    side.recut(lambda now: cuts.joined(now, asked.time))
+
+
+def _move(side: Side, asked: _Move) -> None:
+    side.recut(lambda now: cuts.moved(now, asked.edge, asked.times))
+
+
+def _title(side: Side, asked: _Title) -> None:
+    side.recut(lambda now: cuts.titled(now, asked.index, asked.title))
+
+
 # Each path has its method, the shape of what is asked, and the answer. None stands for the state.
 _CALLS: dict[str, tuple[str, type[_Query], Callable[[Side, Any], Any]]] = {
     "state": ("GET", _Query, lambda side, _: None),
@@ -151,6 +186,10 @@ _CALLS: dict[str, tuple[str, type[_Query], Callable[[Side, Any], Any]]] = {
     "neighbour": ("GET", _Near, _neighbour),
     "prepare": ("POST", _Query, lambda side, _: side.prepare()),
     "edit": ("POST", _Edit, _edit),
+    "cut": ("POST", _Cut, _cut),
+    "join": ("POST", _Join, _join),
+    "move": ("POST", _Move, _move),
+    "title": ("POST", _Title, _title),
     "cleanup": ("POST", _Cleanup, lambda side, asked: side.try_cleanup(Cleanup(**dict(asked)))),
     "undo": ("POST", _Query, lambda side, _: side.undo()),
     "redo": ("POST", _Query, lambda side, _: side.redo()),

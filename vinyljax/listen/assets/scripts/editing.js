@@ -22,15 +22,18 @@ import {
 } from "./view.js";
 
 const DONE = { mark: "Marked as music", unmark: "No longer marked as music", repair: "Repaired" };
+const RECUT = { cut: "Cut", join: "Cut removed", move: "Cut moved, and now", title: "Track named" };
 const SELECT_FIRST = "Select first: drag across the picture, or hold Shift and press ← or →.";
 let written = null; // the selection that the fields show
 let repairing = false;
 
 const isMarked = () => view.selection !== null && isKept(...view.selection);
 const told = ({ action, start, end }) =>
-  `${DONE[action]}: ${duration(end - start)} at ${clock(start, 3)}`;
+  action in DONE
+    ? `${DONE[action]}: ${duration(end - start)} at ${clock(start, 3)}`
+    : `${RECUT[action]} at ${clock(start, 2)}`;
 
-function tellLastEdit() {
+export function tellLastEdit() {
   const made = side.edits.at(-1);
   return tellWhen(readyAt(made.start), told(made));
 }
@@ -76,7 +79,8 @@ export async function save() {
   await fetchState(); // an edit may still be on its way
   if (side.saving !== null) return;
   if (!side.unsaved) return tell("Everything is saved.");
-  tell("Repairing the whole side with your edits. You can go on listening.");
+  if (side.isSoundEdited)
+    tell("Repairing the whole side with your edits. You can go on listening.");
   await post("save");
 }
 

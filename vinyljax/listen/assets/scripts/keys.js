@@ -6,6 +6,7 @@ import { chooseNeighbour, stepEvent, switchOrder } from "./events.js";
 import { SOUNDS } from "./pictures.js";
 import { chooseSound } from "./player.js";
 import { focusSteady } from "./steady.js";
+import { addCut, pullCutHere, removeCut, typeTitle, visitCut } from "./tracks.js";
 import { choosePicture, togglePlay } from "./transport.js";
 import {
   extendSelection,
@@ -58,7 +59,14 @@ const KEYS = {
     [["N"], "Try the steady-noise settings", focusSteady],
     [["U", "Ctrl Z"], "Undo", undo],
     [["Shift U", "Ctrl Y"], "Redo", redo],
-    [["S", "Ctrl S"], "Save the map and the audio", save],
+    [["S", "Ctrl S"], "Save the map, the audio and the cuts", save],
+  ],
+  Tracks: [
+    [["[", "]"], "Play across the previous or next cut", (which) => visitCut(2 * which - 1)],
+    [["C"], "Cut at the cursor, or cut out the selection", addCut],
+    [["Shift C"], "Move the nearest cut to the cursor", pullCutHere],
+    [["X"], "Remove the nearest cut", removeCut],
+    [["T"], "Type the track's title", typeTitle],
   ],
 };
 const NAMES = { " ": "Space", ArrowLeft: "←", ArrowRight: "→", Escape: "Esc", "-": "−", "=": "+" };
@@ -78,7 +86,7 @@ function onKey(event) {
   const { target } = event;
   if (event.altKey || byId("keys").open) return;
   if (target.matches("input")) {
-    if (name === "Esc" || (name === "Enter" && target.type === "number")) target.blur();
+    if (name === "Esc" || (name === "Enter" && !target.closest("#passage"))) target.blur();
     if (target.type !== "checkbox") return;
   }
   if (name === "Space" && target.matches("button, [type=checkbox]")) return;

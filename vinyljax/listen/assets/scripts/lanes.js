@@ -20,6 +20,7 @@ import {
 import { Picture, SOUNDS } from "./pictures.js";
 import { player } from "./player.js";
 import { isKept, side } from "./server.js";
+import { trackEdges } from "./tracks.js";
 import { lengthOf, view } from "./view.js";
 
 // Heights, from the bottom up.
@@ -163,11 +164,18 @@ function drawEvents(lane, xOf, { events, count }) {
   label({ ...lane, top: top - 4 }, `${count.toLocaleString("en")} event${count === 1 ? "" : "s"}`);
 }
 
+function shadeOutsideTracks(lane, xOf) {
+  if (!side.tracks) return;
+  const edges = [-data.seconds, ...trackEdges(), 2 * data.seconds].map(xOf);
+  for (let at = 0; at < edges.length; at += 2)
+    drawSpan(lane, edges.slice(at, at + 2), colour("muted"));
+}
+
 // Drawing would hold up the sound, and a click in mid-play moves only the cursor.
 const drawnFrom = new Map();
 function isDrawn(canvas, picture, ...state) {
   const look = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio, colour("ink")];
-  const key = JSON.stringify([look, view.span, side.keep, state]);
+  const key = JSON.stringify([look, view.span, side.keep, trackEdges(), state]);
   const before = drawnFrom.get(canvas);
   drawnFrom.set(canvas, { key, shown: picture.shown });
   return before?.key === key && before.shown === picture.shown;
@@ -205,6 +213,7 @@ export function drawView() {
   }
   drawRuler(laneOf(height - RULER, RULER), view.span);
 
+  shadeOutsideTracks(sound, xOf);
   const lanes = laneOf(0, events.top + EVENTS);
   for (const span of side.keep) drawSpan(lanes, span.map(xOf), colour("keep"));
   const tint = view.event ? 0 : 0.14; // an event has its own
@@ -228,6 +237,7 @@ export function drawOverview() {
       for (const wave of waves[sound]) drawWave(lane, [0, width], wave, exact, peak, colour(fill));
     }
   }
+  shadeOutsideTracks(lane, xOf);
   for (const span of side.keep) drawSpan(lane, span.map(xOf), colour("keep"));
   const [left, right] = view.span.map(xOf);
   Object.assign(pen, { fillStyle: colour("well"), globalAlpha: 0.5 });

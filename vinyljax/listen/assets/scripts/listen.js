@@ -8,6 +8,7 @@ import { drawOverview, drawView, isViewShown } from "./lanes.js";
 import { startPointer } from "./pointer.js";
 import { fetchState, post, side, tell } from "./server.js";
 import { startSteady } from "./steady.js";
+import { startTracks } from "./tracks.js";
 import { startTransport } from "./transport.js";
 
 // Advice that is followed goes, but keeps its room, or the boxes below would move under the mouse.
@@ -32,6 +33,7 @@ addEventListener("unhandledrejection", (event) => {
 startTransport();
 startEditing();
 startEvents();
+startTracks();
 startPointer();
 startKeys();
 tell("Space plays, and 1, 2 and 3 switch the sound. Drag to select. Press ? for all the keys.");

@@ -75,7 +75,7 @@ function adopt(state) {
   else if (saveEnded) tellSaved();
   if (side.revision !== before.revision) for (const call of onRevision) call();
   clearTimeout(poll);
-  const working = side.saving !== null || (side.surveyed < 1 && !side.problem);
+  const working = side.saving !== null || ((side.surveyed < 1 || !side.tracks) && !side.problem);
   if (working) poll = setTimeout(fetchState, POLL_MILLISECONDS);
   changed();
   return before;

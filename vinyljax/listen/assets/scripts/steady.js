@@ -27,7 +27,9 @@ function chosen() {
     hiss,
     noise: hiss ? learnt : null,
     mono: fields.mono.checked,
-    highcut: fields.highcut.checked ? (numberOf("highcut_hz", "highcut") ?? USUAL_HIGHCUT_HZ) : null,
+    highcut: fields.highcut.checked
+      ? (numberOf("highcut_hz", "highcut") ?? USUAL_HIGHCUT_HZ)
+      : null,
   };
 }
 

@@ -1,0 +1,163 @@
+// The tracks that `album` will write: their strip above the picture, and the editing of their cuts.
+
+import {
+  byId,
+  changed,
+  clamp,
+  clock,
+  data,
+  element,
+  views,
+} from "../../../report/assets/scripts/common.js";
+import { tellLastEdit } from "./editing.js";
+import { play, player, position } from "./player.js";
+import { post, side, tell } from "./server.js";
+import { goTo, inView, lengthOf, showAround, view } from "./view.js";
+
+const RUN_UP_SECONDS = 4;
+const AROUND_CUT_SECONDS = 24;
+const SHORTEST_TRACK_SECONDS = 0.2;
+const GRIP_PIXELS = 14; // two edges that are closer than this are dragged as one
+let pulled = null; // while edges are dragged: the first of them, and their times
+let visited = null; // the cut that was last played across
+
+// Each track's start and end, in order.
+export function trackEdges() {
+  const edges = (side.tracks ?? []).flatMap(({ start, end }) => [start, end]);
+  if (pulled) edges.splice(pulled.edge, pulled.times.length, ...pulled.times);
+  return edges;
+}
+
+const stripScale = () => byId("tracks").clientWidth / lengthOf(view.span);
+
+// The edge that is nearest, with its neighbour across the gap if they cannot be told apart.
+function gripAt(time) {
+  const edges = trackEdges();
+  const distances = edges.map((edge) => Math.abs(edge - time));
+  const nearest = distances.indexOf(Math.min(...distances));
+  const end = nearest % 2 ? nearest : nearest - 1;
+  const isPair = (edges[end + 1] - edges[end]) * stripScale() < GRIP_PIXELS;
+  const edge = isPair ? end : nearest;
+  return { edge, times: edges.slice(edge, edge + 1 + isPair), shift: time - edges[nearest] };
+}
+
+// As far as the neighbours allow. An edge that is pushed against the next track joins it.
+function shifted({ edge, times }, shift) {
+  const edges = side.tracks.flatMap(({ start, end }) => [start, end]);
+  const next = edge + times.length;
+  const low = (edges[edge - 1] ?? 0) + (edge % 2) * SHORTEST_TRACK_SECONDS;
+  const high = (edges[next] ?? data.seconds) - (next % 2) * SHORTEST_TRACK_SECONDS;
+  const most = clamp(shift, low - times[0] - 1e-9, high - times.at(-1) + 1e-9);
+  return { edge, times: times.map((time) => clamp(time + most, low, high)) };
+}
+
+async function recut(name, body) {
+  await post(name, body);
+  await tellLastEdit();
+}
+
+function playAcross(time) {
+  visited = time;
+  goTo(Math.max(time - RUN_UP_SECONDS, 0));
+  showAround(time, AROUND_CUT_SECONDS);
+  if (!player.playing) play();
+  tell(`Playing across the cut at ${clock(time, 1)}.`);
+}
+
+export function visitCut(direction) {
+  const edges = trackEdges();
+  const cuts = edges.filter((_, index) => index % 2 === 0 || index === edges.length - 1);
+  const now = position();
+  const from = visited !== null && Math.abs(now - visited) < 2 * RUN_UP_SECONDS ? visited : now;
+  const cut =
+    direction > 0 ? cuts.find((time) => time > from) : cuts.findLast((time) => time < from);
+  if (cut === undefined) tell(`There is no cut ${direction > 0 ? "after" : "before"} this.`);
+  else playAcross(cut);
+}
+
+export function addCut() {
+  const [start, end] = view.selection ?? Array(2).fill(position());
+  return recut("cut", { start, end });
+}
+
+export const removeCut = () => recut("join", { time: position() });
+
+export function pullCutHere() {
+  if (!side.tracks?.length) return;
+  const grip = gripAt(position());
+  return recut("move", shifted(grip, grip.shift));
+}
+
+export function typeTitle() {
+  const track = side.tracks?.find(({ end }) => end > position()) ?? side.tracks?.at(-1);
+  if (!track) return;
+  if (!inView(position())) showAround(position(), lengthOf(view.span));
+  if (!(track.start < position() && position() < track.end)) {
+    showAround(track.start, Math.max(lengthOf(view.span), AROUND_CUT_SECONDS));
+  }
+  drawTracks();
+  const title = byId("tracks").children[side.tracks.indexOf(track)].querySelector("input");
+  title.focus();
+  title.select();
+}
+
+function trackBlock(index) {
+  const title = element("input", {
+    placeholder: "Title",
+    ariaLabel: `The title of track ${index + 1}`,
+    maxLength: 300,
+    autocomplete: "off",
+    onchange: () => recut("title", { index, title: title.value }),
+  });
+  const grip = (name) => element("i", { className: name, title: "Click to hear, or drag" });
+  return element("li", {}, grip("start"), element("b", {}, index + 1), title, grip("end"));
+}
+
+function drawTracks() {
+  const [strip, tracks, edges] = [byId("tracks"), side.tracks ?? [], trackEdges()];
+  strip.dataset.empty = side.tracks ? "No tracks. Press C to add one." : "Looking for the tracks…";
+  while (strip.children.length < tracks.length) strip.append(trackBlock(strip.children.length));
+  while (strip.children.length > tracks.length) strip.lastChild.remove();
+  const shareOf = (time) => clamp((time - view.span[0]) / lengthOf(view.span), 0, 1);
+  for (const [index, block] of [...strip.children].entries()) {
+    const span = edges.slice(2 * index, 2 * index + 2);
+    const [left, right] = span.map(shareOf);
+    Object.assign(block.style, { left: `${100 * left}%`, width: `${100 * (right - left)}%` });
+    const [start, , title, end] = block.children;
+    [start.hidden, end.hidden, block.hidden] = [!inView(span[0]), !inView(span[1]), left === right];
+    if (title !== document.activeElement) title.value = tracks[index].title;
+  }
+  for (const button of byId("cutting").children) button.disabled = !side.tracks;
+}
+
+function bindGrips(strip) {
+  strip.onpointerdown = (down) => {
+    if (down.button || !down.target.matches("i")) return;
+    const index = [...strip.children].indexOf(down.target.parentNode);
+    const time = trackEdges()[2 * index + down.target.matches(".end")];
+    const grip = gripAt(time);
+    strip.setPointerCapture(down.pointerId);
+    strip.onpointermove = ({ clientX }) => {
+      if (!pulled && Math.abs(clientX - down.clientX) < 3) return;
+      pulled = shifted(grip, (clientX - down.clientX) / stripScale());
+      changed();
+    };
+    strip.onlostpointercapture = async () => {
+      strip.onpointermove = strip.onlostpointercapture = null;
+      if (!pulled) return playAcross(time);
+      await recut("move", pulled).finally(() => {
+        pulled = null;
+        changed();
+      });
+    };
+  };
+}
+
+export function startTracks() {
+  bindGrips(byId("tracks"));
+  byId("cut-before").onclick = () => visitCut(-1);
+  byId("cut-after").onclick = () => visitCut(1);
+  byId("cut").onclick = ({ detail }) => detail > 1 || addCut();
+  byId("join").onclick = ({ detail }) => detail > 1 || removeCut();
+  views.push(drawTracks);
+}
