@@ -1,0 +1,119 @@
+"""Record sides for `eval.album`: tracks whose true edges are known, under a real groove."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+from jaxtyping import Float
+
+from eval.support.transfer_sets import above_rumble
+from vinyljax.regimes import SAMPLE_RATE
+
+__all__ = ["BuiltSide", "build_side", "looped_groove", "swayed", "trimmed"]
+
+Stereo = Float[np.ndarray, "samples 2"]
+
+_MUSIC_RMS = 0.05
+_TRACK_SECONDS, _GAP_SECONDS, _FADE_SECONDS = (40, 90), (1.5, 5), (4, 10)
+_GROOVE_DB, _SOFT_DB, _INAUDIBLE_DB = (-40, -25), -26, -50
+_REST_SECONDS, _SOFT_SECONDS, _CLEAR_OF_ENDS_SECONDS = 2.5, (6, 12), 12
+_REST_SHARE = _SOFT_SHARE = 0.3
+_PRINTED_ERROR_SECONDS = 3
+
+
+class BuiltSide(NamedTuple):
+    audio: Stereo
+    tracks: Float[np.ndarray, "tracks 2"]  # each one's first and last moment, in seconds
+    printed: list[float]  # the lengths on its sleeve
+
+
+def _samples(seconds: float) -> int:
+    return round(seconds * SAMPLE_RATE)
+
+
+def _rms(audio: Stereo) -> float:
+    return float(np.sqrt(np.mean(np.square(audio[::7]))))
+
+
+def trimmed(piece: Stereo) -> Stereo:
+    """Without the silence at its ends."""
+    size = _samples(0.05)
+    power = np.square(piece[: len(piece) // size * size]).reshape(-1, 2 * size).mean(axis=1)
+    heard = np.flatnonzero(power > power.mean() * 10 ** (_INAUDIBLE_DB / 10))
+    return piece[heard[0] * size : (heard[-1] + 1) * size]
+
+
+def looped_groove(worn: Stereo, heard: Stereo, samples: int, rng: np.random.Generator) -> Stereo:
+    """`heard`, to and fro, at the gain that gives `worn` an RMS of 1 above 200 Hz."""
+    inner = slice(_samples(0.3), -_samples(0.3))
+    groove = (heard[inner] / _rms(above_rumble(worn[inner]))).astype(np.float32)
+    loop = np.roll(np.concatenate([groove, groove[::-1]]), rng.integers(len(groove)), axis=0)
+    return np.tile(loop, (samples // len(loop) + 1, 1))[:samples]
+
+
+def _lower(track: Stereo, seconds: float, gain: float, ramp: float, at: float) -> None:
+    """Turn `seconds` of the track down, starting at the share `at` of the room that there is."""
+    slope = np.linspace(1, gain, _samples(ramp))
+    dip = np.concatenate([slope, np.full(_samples(seconds), gain), slope[::-1]])
+    clear = _samples(_CLEAR_OF_ENDS_SECONDS)
+    start = clear + round(at * (len(track) - 2 * clear - len(dip)))
+    track[start : start + len(dip)] *= dip[:, None]
+
+
+def _track(piece: Stereo, rng: np.random.Generator) -> Stereo:
+    """A piece's opening or its middle, faded out; or its close, which ends as it was written."""
+    length = min(_samples(rng.uniform(*_TRACK_SECONDS)), len(piece))
+    room = len(piece) - length
+    start = rng.choice([0, rng.integers(room + 1), room])
+    track = piece[start : start + length].copy()
+    track *= _MUSIC_RMS * 10 ** (rng.uniform(-3, 3) / 20) / _rms(track)
+    track[: _samples(0.02)] *= np.linspace(0, 1, _samples(0.02))[:, None]
+    if start < room:
+        fade = np.linspace(1, 0, _samples(rng.uniform(*_FADE_SECONDS))) ** rng.choice([1, 2])
+        track[-len(fade) :] *= fade[:, None]
+    if rng.random() < _REST_SHARE:
+        _lower(track, _REST_SECONDS, 0, rng.uniform(0.02, 0.5), rng.random())
+    if rng.random() < _SOFT_SHARE:
+        _lower(track, rng.uniform(*_SOFT_SECONDS), 10 ** (_SOFT_DB / 20), 1, rng.random())
+    return track
+
+
+def _thump(rng: np.random.Generator) -> Stereo:
+    time = np.arange(_samples(0.4))[:, None] / SAMPLE_RATE
+    scrape = rng.standard_normal((len(time), 2)) * np.exp(-time / 0.03)
+    return 0.1 * scrape + 0.5 * np.sin(2 * np.pi * 45 * time) * np.exp(-time / 0.07)
+
+
+def build_side(
+    pieces: Sequence[Stereo], worn: Stereo, heard: Stereo, rng: np.random.Generator
+) -> BuiltSide:
+    """Silence, the needle's fall, a lead-in, the tracks, a run-out, the lift, and silence."""
+    chosen = rng.choice(len(pieces), rng.integers(4, 8), replace=False)
+    tracks = [_track(pieces[index], rng) for index in chosen]
+    fall = _samples(rng.uniform(0.5, 3))
+    starts = [fall + _samples(rng.uniform(2, 7))]
+    for track in tracks[:-1]:
+        starts.append(starts[-1] + len(track) + _samples(rng.uniform(*_GAP_SECONDS)))
+    lift = starts[-1] + len(tracks[-1]) + _samples(rng.uniform(6, 15))
+
+    audio = 1e-5 * rng.standard_normal((lift + _samples(2), 2), np.float32)
+    level = _MUSIC_RMS * 10 ** (rng.uniform(*_GROOVE_DB) / 20)
+    audio[fall:lift] += level * looped_groove(worn, heard, lift - fall, rng)
+    for start, sound in [
+        *zip(starts, tracks, strict=True),
+        (fall, _thump(rng)),
+        (lift, _thump(rng)),
+    ]:
+        audio[start : start + len(sound)] += sound
+    lengths = np.array([len(track) for track in tracks])
+    errors = rng.uniform(-_PRINTED_ERROR_SECONDS, _PRINTED_ERROR_SECONDS, len(tracks))
+    printed = np.round(lengths / SAMPLE_RATE + errors).tolist()
+    return BuiltSide(audio, np.column_stack([starts, starts + lengths]) / SAMPLE_RATE, printed)
+
+
+def swayed(audio: Stereo, lead: Float[np.ndarray, " samples"]) -> Stereo:
+    """Read `lead` samples ahead, by other means than vinyljax's: oversampled, along lines."""
+    fine = soxr.resample(audio, 1, 4)
+    at = 4 * (np.arange(len(audio)) + lead)
+    return np.column_stack([np.interp(at, np.arange(len(fine)), wall) for wall in fine.T])
