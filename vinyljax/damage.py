@@ -145,7 +145,7 @@ class Hiss(NamedTuple):
     hz: tuple[float, ...]
     lateral: tuple[float, ...]  # of the channels' mean
     vertical: tuple[float, ...]  # of what the channels hold besides
-    swish: float | None = None  # the seconds from one swell to the next, if it swells once a turn
+    swell: float | None = None  # by how many dB it rises and falls where it is heard alone
 
 
 class Walls(NamedTuple):

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy import signal
 
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.degradation.music import demo_music
@@ -10,6 +11,7 @@ from vinyljax.noise.plan import plan_cleanup
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import clean_blocks
 from vinyljax.noise.survey import Survey
+from vinyljax.report.summary import summarise
 
 RATE = 44_100
 LEAD = 2 * RATE
@@ -44,6 +46,15 @@ def hum(hz, samples, rate=RATE):
     return np.column_stack(walls) * [0.005, 0.003]
 
 
+def old_record():
+    """The music and the noise of a worn 78: nothing above 3 kHz, and a burst with each note."""
+    music = np.concatenate([tune(), tune(1)[LEAD:]])
+    music = signal.sosfiltfilt(signal.butter(8, 3000, fs=RATE, output="sos"), music)
+    loudness = signal.lfilter([0.002], [1, -0.998], np.abs(music))
+    noise = hiss(len(music)) * (1 + 1.3 * np.minimum(loudness / np.quantile(loudness, 0.9), 1) ** 2)
+    return music[:, None], noise[:, None]
+
+
 def decibels(sound, reference):
     return 10 * np.log10(np.mean(np.square(sound)) / np.mean(np.square(reference)) + 1e-30)
 
@@ -58,6 +69,10 @@ def clean_map(audio, rate=RATE, **fields):
     source = Source(None, rate, audio.shape[1], len(audio))
     segments = (Segment(0.0, source.seconds, "clean", 1.0),)
     return DamageMap(source, segments, Events(np.zeros(0, EVENT_DTYPE), rate), **fields)
+
+
+def verdict(audio):
+    return summarise(clean_map(audio, noise=surveyed(audio))).verdict
 
 
 def cleaned(audio, rate=RATE, keep=(), block=1 << 16, **choices):

@@ -2,7 +2,18 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from tests.noise.grooves import LEAD, RATE, cleaned, decibels, hiss, stereo_music, surveyed, tune
+from tests.noise.grooves import (
+    LEAD,
+    RATE,
+    cleaned,
+    decibels,
+    hiss,
+    old_record,
+    stereo_music,
+    surveyed,
+    tone,
+    tune,
+)
 
 MUSIC = stereo_music()
 NOISE = hiss(MUSIC.shape)
@@ -74,3 +85,44 @@ def test_a_soft_chord_is_not_taken_for_the_groove():
 def test_a_lull_counts_as_groove_only_if_it_is_as_long_as_a_gap_between_tracks(seconds, is_gap):
     music = np.concatenate([MUSIC[LEAD:], np.zeros((seconds * RATE, 2)), MUSIC[LEAD:]])
     assert (surveyed(music + hiss(music.shape)).hiss.quiet is not None) == is_gap
+
+
+def test_the_groove_is_found_under_crackle_that_comes_and_goes():
+    gap = np.zeros((3 * RATE, 2))
+    music, rng = np.concatenate([MUSIC[LEAD:], gap, MUSIC[LEAD:]]), np.random.default_rng(0)
+    wear = 10 ** rng.uniform(-0.5, 0, len(music) // 8820).repeat(8820)[:, None]
+    crackle = hiss(music.shape, 0.05, 1) * (rng.random(music.shape) < 0.02) * wear
+    assert surveyed(music + crackle).hiss.quiet == pytest.approx((6, 9), abs=0.9)
+
+
+@pytest.mark.parametrize(("rpm", "channels"), [(33.33, [0, 1]), (45.4, [0]), (78.26, [0, 1])])
+def test_swish_is_lowered_as_far_as_steady_hiss(rpm, channels):
+    music, noise = MUSIC[:, channels], NOISE[:, channels]
+    swish = noise * 10 ** (0.3 * tone(rpm / 60, len(noise)))[:, None]
+    left = [
+        decibels((cleaned(music + one, hiss=12)[0] - music)[LEAD:], one) for one in (swish, noise)
+    ]
+    assert left[0] < left[1] + 1 < -3
+
+
+def test_bursts_of_noise_swing_no_more_once_the_hiss_is_lowered():
+    def swing(audio, low, high):
+        hz, _, powers = signal.spectrogram(audio[:, 0], RATE, "hann", RATE // 20, 0)
+        levels = 10 * np.log10(powers[(hz > low) & (hz < high)].mean(axis=0))
+        return np.ptp(np.percentile(levels, (10, 90)))
+
+    audio = sum(old_record())
+    result, _ = cleaned(audio, hiss=12)
+    assert decibels(result[GROOVE], audio[GROOVE]) < -9
+    for band in ((3500, 5000), (9000, 15_000)):
+        assert 5 < swing(audio, *band) > swing(result, *band) - 1.5
+
+
+def test_the_high_cut_is_a_butterworth_with_no_phase_shift():
+    hz = np.array([100, 4000, 6000, 7000, 12_000])
+    tones = np.array([tone(one, RATE, 0.1) for one in hz])
+    _, response = signal.freqs(*signal.butter(12, 6000, analog=True), hz)
+    result, _ = cleaned(tones.sum(axis=0)[:, None], highcut=6000)
+    expected = np.abs(response) @ tones
+    np.testing.assert_allclose(result[2000:-2000, 0], expected[2000:-2000], atol=1e-4)
+    assert "nothing is cut" in cleaned(tones[:1].T, highcut=30_000)[1]

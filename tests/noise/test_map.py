@@ -58,7 +58,7 @@ def test_the_measures_are_written_and_read_back(worn, tmp_path):
 
 def test_every_field_of_version_3_is_written_and_read_back(worn, tmp_path):
     noise = worn.noise._replace(
-        hiss=worn.noise.hiss._replace(swish=1.8),
+        hiss=worn.noise.hiss._replace(swell=7.5),
         lines=(Hum(57.0, -30.0, (-50.0,)), Hum(2000.0, -40.0, (-60.0, -70.0))),
         music_in_rumble=-41.0,
         music_in_side=0.0,

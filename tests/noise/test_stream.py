@@ -73,7 +73,7 @@ def test_any_rate_length_and_level_comes_out_no_louder(rate, seconds, scale):
     samples = round(rate * seconds)
     swell = np.linspace(-1, 1, samples).clip(0)[:, None] * tone(220, samples, 0.2, rate)[:, None]
     audio = scale * (swell + hum(50, samples, rate) + hiss((samples, 2)))
-    for choices in (ALL, ALL | {"mono": False}):
+    for choices in (ALL, ALL | {"mono": False, "highcut": 3000}):
         result, _ = cleaned(audio, rate, **choices)
         assert result.shape == audio.shape
         assert np.sum(result**2) <= 1.001 * np.sum(audio**2)
@@ -87,6 +87,7 @@ def test_any_rate_length_and_level_comes_out_no_louder(rate, seconds, scale):
         ({"hum": 50}, "on or off"),
         ({"hum_hz": float("nan")}, "from 16 to 400 Hz"),
         ({"rumble_hz": 0}, "from 5 to 200 Hz"),
+        ({"highcut": 8}, "from 1000 to 40000 Hz"),
         ({"noise": (0, 1)}, "by how many dB"),
         ({"hiss": 9, "noise": (1, 1.1)}, "0.25 s apart"),
         ({"hiss": 9, "noise": (20, 21)}, "the recording ends at 16.0 s"),

@@ -7,14 +7,31 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Bool, Complex, Float, Int
+from scipy import fft
 
-from vinyljax.noise.frames import TINY, blurred, frame_size, power, to_spectra
+from vinyljax.noise.frames import TINY, blurred, frame_size, power
 
-__all__ = ["STEP_FRAMES", "Background", "Bands", "background", "bands_at", "calm_spectra"]
+__all__ = [
+    "SILENCE",
+    "STEP_FRAMES",
+    "Background",
+    "Bands",
+    "Levels",
+    "background",
+    "bands_at",
+    "calm_spectra",
+    "floor_of",
+    "runs_of",
+]
+
+Levels = Float[np.ndarray, "steps bands"]
 
 STEP_FRAMES = 12  # about a quarter of a second
+SILENCE = 1e-16  # a power
 _FRAME_SECONDS = 0.023
+_LOWEST_HZ = 200  # under this lie rumble and hum, which say nothing of the hiss
+_FLOOR_STEPS = 3
 _FEWEST_BINS = 2
 _TONAL_HZ = (480, 1800, 5000)
 
@@ -34,6 +51,19 @@ class Bands(NamedTuple):
     @property
     def bins(self) -> Int[np.ndarray, " bands"]:
         return np.diff(self.edges)
+
+    @property
+    def above_rumble(self) -> Bool[np.ndarray, " bands"]:
+        return self.hz >= min(_LOWEST_HZ, self.hz[-1])
+
+    @property
+    def spread(self) -> Float[np.ndarray, " bands"]:
+        """The standard error of a step's log power in noise, and a little for a groove's unrest."""
+        return np.sqrt(2 / (self.bins * STEP_FRAMES / 2) + 0.1**2)
+
+    def loudness(self, levels: Float[np.ndarray, "*batch bands"]) -> Float[np.ndarray, "*batch"]:
+        """The power above the rumble."""
+        return levels @ (self.bins * self.above_rumble / self.edges[-1])
 
     def mean(self, values: Float[np.ndarray, "*batch bins"]) -> Float[np.ndarray, "*batch bands"]:
         return (np.add.reduceat(values, self.edges[:-1], axis=-1) / self.bins).astype(np.float32)
@@ -59,25 +89,44 @@ def bands_at(rate: int) -> Bands:
     return Bands(frame, STEP_FRAMES * frame / rate, bounds, centres)
 
 
+def runs_of(levels: np.ndarray, steps: int) -> np.ndarray:
+    """Every run of `steps` rows, on a new last axis."""
+    return np.lib.stride_tricks.sliding_window_view(levels, min(steps, len(levels)), axis=0)
+
+
+def floor_of(levels: Levels, bands: Bands) -> Float[np.ndarray, " bands"]:
+    """The most that a steady noise can be in each band, given the lowest that the band falls."""
+    lowest = np.quantile(runs_of(levels, _FLOOR_STEPS).mean(axis=-1), 0.02, axis=0)
+    return lowest * np.exp(2 * bands.spread / np.sqrt(_FLOOR_STEPS))
+
+
 def calm_spectra(
-    audio: Float[np.ndarray, "channels samples"], rate: int
+    audio: Float[np.ndarray, "channels samples"], rate: int, judged_by: np.ndarray | None = None
 ) -> Complex[np.ndarray, "channels steps frames bins"]:
-    """The spectra of the calmer half of the frames in each whole step."""
+    """The spectra of the calmer half of the frames in each whole step.
+
+    They are `judged_by` that mix of the channels, or by all of them.
+    """
     frame = bands_at(rate).frame
     steps = audio.shape[1] // (STEP_FRAMES * frame)
     frames = audio[:, : steps * STEP_FRAMES * frame].reshape(len(audio), steps * STEP_FRAMES, frame)
     slopes = frames[..., 1::2] - frames[..., ::2]
+    if judged_by is not None:
+        slopes = np.tensordot(judged_by.astype(np.float32), slopes, 1)[None]
     treble = np.einsum("cfn,cfn->f", slopes, slopes).reshape(steps, STEP_FRAMES)
     calm = np.argsort(treble)[:, : STEP_FRAMES // 2] + STEP_FRAMES * np.arange(steps)[:, None]
-    # Tapering twice makes a Hann window, whose skirts keep rumble and bass out of the treble.
-    taper = np.sin(np.pi * (np.arange(frame) + 0.5) / frame) * np.sqrt(4 / 3)
-    return to_spectra(frames[:, calm] * taper.astype(np.float32), frame)[..., 0, :]
+    # A Hann window's skirts keep rumble and bass out of the treble.
+    taper = np.sin(np.pi * (np.arange(frame) + 0.5) / frame) ** 2 * np.sqrt(8 / 3 / frame)
+    chosen = frames.take(calm, axis=1)
+    chosen *= taper.astype(np.float32)
+    return fft.rfft(chosen)
 
 
 def background(spectra: Complex[np.ndarray, "channels steps frames bins"], rate: int) -> Background:
     """Sum up the result of `calm_spectra`."""
     bands, common = bands_at(rate), spectra.sum(axis=0) * np.float32(1 / len(spectra))
-    lateral, vertical = power(common).mean(axis=1), power(spectra - common).mean(axis=(0, 2))
+    rest = spectra[: 1 if len(spectra) == 2 else None] - common  # those of a pair are opposites
+    lateral, vertical = power(common).mean(axis=1), power(rest).mean(axis=(0, 2))
     # A soft chord has partials only low down, so that part of the spectrum is judged apart.
     first, middle, last = (
         min(round(hz * bands.frame / rate), bands.frame // most)

@@ -1,37 +1,102 @@
 """Which treatments a recording's measures call for: the verdict suggests them, --auto applies them.
 
-Levels are in dB against the music.
+One is suggested only if there is enough noise to matter, and what it would take is known not to be
+music. Levels are in dB against the music.
 """
 
-from vinyljax.damage import DamageMap, Hiss
-from vinyljax.noise.settings import ALIKE_DB, UNHEARD_HISS_DB, USUAL_HISS_DB, Cleanup
+import math
 
-__all__ = ["suggested"]
+import numpy as np
 
-# The faintest of each that is worth a flag.
-_HISS_DB, _RUMBLE_DB = -45.0, -20.0
+from vinyljax.damage import DamageMap, Hiss, Hum, SteadyNoise
+from vinyljax.noise.settings import (
+    ALIKE_DB,
+    FAINTEST_RUMBLE_DB,
+    UNHEARD_HISS_DB,
+    USUAL_HISS_DB,
+    Cleanup,
+)
+
+__all__ = ["audible_lines", "suggested"]
+
+_SHORTEST_SECONDS = 5.0
+_FAINTEST_HISS_DB, _FAINTEST_TREBLE_DB = -45.0, -38.0
 # Hiss that is never heard alone is only guessed at, and a short passage misleads the guess.
 _UNHEARD_HISS_DB, _UNHEARD_SECONDS = -20.0, 8.0
+_FAINTEST_COVERED_DB = -45.0
+_WORN_DB = -36.0
+_WALLS_OVER_WEAR_DB = 4.0
+_MOST_MUSIC_DB = -33.0  # that a treatment may take
+_NOISE_OVER_MUSIC_DB = 6.0  # in what it takes
+
+
+def audible_lines(noise: SteadyNoise) -> list[Hum]:
+    """Where the music never stops, a faint line is not heard, nor told from the notes around it."""
+    lines = [line for line in (noise.hum, *noise.lines) if line]
+    is_exposed = noise.hiss and noise.hiss.quiet
+    return [line for line in lines if is_exposed or line.level > _FAINTEST_COVERED_DB]
 
 
 def _hiss_db(hiss: Hiss | None, seconds: float) -> float:
     if hiss and hiss.quiet:
-        return USUAL_HISS_DB if hiss.level > _HISS_DB else 0.0
+        return USUAL_HISS_DB if hiss.level > _FAINTEST_HISS_DB else 0.0
     is_plain = hiss and hiss.level > _UNHEARD_HISS_DB and seconds > _UNHEARD_SECONDS
     return UNHEARD_HISS_DB if is_plain else 0.0
 
 
+def _is_noise(taken: float | None, music: float | None) -> bool:
+    if taken is None or music is None:
+        return False
+    return music < min(_MOST_MUSIC_DB, taken - _NOISE_OVER_MUSIC_DB)
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(max(ratio, 1e-30))
+
+
+def _wear(damage: DamageMap, noise: SteadyNoise) -> float:
+    """The level of the groove's noise that is proved: by its clicks, or by being heard alone."""
+    events, source = damage.events.table, damage.source
+    energy = np.nansum(np.square(events["size"], dtype=float) * (events["end"] - events["start"]))
+    clicks = _decibels(energy / (source.frames * source.channels)) - noise.music
+    # Half of the hiss lies between the walls.
+    return max(clicks, noise.hiss.level - 3) if noise.hiss and noise.hiss.quiet else clicks
+
+
+def _is_mono(noise: SteadyNoise, wear: float) -> bool:
+    walls = noise.walls
+    if walls is None or walls.cut == "stereo" or walls.difference <= ALIKE_DB:
+        return False
+    # On a quiet record, uneven walls are as likely to be one player, a little to one side.
+    uneven = _decibels(math.tanh(walls.balance * math.log(10) / 40) ** 2)
+    if wear < _WORN_DB and not _is_noise(walls.difference, uneven):
+        return False
+    # A steady difference that the wear cannot explain is the room.
+    return walls.difference < wear + _WALLS_OVER_WEAR_DB and _is_noise(
+        walls.difference, noise.music_in_side
+    )
+
+
+def _highcut(noise: SteadyNoise) -> float | None:
+    if not (noise.music_ends and noise.hiss):
+        return None
+    hz, density = np.array(noise.hiss.hz), 10 ** (np.array(noise.hiss.lateral) / 10)
+    above = _decibels(np.trapezoid(density * (hz > noise.music_ends), hz)) - noise.music
+    return noise.music_ends if above > _FAINTEST_TREBLE_DB else None
+
+
 def suggested(damage: DamageMap) -> Cleanup:
-    """Nothing, if nothing was measured."""
-    noise = damage.noise
-    if noise is None:
+    """Nothing, if nothing was measured or the recording is too short to tell."""
+    noise, seconds = damage.noise, damage.source.seconds
+    if noise is None or seconds < _SHORTEST_SECONDS:
         return Cleanup()
-    hiss, walls = _hiss_db(noise.hiss, damage.source.seconds), noise.walls
-    # With no sign of a groove, what differs between the channels is more likely the room.
-    is_worn = len(damage.events) > 0 or hiss > 0
+    # With no sign of a groove, whatever is steady is more likely the room, or played.
+    is_record = len(damage.events) > 0 or bool(noise.hiss and noise.hiss.quiet)
+    has_rumble = noise.rumble is not None and noise.rumble > FAINTEST_RUMBLE_DB
     return Cleanup(
-        hum=bool(noise.hum),
-        rumble=noise.rumble is not None and noise.rumble > _RUMBLE_DB,
-        hiss=hiss,
-        mono=bool(is_worn and walls and walls.cut != "stereo" and walls.difference > ALIKE_DB),
+        hum=bool(audible_lines(noise)),
+        rumble=is_record and has_rumble and _is_noise(noise.rumble, noise.music_in_rumble),
+        hiss=_hiss_db(noise.hiss, seconds),
+        mono=noise.live_channel is not None or _is_mono(noise, _wear(damage, noise)),
+        highcut=_highcut(noise),
     )

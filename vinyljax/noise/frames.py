@@ -23,7 +23,7 @@ __all__ = [
 ]
 
 TINY = 1e-20  # a power under that of any recording, which keeps silence from dividing by zero
-_LOW_HZ = 2500  # hum and rumble lie under this
+_LOW_HZ = 2500  # rumble, and hum that is no buzz, lie under this
 
 
 def frame_size(seconds: float, rate: int) -> int:
@@ -66,14 +66,14 @@ def _advances(samples: int, phases: int) -> Complex[np.ndarray, "bins phases"]:
 
 
 def to_low_spectrum(
-    audio: Float[np.ndarray, "channels samples"], rate: int
+    audio: Float[np.ndarray, "channels samples"], rate: int, top_hz: float = _LOW_HZ
 ) -> tuple[Complex[np.ndarray, "channels bins"], float]:
-    """The real FFT of an excerpt, as if it were sampled at a lower rate; and that rate.
+    """The real FFT of an excerpt, as if sampled at a rate that just holds `top_hz`; and that rate.
 
     It is put together from the FFTs of every few samples. These run side by side in the
     processor's vectors, several times as fast as one long FFT.
     """
-    phases = 1 << max(0, int(np.log2(rate / 2 / _LOW_HZ)))
+    phases = 1 << max(0, int(np.log2(rate / 2 / max(top_hz, _LOW_HZ))))
     spectra = fft.rfft(audio.reshape(len(audio), -1, phases), axis=1)
     return np.vecdot(_advances(audio.shape[1], phases), spectra) / phases, rate / phases
 

@@ -12,10 +12,12 @@ Powers are in units of the hiss, so noise alone is 1. Three things keep the resu
 import numpy as np
 from jaxtyping import Complex, Float
 
-from vinyljax.damage import Hiss, Walls
+from vinyljax.damage import Hiss
 from vinyljax.noise.bands import background, bands_at, calm_spectra
 from vinyljax.noise.floor import follow_hiss
 from vinyljax.noise.frames import TINY, blurred, from_spectra, power, to_spectra
+from vinyljax.noise.plan import NoisePlan
+from vinyljax.noise.swells import burst_gains, find_swish, noise_bursts
 
 __all__ = ["without_hiss"]
 
@@ -27,6 +29,8 @@ _FRAMES_AROUND, _BINS_AROUND = 2, 1
 _REGION_BINS = 8
 _THRESHOLD = 1.25
 _THRESHOLD_IN_NOISE = 3.6
+_BURSTING = 1.5  # the noise above the music rises this much in a tenth of the frames
+_UNDER_BURSTS = 0.8  # the gain between bursts, against that in them
 _LEAST_SHARE = 0.1  # of mid's hiss that the side is taken to have, and the reverse
 
 
@@ -47,17 +51,19 @@ def _thresholds(powers: Plane) -> Plane:
     return thresholds[:, np.minimum(np.arange(bins), bins - 2) // _REGION_BINS]
 
 
-def _gains(powers: Plane, thresholds: Plane, least: float) -> Plane:
+def _gains(powers: Plane, thresholds: Plane, least: float | Plane) -> Plane:
     return np.maximum(1 - thresholds / np.maximum(powers, thresholds), least)
 
 
-def _filter_alike(spectra: Spectra, hiss: Plane, least: float) -> None:
+def _filter_alike(spectra: Spectra, hiss: Plane, least: float | Plane) -> None:
     """One gain for all channels."""
     powers = power(spectra).mean(axis=0) / hiss
     spectra *= _gains(_local(powers), _thresholds(powers), least)
 
 
-def _filter_pair(spectra: Spectra, hiss: Float[np.ndarray, "2 frames bins"], least: float) -> None:
+def _filter_pair(
+    spectra: Spectra, hiss: Float[np.ndarray, "2 frames bins"], least: float | Plane
+) -> None:
     """One gain for each eigenvector of the local covariance of mid and side."""
     scale = np.sqrt(hiss)
     spectra *= 1 / scale
@@ -79,47 +85,76 @@ def _filter_pair(spectra: Spectra, hiss: Float[np.ndarray, "2 frames bins"], lea
     spectra *= scale
 
 
-def _hiss_in(audio: Channels, rate: int, hiss: Hiss, merged: Walls | None) -> np.ndarray:
-    """The `(2, steps, bands)` lateral and vertical hiss of an excerpt."""
-    bands, heard = bands_at(rate), background(calm_spectra(audio, rate), rate)
-    learnt = np.array([np.interp(bands.hz, hiss.hz, one) for one in (hiss.lateral, hiss.vertical)])
-    learnt = 10 ** (learnt / 10) * rate / 2 + TINY
-    if merged:  # the merge keeps the direction of the cut, and drops the other
-        learnt = np.array([learnt[int(merged.cut == "vertical")], np.full(len(bands.hz), TINY)])
-    whole = learnt.sum(axis=0)
-    return follow_hiss(whole, heard.lateral + heard.vertical, bands) * (learnt / whole)[:, None]
+def _learnt(hiss: Hiss, plan: NoisePlan) -> Float[np.ndarray, "2 bands"]:
+    """The lateral and the vertical hiss that is left by the stages before."""
+    hz = bands_at(plan.rate).hz
+    learnt = np.array([np.interp(hz, hiss.hz, one) for one in (hiss.lateral, hiss.vertical)])
+    learnt = 10 ** (learnt / 10) * plan.rate / 2 + TINY
+    if not plan.mono:
+        return learnt
+    # A merge keeps the direction of the cut. A live channel has twice the mean of the two.
+    kept = learnt[int(plan.walls.cut == "vertical")] if plan.walls else 2 * learnt.sum(axis=0)
+    return np.array([kept, np.full(len(hz), TINY)])
 
 
-def without_hiss(
-    audio: Channels, rate: int, hiss: Hiss, decibels: float, merged: Walls | None
-) -> Channels:
+def _steady_hiss(
+    audio: Channels, rate: int, learnt: Float[np.ndarray, "2 bands"]
+) -> Float[np.ndarray, "2 steps bands"]:
+    heard, whole = background(calm_spectra(audio, rate), rate), learnt.sum(axis=0)
+    followed = follow_hiss(whole, heard.lateral + heard.vertical, bands_at(rate))
+    return followed * (learnt / whole)[:, None]
+
+
+def without_hiss(audio: Channels, hiss: Hiss, plan: NoisePlan) -> Channels:
     """Lower the hiss in an excerpt.
 
     Args:
         audio: A whole number of steps. The first and last frame come out wrong.
-        rate: The sample rate.
         hiss: What was learnt from the whole recording.
-        decibels: The most that any sound is lowered by.
-        merged: The walls that `audio` is the merge of, if it is one.
+        plan: For how much, and for what has been done to `audio`.
     """
-    bands, levels = bands_at(rate), _hiss_in(audio, rate, hiss, merged)
-    is_pair, size, least = len(audio) == 2, 2 * bands.frame, 10 ** (-decibels / 20)
-    if is_pair:
-        audio = np.stack([audio[0] + audio[1], audio[0] - audio[1]]) / 2
-        levels = np.maximum(levels, _LEAST_SHARE * levels[::-1])
-    else:
-        levels = levels.sum(axis=0, keepdims=True)
-    spectra = to_spectra(audio, size)
+    rate, bands, learnt = plan.rate, bands_at(plan.rate), _learnt(hiss, plan)
+    is_pair, size = len(audio) == 2, 2 * bands.frame
+    least: float | Plane = 10 ** (-plan.hiss_db / 20)
+
+    def own(parts: np.ndarray) -> np.ndarray:
+        """From lateral and vertical to what is filtered: mid and side, or all channels as one."""
+        if is_pair:
+            return np.maximum(parts, _LEAST_SHARE * parts[::-1])
+        return parts.sum(axis=0, keepdims=True)
+
+    spectra = to_spectra(_turned(audio) / 2 if is_pair else audio, size)
     # From bands to bins on a scale of decibels, and from steps to frames.
     hz = np.linspace(0, rate / 2, spectra.shape[-1])
     spreading = np.array([np.interp(hz, bands.hz, one) for one in np.eye(len(bands.hz))])
     # Hiss more than 150 dB under the peak would overflow the ratios.
     faintest = max(1e-15 * float(np.abs(audio).max()) ** 2, TINY)
-    planes = np.exp(np.log(levels + faintest) @ spreading).astype(np.float32)
+
+    def in_bins(levels: np.ndarray) -> np.ndarray:
+        return np.exp(np.log(own(levels) + faintest) @ spreading).astype(np.float32)
+
+    powers = power(spectra) if is_pair else power(spectra).mean(axis=0, keepdims=True)
+    swish = find_swish(powers / in_bins(learnt[:, None]), hz, hiss)
+    if swish is not None:  # what is left once the swells are divided out is steady
+        level = from_spectra(spectra / np.sqrt(swish))
+        audio = _turned(level) if is_pair else level
+    planes = in_bins(_steady_hiss(audio, rate, learnt))
     planes = planes[:, (np.arange(spectra.shape[1]) + 1) * bands.frame // bands.step_samples]
+    if swish is not None:
+        planes *= swish
+    if plan.music_ends:
+        ratios = powers.sum(axis=0) / planes.sum(axis=0)
+        bursts = noise_bursts(ratios, hz, plan.music_ends)
+        planes *= bursts
+        if np.quantile(bursts[:, np.searchsorted(hz[:-1], plan.music_ends)], 0.9) > _BURSTING:
+            least = np.maximum(least, _UNDER_BURSTS * burst_gains(ratios / bursts, hz))
     if not is_pair:
         _filter_alike(spectra, planes[0], least)
         return from_spectra(spectra)
     _filter_pair(spectra, planes, least)
-    mid, side = from_spectra(spectra)
-    return np.stack([mid + side, mid - side])
+    return _turned(from_spectra(spectra))
+
+
+def _turned(pair: Channels) -> Channels:
+    """Left and right from mid and side; or twice mid and side from left and right."""
+    return np.stack([pair[0] + pair[1], pair[0] - pair[1]])

@@ -1,4 +1,4 @@
-"""Find hum, and follow it through an excerpt.
+"""Measure a steady tone and its harmonics, and follow them through an excerpt.
 
 Each harmonic is shifted down to 0 Hz, which leaves a slow complex envelope. Hum is the part of it
 that holds still. Every estimate is a mean in which a moment counts for less the more music it
@@ -10,28 +10,30 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Complex, Float
-from scipy import fft, linalg
+from scipy import fft
 
 from vinyljax.damage import Hum
 from vinyljax.noise.frames import TINY, blurred, decibels, power
 
-__all__ = ["MAINS_HZ", "Lines", "find_hum", "hum_spectrum", "measure_lines"]
+__all__ = ["LOW_HARMONICS", "Lines", "find_hum", "hum_spectrum", "measure_lines"]
 
 Spectrum = Complex[np.ndarray, "channels bins"]
 Envelopes = Complex[np.ndarray, "channels harmonics points"]
 Weights = Float[np.ndarray, "channels harmonics points"]
 
-MAINS_HZ = (50.0, 60.0)
-_MOST_HARMONICS = 40
+LOW_HARMONICS = 40  # these drift too little to need following while they are measured
 _POINTS_A_SECOND = 16
+_WIDENING = 3  # a buzz's highest harmonics stray this many times farther than those points reach
 _POINTS_A_DRAW = 2.7  # neighbouring points share their noise: this many make one independent draw
 _MUSIC_REACH = 5  # points over which the music's power is averaged
 _SEARCH_HZ = 0.25
 _DRIFT_HZ = 0.015  # how far the frequency is expected to wander in a second
 _SURE = 12.0  # a line's power over the variance of its estimate
-_HARMONICS_BY_ROUND = (1, 1, 2, 2, 3, 4, 6, 8, 12, _MOST_HARMONICS, _MOST_HARMONICS)
-_FAINTEST_DB = -65.0
+_COMB_POINTS, _COMB_HZ = 8, 0.08
+_CLEAR_COMB = 1.8  # about four standard errors
+_HARMONICS_BY_ROUND = (1, 1, 2, 2, 3, 4, 6, 8, 12, 40, 40, 60, 90, 140, 220, 400, 400)
 
 
 class Lines(NamedTuple):
@@ -42,40 +44,83 @@ class Lines(NamedTuple):
     variances: Float[np.ndarray, "channels harmonics"]  # what chance alone would give
 
 
-class _Grid(NamedTuple):
-    """Where an excerpt's harmonics lie in its spectrum."""
-
-    bins: np.ndarray  # (harmonics, points)
-    turns: Complex[np.ndarray, "harmonics points"]  # from the nearest bin to the very frequency
-    orders: Float[np.ndarray, "harmonics 1"]
-    times: Float[np.ndarray, " points"]
-    taper: Float[np.ndarray, " points"]
-
-
-@lru_cache(8)
-def _grid(samples: int, rate: float, hz: float) -> _Grid:
-    seconds = samples / rate
-    points = fft.next_fast_len(round(_POINTS_A_SECOND * seconds))
-    count = min(_MOST_HARMONICS, int((rate / 2 - _POINTS_A_SECOND) / hz))
-    orders, offsets = np.arange(1, count + 1)[:, None], fft.fftfreq(points, 1 / points)
-    centres, times = orders * hz * seconds, np.arange(points) / points * seconds
-    turns = np.exp(2j * np.pi * (np.rint(centres) - centres) * times / seconds)
-    bins = np.rint(np.rint(centres) + offsets).astype(int)
-    taper = np.cos(np.pi * offsets / points) ** 2
-    return _Grid(
-        bins, turns.astype(np.complex64), *(x.astype("f4") for x in (orders, times, taper))
-    )
-
-
 def _turns(angles: Float[np.ndarray, "*shape"]) -> Complex[np.ndarray, "*shape"]:
     """`exp(1j * angles)`, which NumPy is slow at."""
-    angles = angles.astype(np.float32)
-    return np.cos(angles) + 1j * np.sin(angles)
+    angles, turns = angles.astype(np.float32), np.empty(angles.shape, np.complex64)
+    turns.real, turns.imag = np.cos(angles), np.sin(angles)
+    return turns
 
 
-def _envelopes(spectrum: Spectrum, grid: _Grid) -> Envelopes:
-    scale = len(grid.times) / (spectrum.shape[1] - 1)
-    return fft.ifft(spectrum[:, grid.bins] * (grid.taper * scale)) * grid.turns
+class _Series:
+    """The first `count` harmonics of `hz` in an excerpt, or as many as its spectrum holds."""
+
+    def __init__(self, spectrum: Spectrum, rate: float, hz: float, count: int) -> None:
+        seconds = 2 * (spectrum.shape[1] - 1) / rate
+        points = fft.next_fast_len(round(_POINTS_A_SECOND * seconds))
+        wide = points * _WIDENING
+        count = min(count, int((rate / 2 - _POINTS_A_SECOND * _WIDENING) / hz))
+        self.orders = np.arange(1, count + 1, dtype=np.float32)[:, None]
+        self.times = np.arange(points) / points * seconds
+        self._wide_times, self._seconds = np.arange(wide) / wide * seconds, seconds
+        centres = self.orders * np.float64(hz * seconds)
+        self._bins = np.rint(np.rint(centres) + fft.fftfreq(wide, 1 / wide)).astype(int)
+        self._misses = 2 * np.pi * (centres - np.rint(centres)) / seconds  # of the nearest bins
+        offsets = np.rint(fft.fftfreq(points, 1 / points))
+        self._near = offsets.astype(int)
+        self._taper = (np.cos(np.pi * offsets / points) ** 2).astype(np.float32)
+        # A hard edge would ring through the whole excerpt.
+        self._edges = np.minimum(1, 4 * np.cos(np.pi * fft.fftfreq(wide)) ** 2).astype(np.float32)
+        self._spectrum, self._scale = spectrum, points / (spectrum.shape[1] - 1)
+
+    def envelopes(self) -> Envelopes:
+        near = self._spectrum[:, self._bins[:, self._near]] * (self._taper * self._scale)
+        return fft.ifft(near) * _turns(-self._misses * self.times)
+
+    def along(self, phase: Float[np.ndarray, " points"], count: int | None = None) -> Envelopes:
+        """The envelopes, each turned back by its multiple of the first harmonic's `phase`."""
+        wide = self._wide(phase, count)
+        return fft.ifft(fft.fft(wide)[..., self._near] * (self._taper * self._scale))
+
+    def spectrum_of(self, envelopes: Envelopes, phase: Float[np.ndarray, " points"]) -> Spectrum:
+        """The inverse of `along`."""
+        wide = np.zeros((*envelopes.shape[:2], len(self._wide_times)), np.complex64)
+        wide[..., self._near] = fft.fft(envelopes) * (np.minimum(1, 2 * self._taper) / self._scale)
+        lines, result = fft.fft(fft.ifft(wide) * self._turns(phase)), np.zeros_like(self._spectrum)
+        for bins, line in zip(self._bins, lines.swapaxes(0, 1), strict=True):
+            result[:, bins] += line * self._edges
+        return result
+
+    def comb_phase(
+        self, usable: Bool[np.ndarray, " points"]
+    ) -> Float[np.ndarray, " points"] | None:
+        """A buzz's phase, from the comb that fits each half second best; None if none stands out.
+
+        The music often hides the low harmonics, and the high ones alone would slip by whole turns.
+        """
+        wide = self._wide(0 * self.times)
+        size, step = _COMB_POINTS * _WIDENING, self._wide_times[1]
+        frames = np.lib.stride_tricks.sliding_window_view(wide, size, axis=-1)[:, :, :: size // 2]
+        powers = power(fft.fft(frames, 4 * size)).sum(axis=0)
+        powers = np.sqrt(powers / (powers.mean(axis=-1, keepdims=True) + TINY)).swapaxes(1, 2)
+        offsets = np.linspace(-_COMB_HZ, _COMB_HZ, 161)
+        columns = np.rint(self.orders * offsets * step * 4 * size).astype(int) % (4 * size)
+        fits = np.ascontiguousarray(powers)[np.arange(len(powers))[:, None], columns].sum(axis=0).T
+        fits = (fits - np.median(fits, axis=1, keepdims=True)) / np.sqrt(len(powers))
+        middles = (np.arange(len(fits)) + 1) * (_COMB_POINTS // 2)
+        clear = (fits.max(axis=1) > _CLEAR_COMB) & usable[middles]
+        if clear.sum() < 0.6 * usable[middles].sum():
+            return None
+        tops = np.maximum(fits - 0.7 * fits.max(axis=1, keepdims=True), 0)[clear]
+        hz = np.interp(self.times, self.times[middles[clear]], tops @ offsets / tops.sum(axis=1))
+        return 2 * np.pi * self.times[1] * (np.cumsum(hz) - hz / 2)
+
+    def _wide(self, phase: np.ndarray, count: int | None = None) -> np.ndarray:
+        wide = fft.ifft(self._spectrum[:, self._bins[:count]] * self._edges)
+        return wide * self._turns(phase, count).conj()
+
+    def _turns(self, phase: np.ndarray, count: int | None = None) -> np.ndarray:
+        times, wide = self._wide_times, np.interp(self._wide_times, self.times, phase)
+        return _turns(self.orders[:count] * wide + self._misses[:count] * times)
 
 
 def _usable(sounding: Bool[np.ndarray, " hops"], points: int) -> Bool[np.ndarray, " points"]:
@@ -84,9 +129,15 @@ def _usable(sounding: Bool[np.ndarray, " hops"], points: int) -> Bool[np.ndarray
     return blurred(gaps, 2) == 0
 
 
+@lru_cache(8)
+def _blurring(points: int, reach: int) -> Float[np.ndarray, "points points"]:
+    """`blurred` as a matrix, which is quicker on rows this short."""
+    return blurred(np.eye(points, dtype=np.float32), reach)
+
+
 def _nearby_power(envelopes: Envelopes, usable: Bool[np.ndarray, " points"], reach: int) -> Weights:
-    share = blurred(usable.astype(np.float32), reach)
-    return blurred(power(envelopes) * usable, reach) / (share + TINY)
+    means = usable[:, None] * _blurring(len(usable), reach)
+    return power(envelopes) @ (means / (means.sum(axis=0) + TINY))
 
 
 def _weights(music: Envelopes, usable: Bool[np.ndarray, " points"]) -> Weights:
@@ -110,60 +161,57 @@ def _chance(music: Envelopes, weights: Weights) -> Float[np.ndarray, "channels h
     return np.maximum(1 / total, np.minimum(above, below) / 3)
 
 
-@lru_cache(4)
-def _trials(samples: int, rate: float, hz: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """Offsets from `hz`, and the `(harmonics, points, offsets)` turns that would undo each."""
-    grid, offsets = _grid(samples, rate, hz), np.arange(-reach, reach + 1e-9, 0.005)
-    return offsets, _turns(-2 * np.pi * (grid.orders * grid.times)[..., None] * offsets)
-
-
-def _best_offset(
-    envelopes: Envelopes, weights: Weights, offsets: np.ndarray, turns: np.ndarray
-) -> float:
-    """Which of the `_trials` makes the envelopes hold most still."""
+def _best_offset(envelopes: Envelopes, weights: Weights, step: float, reach: float) -> float:
+    """The change of frequency, in hertz and within `reach`, that holds the envelopes most still."""
     scaled = weights * envelopes / np.sqrt(weights.sum(axis=-1, keepdims=True))
-    sums = scaled.astype(np.complex64).swapaxes(0, 1) @ turns[: scaled.shape[1]]
-    return float(offsets[np.sum(power(sums) ** 2, axis=(0, 1)).argmax()])
+    size = fft.next_fast_len(8 * scaled.shape[-1])
+    stillness = np.sum(power(fft.fft(scaled.astype(np.complex64), size)) ** 2, axis=0)
+    offsets, rows = np.arange(-reach, reach + 1e-9, 0.005), np.arange(len(stillness))[:, None]
+    columns = np.rint((rows + 1) * offsets * step * size).astype(int) % size
+    return float(offsets[stillness[rows, columns].sum(axis=0).argmax()])
 
 
 def measure_lines(
-    spectrum: Spectrum, sounding: Bool[np.ndarray, " hops"], rate: float, hz: float, roughly: bool
+    spectrum: Spectrum,
+    sounding: Bool[np.ndarray, " hops"],
+    rate: float,
+    hz: float,
+    count: int,
+    roughly: bool,
 ) -> Lines | None:
     """Fit hum of one frequency to an excerpt of a few seconds.
 
     Args:
-        spectrum: The low spectrum of the excerpt.
+        spectrum: The spectrum of the excerpt, or its low part.
         sounding: Which of its equal parts are not digital silence.
         rate: The sample rate of `spectrum`.
         hz: Where to look.
+        count: How many harmonics to measure, up to `LOW_HARMONICS`.
         roughly: Whether `hz` is someone's guess, so that the search must be wider.
 
     Returns:
         None if under a second of it can be used.
     """
-    samples = 2 * (spectrum.shape[1] - 1)
-    grid = _grid(samples, rate, hz)
-    usable = _usable(sounding, len(grid.times))
-    if usable.sum() < _POINTS_A_SECOND:
+    series = _Series(spectrum, rate, hz, count)
+    usable = _usable(sounding, len(series.times))
+    if usable.sum() < _POINTS_A_SECOND or not len(series.orders):
         return None
-    envelopes = _envelopes(spectrum, grid)
+    envelopes = series.envelopes()
     weights = _weights(envelopes, usable)
-    trials = _trials(samples, rate, hz, _SEARCH_HZ * (4 if roughly else 1))
-    offset = _best_offset(envelopes, weights, *trials)
-    envelopes *= _turns(-2 * np.pi * offset * grid.orders * grid.times)
+    offset = _best_offset(envelopes, weights, series.times[1], _SEARCH_HZ * (4 if roughly else 1))
+    envelopes *= _turns(-2 * np.pi * offset * series.orders * series.times)
     for _ in range(2):
         means, weights = _steady(envelopes, weights, usable)
     powers, variances = power(means[..., 0]), _chance(envelopes - means, weights)
     return Lines(hz + offset, powers.astype(float), variances.astype(float))
 
 
-def find_hum(excerpts: Sequence[Lines], music: float, named: bool) -> Hum | None:
+def find_hum(excerpts: Sequence[Lines], music: float) -> Hum | None:
     """Decide whether the lines of a recording's excerpts are hum.
 
     Args:
         excerpts: The results of `measure_lines` near one frequency.
         music: The music's mean power.
-        named: Whether the user has named this frequency, so that no hum is too faint to count.
 
     Returns:
         The hum, or None.
@@ -174,7 +222,9 @@ def find_hum(excerpts: Sequence[Lines], music: float, named: bool) -> Hum | None
     clearness = powers / variances
     seen = clearness > _SURE
     # A note comes and goes. Hum is there whenever the music is quiet enough to show it.
-    typical = np.ma.median(np.ma.masked_array(powers, ~seen), axis=0).filled(0)
+    ranked, count = np.sort(np.where(seen, powers, np.inf), axis=0), seen.sum(axis=0)
+    middles = np.take_along_axis(ranked, np.array([count - 1, count]) // 2, axis=0)
+    typical = np.where(count, middles.mean(axis=0), 0)  # the median where it is seen
     missed = (variances * 2 * _SURE < typical) & (powers < typical / 6)
     proof = np.sum(seen * np.minimum(clearness, 10 * _SURE), axis=0)
     lines = (proof > 0) & (missed.sum(axis=0) <= seen.sum(axis=0) / 3)
@@ -186,7 +236,7 @@ def find_hum(excerpts: Sequence[Lines], music: float, named: bool) -> Hum | None
     is_series = len(orders) >= 3 and np.gcd.reduce(orders) <= 2
     found = is_series or np.max(proof[:3]) > 4 * _SURE
     level = decibels(np.sum(typical * lines) / len(lines) / 2 / music)
-    if not found or (level < _FAINTEST_DB and not named):
+    if not found:
         return None
     unseen = np.quantile(powers + variances, 0.25, axis=0)
     ceilings = np.where(lines, typical, unseen).max(axis=0)
@@ -204,7 +254,7 @@ def _smoothed(
     for row, products in enumerate(([1, 4, 1], [-2, -2], [1])):
         diagonals[row, : len(phase) - row] = stiffness * np.convolve(ones, products)
     diagonals[0] += precision + 1e-4
-    return linalg.solveh_banded(diagonals, (precision + 1e-4) * phase, lower=True)
+    return scipy.linalg.solveh_banded(diagonals, (precision + 1e-4) * phase, lower=True)
 
 
 def hum_spectrum(
@@ -213,7 +263,7 @@ def hum_spectrum(
     """The hum in an excerpt.
 
     Args:
-        spectrum: The low spectrum of the excerpt, whose first and last second are only context.
+        spectrum: The spectrum of the excerpt, whose first and last second are only context.
         sounding: Which of its equal parts are not digital silence.
         rate: The sample rate of `spectrum`.
         hum: What `find_hum` found in the whole recording.
@@ -221,45 +271,40 @@ def hum_spectrum(
     Returns:
         The part of `spectrum` to subtract.
     """
-    samples, result = 2 * (spectrum.shape[1] - 1), np.zeros_like(spectrum)
-    grid = _grid(samples, rate, hum.hz)
-    usable = _usable(sounding, len(grid.times))
-    if usable.sum() < _POINTS_A_SECOND:
-        return result
-    ceilings, known = np.zeros(len(grid.orders)), hum.harmonics[: len(grid.orders)]
-    ceilings[: len(known)] = 10 ** (np.array(known) / 20)
-    envelopes = _envelopes(spectrum, grid)
-    weights = _weights(envelopes, usable)
-    trials = _trials(samples, rate, hum.hz, _SEARCH_HZ)
-    phase = 2 * np.pi * grid.times * _best_offset(envelopes[:, :8], weights[:, :8], *trials)
+    lowest = _Series(spectrum, rate, hum.hz, min(8, len(hum.harmonics)))
+    usable, times = _usable(sounding, len(lowest.times)), lowest.times
+    if usable.sum() < _POINTS_A_SECOND or not len(lowest.orders):
+        return np.zeros_like(spectrum)
+    envelopes = lowest.envelopes()
+    offset = _best_offset(envelopes, _weights(envelopes, usable), times[1], _SEARCH_HZ)
+    series = _Series(spectrum, rate, hum.hz + offset, len(hum.harmonics))
+    ceilings = 10 ** (np.array(hum.harmonics[: len(series.orders)], np.float32) / 20)
+    weights, phase = _weights(series.envelopes(), usable), np.zeros(len(times))
     # The nth harmonic cannot tell phases an nth of a turn apart, so the low ones settle it first.
-    for count in _HARMONICS_BY_ROUND:
-        orders = grid.orders[:count]
-        still = envelopes[:, :count] * _turns(-orders * phase)
+    counts = [n for n in _HARMONICS_BY_ROUND if n <= max(LOW_HARMONICS, 1.5 * len(ceilings))]
+    if len(ceilings) > LOW_HARMONICS and (comb := series.comb_phase(usable)) is not None:
+        phase, counts = comb, [len(ceilings)] * 4
+    for count in counts:
+        still, orders = series.along(phase, count), series.orders[:count]
         means, own = _steady(still, weights[:, :count], usable)
         weights[:, :count] = own
         sure = _sure_part(means, 1 / own.sum(axis=-1, keepdims=True), ceilings[:count])
         pull = np.sum(2 * own * orders * np.imag(still * sure.conj()), axis=(0, 1))
         precision = np.sum(2 * own * orders**2 * power(sure), axis=(0, 1)).astype(float)
         if np.minimum(precision, 1).sum() > _SURE:
-            phase = _smoothed(phase + pull / (precision + TINY), precision, grid.times[1])
-    turns = _turns(grid.orders * phase)
-    still = envelopes / turns
+            phase = _smoothed(phase + pull / (precision + TINY), precision, times[1])
+    still = series.along(phase)
     means, weights = _steady(still, weights, usable)
     sure = _sure_part(means, _chance(still - means, weights)[..., None], ceilings)
     # Each harmonic may swell and turn a little on its own, as when the arm nears the motor.
-    nearby = np.exp(-0.5 * (np.subtract.outer(grid.times, grid.times) / 1.5) ** 2)
+    nearby = np.exp(-0.5 * (np.subtract.outer(times, times) / 1.5) ** 2).astype(np.float32)
     allowed = 0.1**2 * power(sure)
     strayed = (weights * (still - sure)) @ nearby
     own = sure + allowed * strayed / (allowed * (weights @ nearby) + 1)
     # Where the recording is faded or cut, less is there than the model says.
     there = _nearby_power(still, usable, 4)
     own *= np.where(usable, np.minimum(1, np.sqrt(2 * there / (power(own) + TINY))), 1)
-    scale = (spectrum.shape[1] - 1) / len(grid.times)
-    lines = fft.fft(own * turns / grid.turns) * (scale * np.minimum(1, 2 * grid.taper))
-    for bins, line in zip(grid.bins, lines.swapaxes(0, 1), strict=True):
-        result[:, bins] += line
-    return result
+    return series.spectrum_of(own, phase)
 
 
 def _sure_part(

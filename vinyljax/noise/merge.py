@@ -16,7 +16,15 @@ from vinyljax.noise.bands import bands_at
 from vinyljax.noise.frames import TINY, blurred, from_spectra, power, to_spectra
 from vinyljax.noise.walls import wall_gains
 
-__all__ = ["Spectra", "above", "merge_walls", "mid_and_side", "noise_in_mid", "on_the_walls"]
+__all__ = [
+    "Spectra",
+    "above",
+    "merge_walls",
+    "mid_and_side",
+    "noise_in_mid",
+    "on_the_walls",
+    "wall_responses",
+]
 
 Signal = Float[np.ndarray, " samples"]
 Pair = Float[np.ndarray, "2 samples"]
@@ -35,7 +43,7 @@ _DOUBT = 0.25  # how far the side must stand out of the music before the lean is
 _FROM_ABOVE = 0.7  # a flaw is on the same wall in every band, and shows best in the treble
 
 
-def _responses(walls: Walls, rate: int, bins: int) -> Complex[np.ndarray, "2 1 bins"]:
+def wall_responses(walls: Walls, rate: int, bins: int) -> Complex[np.ndarray, "2 1 bins"]:
     """How each wall gives the music, against one half way between them in level and in time."""
     turn = np.exp(0.5j * np.pi * walls.delay * rate * np.linspace(0, 1, bins))
     return (wall_gains(walls)[:, None] * [turn, 1 / turn])[:, None].astype(np.complex64)
@@ -44,14 +52,14 @@ def _responses(walls: Walls, rate: int, bins: int) -> Complex[np.ndarray, "2 1 b
 def mid_and_side(audio: Pair, walls: Walls, rate: int) -> tuple[Spectra, Spectra]:
     """Of the matched walls, in an excerpt of a whole number of steps."""
     spectra = to_spectra(audio, 2 * bands_at(rate).frame)
-    spectra *= 0.5 / _responses(walls, rate, spectra.shape[-1])
+    spectra *= 0.5 / wall_responses(walls, rate, spectra.shape[-1])
     return spectra[0] + spectra[1], spectra[0] - spectra[1]
 
 
 def on_the_walls(mids: Spectra, sides: Spectra, walls: Walls, rate: int) -> Pair:
     """The inverse of `mid_and_side`."""
     spectra = np.stack([mids + sides, mids - sides])
-    spectra *= _responses(walls, rate, spectra.shape[-1])
+    spectra *= wall_responses(walls, rate, spectra.shape[-1])
     return from_spectra(spectra)
 
 

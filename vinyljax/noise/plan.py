@@ -26,25 +26,30 @@ class NoisePlan(NamedTuple):
 
     rate: int
     kept: Spans
-    hum: Hum | None
+    hums: tuple[Hum, ...]
     rumble_hz: float | None
     mono: bool
-    walls: Walls | None
+    walls: Walls | None  # None unless two channels play
+    live_channel: int | None
     hiss: Hiss | None
     hiss_db: float
+    music_ends: float | None
     highcut_hz: float | None
     notes: tuple[str, ...]  # for the user: where the plan falls short of what was asked
 
     @property
     def is_idle(self) -> bool:
-        return not (self.hum or self.rumble_hz or self.mono or self.hiss or self.highcut_hz)
+        return not (self.hums or self.rumble_hz or self.mono or self.hiss or self.highcut_hz)
 
 
 def with_measures(damage: DamageMap, read: Callable[[], Blocks]) -> DamageMap:
     """The map with all that `suggested` goes by, which labels and older maps lack."""
     if damage.noise and damage.noise.is_complete:
         return damage
-    return replace(damage, noise=survey_blocks(read(), damage.source.sample_rate))
+    noise = survey_blocks(read(), damage.source.sample_rate)
+    if old := damage.noise:  # someone may have edited it
+        noise = noise._replace(**{name: getattr(old, name) for name in old._fields[:5]})
+    return replace(damage, noise=noise)
 
 
 def measure_noise(cleanup: Cleanup, damage: DamageMap, read: Callable[[], Blocks]) -> SteadyNoise:
@@ -57,9 +62,11 @@ def measure_noise(cleanup: Cleanup, damage: DamageMap, read: Callable[[], Blocks
         )
     if cleanup.hum_hz and cleanup.hum_hz > source.sample_rate / 4:
         raise InputError(f"hum at {cleanup.hum_hz:g} Hz is too high for {source.sample_rate} Hz")
-    if damage.noise and not (cleanup.hum_hz or cleanup.noise):
-        return damage.noise
-    return survey_blocks(read(), source.sample_rate, cleanup.hum_hz, cleanup.noise)
+    if cleanup.hum_hz or cleanup.noise:
+        return survey_blocks(read(), source.sample_rate, cleanup.hum_hz, cleanup.noise)
+    noise = with_measures(damage, read).noise
+    assert noise is not None
+    return noise
 
 
 def plan_cleanup(
@@ -73,7 +80,7 @@ def plan_cleanup(
     Args:
         cleanup: What the user asked for.
         damage: The recording's map, for its `noise` and its `keep`.
-        read: Gives the whole recording in blocks. It is called only if the map has no `noise`,
+        read: Gives the whole recording in blocks. It is called only if the map lacks measures,
             or if `cleanup` names a frequency of hum or a span of noise.
         noise: What `measure_noise` gave, for a caller that tries one plan after another.
     """
@@ -82,9 +89,10 @@ def plan_cleanup(
         noise = SteadyNoise(0, None, None, None, None)
     noise = noise or measure_noise(cleanup, damage, read)
 
-    if cleanup.hum and not noise.hum:
-        near = f"{cleanup.hum_hz:g}" if cleanup.hum_hz else "50 or 60"
-        notes.append(f"no hum was found near {near} Hz, so none is taken out")
+    hums = tuple(filter(None, (noise.hum, *noise.lines))) if cleanup.hum else ()
+    if cleanup.hum and not hums:
+        near = f"{cleanup.hum_hz:g} Hz" if cleanup.hum_hz else "50 or 60 Hz, nor any steady tone"
+        notes.append(f"no hum was found near {near}, so none is taken out")
 
     hiss_db = cleanup.hiss
     if hiss_db and not noise.hiss:
@@ -97,12 +105,16 @@ def plan_cleanup(
             "if there is one, name it as the span of noise"
         )
 
-    walls = noise.walls if source.channels == 2 else None
-    mono = cleanup.mono and walls is not None and not are_identical(walls)
+    live = noise.live_channel if source.channels == 2 else None
+    walls = noise.walls if source.channels == 2 and live is None else None
+    mono = cleanup.mono and (live is not None or (walls is not None and not are_identical(walls)))
     if cleanup.mono and source.channels != 2:
         notes.append(f"a mono merge needs 2 channels, not {source.channels}, so none is made")
     elif cleanup.mono and not mono:
         notes.append("the two channels do not differ, so there is nothing to merge")
+    elif mono and live is not None:
+        dead, other = ("right", "left")[live], ("left", "right")[live]
+        notes.append(f"the {dead} channel is dead, so the {other} one is written to both")
     elif mono and walls and walls.cut == "stereo":
         notes.append("this record is plainly stereo, and the mono merge takes its width away")
 
@@ -115,12 +127,14 @@ def plan_cleanup(
     return NoisePlan(
         rate=source.sample_rate,
         kept=np.rint(kept).astype(np.int64),
-        hum=noise.hum if cleanup.hum else None,
+        hums=hums,
         rumble_hz=(cleanup.rumble_hz or USUAL_RUMBLE_HZ) if cleanup.rumble else None,
         mono=mono,
         walls=walls,
+        live_channel=live,
         hiss=noise.hiss if hiss_db else None,
         hiss_db=hiss_db,
+        music_ends=noise.music_ends,
         highcut_hz=highcut_hz,
         notes=tuple(notes),
     )

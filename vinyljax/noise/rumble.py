@@ -1,8 +1,9 @@
 """Rumble: all that lies under the music, and the steady vertical part of the bass."""
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Complex, Float
-from scipy import fft, ndimage
+from scipy import fft
 
 from vinyljax.noise.frames import TINY, blurred, frame_size, from_spectra, power, to_spectra
 
@@ -26,12 +27,12 @@ def _steady_part(
     signal, size = fft.irfft(spectrum), frame_size(_FRAME_SECONDS, round(rate))
     spectra = to_spectra(np.pad(signal, (size, 2 * size)), size)
     centres = (np.arange(len(spectra)) - 1) * (size // 2) * len(sounding) // len(signal)
-    heard = ndimage.binary_erosion(np.r_[sounding, False][centres.clip(-1, len(sounding))])
+    heard = scipy.ndimage.binary_erosion(np.r_[sounding, False][centres.clip(-1, len(sounding))])
     if not heard.any():
         return np.zeros_like(spectrum)
     levels = blurred(blurred(power(spectra), 1), 2, axis=0)
     floor = 2.5 * np.quantile(levels[heard], 0.2, axis=0)
-    floor = np.minimum(floor, ndimage.median_filter(floor, 9, mode="nearest"))
+    floor = np.minimum(floor, scipy.ndimage.median_filter(floor, 9, mode="nearest"))
     steady = from_spectra(spectra * np.minimum(1, floor / (levels + TINY)))
     return fft.rfft(steady[size : size + len(signal)])
 

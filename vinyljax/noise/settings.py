@@ -9,6 +9,7 @@ from vinyljax.errors import InputError
 
 __all__ = [
     "ALIKE_DB",
+    "FAINTEST_RUMBLE_DB",
     "HIGHCUT_HZ",
     "HISS_DB",
     "HUM_HZ",
@@ -30,6 +31,7 @@ USUAL_RUMBLE_HZ = 25.0
 USUAL_HISS_DB = 12.0
 UNHEARD_HISS_DB = 6.0  # what is safe where the hiss is never heard alone
 ALIKE_DB = -45.0  # walls that differ by less, against the music, are not worth merging
+FAINTEST_RUMBLE_DB = -20.0  # nor is fainter rumble worth cutting
 _SHORTEST_NOISE_SECONDS = 0.25
 
 

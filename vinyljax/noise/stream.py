@@ -22,11 +22,14 @@ __all__ = ["CONTEXT_SECONDS", "clean_blocks"]
 CONTEXT_SECONDS = 2.0  # what a passage needs on either side to sound as it does in the whole
 
 
-def _low_noise(audio: Channels, plan: NoisePlan) -> Channels:
-    """The hum and the rumble of an excerpt."""
+def _lines_and_rumble(audio: Channels, plan: NoisePlan) -> Channels:
+    """The steady lines and the rumble of an excerpt."""
     sounding = sounding_hops(audio, bands_at(plan.rate).frame)
-    spectrum, rate = to_low_spectrum(audio, plan.rate)
-    noise = hum_spectrum(spectrum, sounding, rate, plan.hum) if plan.hum else 0 * spectrum
+    top_hz = max((hum.hz * len(hum.harmonics) for hum in plan.hums), default=0)
+    spectrum, rate = to_low_spectrum(audio, plan.rate, top_hz)
+    noise = np.zeros_like(spectrum)
+    for hum in plan.hums:
+        noise += hum_spectrum(spectrum - noise, sounding, rate, hum)
     if plan.rumble_hz:
         across = across_the_music(plan.walls) if plan.walls else None
         rumble = rumble_spectrum(spectrum - noise, sounding, rate, plan.rumble_hz, across)
@@ -36,16 +39,19 @@ def _low_noise(audio: Channels, plan: NoisePlan) -> Channels:
 
 def _cleaned(plan: NoisePlan, window: Window) -> Channels:
     """Merged walls are one channel."""
-    audio, merging = np.array(window.data.T, order="C"), plan.walls if plan.mono else None
+    audio = np.array(window.data.T, order="C")
     silences = silences_in(audio, plan.rate)
-    if plan.hum or plan.rumble_hz:
-        audio -= _low_noise(audio, plan)
+    if plan.hums or plan.rumble_hz:
+        audio -= _lines_and_rumble(audio, plan)
         for start, end in silences:  # or the faint ringing there is taken for the hiss's floor
             audio[:, start:end] = 0
-    if merging:
-        audio = merge_walls(audio, merging, plan.rate)[None]
+    if plan.mono:
+        merged = (
+            merge_walls(audio, plan.walls, plan.rate) if plan.walls else audio[plan.live_channel]
+        )
+        audio = merged[None]
     if plan.hiss:
-        audio = without_hiss(audio, plan.rate, plan.hiss, plan.hiss_db, merging)
+        audio = without_hiss(audio, plan.hiss, plan)
     if plan.highcut_hz:
         audio = under_highcut(audio, plan.rate, plan.highcut_hz)
     for start, end in silences:

@@ -1,102 +1,142 @@
 """Measure the steady noise of a recording as it streams past on its way to the detector."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Float
 
-from vinyljax.damage import SteadyNoise
+from vinyljax.damage import SteadyNoise, Walls
 from vinyljax.errors import InputError
-from vinyljax.noise.bands import Background, background, bands_at, calm_spectra
+from vinyljax.noise.bands import Background, background, bands_at, calm_spectra, runs_of
+from vinyljax.noise.clipping import Limits
+from vinyljax.noise.excerpts import EXCERPT_STEPS, SOFT_EXCERPTS, Excerpt, Excerpts
 from vinyljax.noise.floor import learn_hiss
-from vinyljax.noise.frames import TINY, decibels, sounding_hops, to_low_spectrum
-from vinyljax.noise.hum import MAINS_HZ, Lines, find_hum, measure_lines
+from vinyljax.noise.frames import TINY, decibels
+from vinyljax.noise.groove import find_groove, needle_down
+from vinyljax.noise.highcut import find_end_of_music
+from vinyljax.noise.lines import Side, find_lines
+from vinyljax.noise.losses import music_in_rumble, share_of_music_in_side
 from vinyljax.noise.rumble import rumble_power
-from vinyljax.noise.walls import fit_walls, wall_products
+from vinyljax.noise.settings import ALIKE_DB, FAINTEST_RUMBLE_DB
+from vinyljax.noise.walls import fit_walls, live_channel, wall_products
 from vinyljax.runtime.windows import windows
 
 __all__ = ["Survey", "survey_blocks"]
 
 Audio = Float[np.ndarray, "_ channels"]
 
-_EXCERPT_STEPS = 20  # about five seconds, over which hum holds its frequency
-# Hum, rumble and the walls hardly change along a side and are costly to measure. So after the
-# first few excerpts they are measured only now and then, and wherever the music is softest yet.
+# The walls hardly change along a side. So after the first few excerpts they are compared only now
+# and then, and wherever the music is softest yet.
 _FIRST_EXCERPTS, _THEN_EVERY = 4, 8
+_LULL_STEPS = 4
 
 
 class Survey:
-    """Pass a recording through `watch`, then ask for the `result`. It keeps 4 MB an hour.
+    """Pass a recording through `watch`, then ask for the `result`.
+
+    It keeps half a minute of the sound, and 4 MB an hour.
 
     Args:
         rate: The sample rate.
-        hum_hz: Where to look for hum, in place of 50 and 60 Hz.
+        hum_hz: Where to look for hum, in place of everywhere.
         span: Where the hiss is alone, in seconds; by default that is looked for.
     """
 
     def __init__(
         self, rate: int, hum_hz: float | None = None, span: tuple[float, float] | None = None
     ) -> None:
-        self._rate, self._named, self._span = rate, hum_hz is not None, span
-        self._lines: dict[float, list[Lines]] = {
-            hz: [] for hz in ([hum_hz] if hum_hz else MAINS_HZ)
-        }
+        self._rate, self._bands, self._hum_hz, self._span = rate, bands_at(rate), hum_hz, span
         self._backgrounds: list[Background] = []
-        self._rumbles: list[np.ndarray] = []
+        self._kept, self._limits = Excerpts(), Limits()
         self._products: np.ndarray | None = None
-        self._energy, self._samples, self._excerpts, self._softest = 0.0, 0, 0, np.inf
+        self._energies = np.zeros(1)  # of each channel
+        self._samples, self._excerpts, self._softest = 0, 0, np.inf
 
     def watch(self, blocks: Iterable[Audio]) -> Iterator[Audio]:
         """Yield the same samples, in blocks of a few seconds."""
-        for window in windows(blocks, _EXCERPT_STEPS * bands_at(self._rate).step_samples, 0):
+        for window in windows(blocks, EXCERPT_STEPS * self._bands.step_samples, 0):
             yield window.data[window.core]  # first, so that the reader can refuse what is not sound
             audio = np.ascontiguousarray(window.data.T, np.float32)
-            energy = float(np.einsum("cn,cn->", audio, audio)) / len(audio)
-            if not np.isfinite(energy):
+            frames = audio.reshape(len(audio), -1, self._bands.frame)
+            energies = np.vecdot(frames, frames)
+            if not np.isfinite(energies).all():
                 seconds = window.start / self._rate
                 raise InputError(f"a sample after {seconds:.1f} s is NaN, infinite or far too loud")
-            self._measure(audio, window.core, energy)
+            self._measure(audio, window.core, energies)
 
     def _measure(
-        self, audio: Float[np.ndarray, "channels samples"], core: slice, energy: float
+        self, audio: Float[np.ndarray, "channels samples"], core: slice, by_frame: np.ndarray
     ) -> None:
-        rate = self._rate
-        spectra = calm_spectra(audio[:, core], rate)
-        self._backgrounds.append(background(spectra, rate))
-        sounding = sounding_hops(audio, bands_at(rate).frame)
+        spectra = calm_spectra(audio[:, core], self._rate)
+        heard, first_step = background(spectra, self._rate), len(self._backgrounds) * EXCERPT_STEPS
+        self._backgrounds.append(heard)
+        sounding, energies = by_frame.sum(axis=0) > 0, by_frame.sum(axis=1, dtype=float)
         if not sounding.any():
             return
-        samples = int(sounding.sum()) * bands_at(rate).frame
-        self._energy += energy
+        samples = int(sounding.sum()) * self._bands.frame
+        self._energies = self._energies + energies
         self._samples += samples
         self._excerpts += 1
+        self._limits.watch(audio)
+        loudness = self._bands.loudness(heard.lateral + heard.vertical)
+        loudness = loudness[loudness > 0]
+        lull = runs_of(loudness, _LULL_STEPS).mean(axis=-1).min() if len(loudness) else np.inf
+        if len(loudness) >= _LULL_STEPS or self._excerpts == 1:
+            self._kept.offer(Excerpt(audio, self._rate, first_step, sounding, lull))
         is_due = self._excerpts <= _FIRST_EXCERPTS or self._excerpts % _THEN_EVERY == 0
-        if not is_due and energy / samples > self._softest / 2:
-            return
-        self._softest = min(self._softest, energy / samples)
-        if len(audio) == 2:
+        if len(audio) == 2 and (is_due or energies.mean() / samples <= self._softest / 2):
+            self._softest = min(self._softest, energies.mean() / samples)
             before = 0 if self._products is None else self._products
             self._products = before + wall_products(spectra).astype(np.complex128)
-        spectrum, low_rate = to_low_spectrum(audio, rate)
-        for hz, found in self._lines.items():
-            if lines := measure_lines(spectrum, sounding, low_rate, hz, self._named):
-                found.append(lines)
-        self._rumbles.append(rumble_power(spectrum, sounding, low_rate))
 
     def result(self) -> SteadyNoise:
         """What the blocks that have passed hold."""
         if not self._samples:
             return SteadyNoise(decibels(TINY), None, None, None, None, clipped=0.0)
-        music, rate = max(self._energy / self._samples, TINY), self._rate
-        hums = [find_hum(found, music, self._named) for found in self._lines.values()]
-        hum = max(filter(None, hums), key=lambda hum: hum.level, default=None)
+        music, rate = max(self._energies.mean() / self._samples, TINY), self._rate
         heard = Background(*map(np.concatenate, zip(*self._backgrounds, strict=True)))
+        excerpts, groove = self._kept.softest_first(), find_groove(heard, self._bands)
+        played = needle_down(heard, self._bands, groove)
+        side = Side(music, self._samples / rate, played, bool(groove))
+        hum, lines = find_lines(excerpts, side, self._hum_hz)
         walls = None if self._products is None else fit_walls(self._products, rate)
-        under, lateral, vertical = np.median(self._rumbles, axis=0)
-        across = lateral if walls and walls.cut == "vertical" else vertical
-        rumble = decibels((under + across) / music)
-        hiss = learn_hiss(heard, rate, music, hum, self._span)
-        return SteadyNoise(decibels(music), hum, hiss, rumble, walls, clipped=0.0)
+        live = live_channel(self._energies)
+        rumble, in_rumble = _rumble(excerpts, walls if live is None else None, groove, music)
+        levels = (heard.lateral + heard.vertical)[played]
+        clipped = self._limits.clipped / (self._samples * len(self._energies))
+        return SteadyNoise(
+            music=decibels(music),
+            hum=hum,
+            hiss=learn_hiss(heard, rate, music, [*filter(None, [hum, *lines])], groove, self._span),
+            rumble=rumble,
+            walls=walls,
+            lines=lines,
+            music_in_rumble=in_rumble,
+            music_in_side=_music_in_side(excerpts, walls),
+            music_ends=find_end_of_music(levels, self._bands, excerpts, music),
+            live_channel=live,
+            clipped=float(f"{clipped:.3g}"),
+        )
+
+
+def _rumble(
+    excerpts: Sequence[Excerpt], walls: Walls | None, groove: slice | None, music: float
+) -> tuple[float, float | None]:
+    """The level of the rumble and, if that is enough to matter, of the music in it."""
+    soft = excerpts[:SOFT_EXCERPTS]
+    powers = [rumble_power(one.low[0], one.sounding, one.low[1]) for one in soft]
+    under, lateral, vertical = np.median(powers, axis=0)
+    across = lateral if walls and walls.cut == "vertical" else vertical
+    level = decibels((under + across) / music)
+    lost = music_in_rumble(excerpts, walls, groove) if level > FAINTEST_RUMBLE_DB else None
+    return level, None if lost is None else decibels(lost / music)
+
+
+def _music_in_side(excerpts: Sequence[Excerpt], walls: Walls | None) -> float | None:
+    if walls is None or walls.cut == "stereo" or walls.difference <= ALIKE_DB:
+        return None
+    share = share_of_music_in_side(excerpts, walls)
+    return None if share is None else decibels(share)
 
 
 def survey_blocks(

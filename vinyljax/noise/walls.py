@@ -6,14 +6,23 @@ from jaxtyping import Complex, Float
 from vinyljax.damage import Walls
 from vinyljax.noise.frames import TINY, blurred, decibels, power
 
-__all__ = ["across_the_music", "are_identical", "fit_walls", "wall_gains", "wall_products"]
+__all__ = [
+    "across_the_music",
+    "are_identical",
+    "fit_walls",
+    "live_channel",
+    "wall_gains",
+    "wall_products",
+]
 
 _MUSIC_HZ = (150, 6000)
 _MOST_DELAY = 0.0005
+_COARSE, _FINE = 69, 29
 _STEREO_DB = -17.0
 _WIDE_DB, _STEREO_IF_WIDE_DB = -10.0, -20.0
 _MOST_BALANCE_DB = 12.0
 _IDENTICAL_DB = -65.0
+_DEAD_DB = -20.0  # a broken lead still passes the crosstalk, and picks up hum
 
 
 def wall_products(
@@ -30,6 +39,12 @@ def wall_products(
     return np.stack(
         [products[:, order[len(order) - half :]].sum(1), products[:, order[:half]].sum(1)]
     )
+
+
+def _turns(
+    delays: np.ndarray, hz: Float[np.ndarray, " bins"]
+) -> Complex[np.ndarray, "delays bins"]:
+    return np.exp(-2j * np.pi * np.outer(delays, hz))
 
 
 def fit_walls(products: Complex[np.ndarray, "2 3 bins"], rate: int) -> Walls | None:
@@ -51,15 +66,16 @@ def fit_walls(products: Complex[np.ndarray, "2 3 bins"], rate: int) -> Walls | N
         return None
     alike = np.minimum(power(cross) / (left * right), 0.999)
     trust = alike / (1 - alike) + TINY
-    delays = np.linspace(-_MOST_DELAY, _MOST_DELAY, 2001)
-    turned = np.exp(-2j * np.pi * np.outer(delays, hz))
-    fits = np.real(turned @ (trust * np.exp(1j * np.angle(cross))))
+    delays = np.linspace(-_MOST_DELAY, _MOST_DELAY, _COARSE * _FINE)
+    # Each delay is a coarse one plus a fine one, which spares most of the exponentials.
+    coarse, fine = (_turns(some, hz) for some in (delays[::_FINE], delays[:_FINE] - delays[0]))
+    fits = np.real(coarse * trust * np.exp(1j * np.angle(cross)) @ fine.T).ravel()
     best = np.abs(fits).argmax()
     sign, balance = np.sign(fits[best]), np.exp(np.average(np.log(right / left), weights=trust))
 
     # In each part of the spectrum, the share of the music that matching leaves between the walls.
     mean = (products[:, 0].real + products[:, 1].real / balance) / 2
-    shared = sign * np.real(products[:, 2] * turned[best]) / np.sqrt(balance)
+    shared = sign * np.real(products[:, 2] * _turns(delays[best], hz)[0]) / np.sqrt(balance)
     sides, mids = (mean - shared) / 2, (mean + shared) / 2
     side, mid = (blurred(loud - soft, 2) for loud, soft in (sides, mids))
     musical = mid > blurred(mids[1], 2) / 2
@@ -82,6 +98,12 @@ def fit_walls(products: Complex[np.ndarray, "2 3 bins"], rate: int) -> Walls | N
 def are_identical(walls: Walls) -> bool:
     """Whether one channel is a copy of the other, as a mono cartridge or an editor makes it."""
     return walls.cut == "lateral" and walls.difference < _IDENTICAL_DB and not walls.balance
+
+
+def live_channel(energies: Float[np.ndarray, " channels"]) -> int | None:
+    """Of two channels, the one that plays, if the other is dead."""
+    is_dead = len(energies) == 2 and decibels(energies.min() / (energies.max() + TINY)) < _DEAD_DB
+    return int(energies.argmax()) if is_dead else None
 
 
 def wall_gains(walls: Walls) -> Float[np.ndarray, " 2"]:

@@ -224,8 +224,8 @@ def _hiss(entry: Any) -> Hiss:
     if entry.get("quiet") is not None:
         times = _series(entry, "quiet", "hiss", (0, math.inf))
         quiet = times[0], times[-1]
-    level, swish = _within(entry, "level", "hiss", _LEVELS), _optional(entry, "swish", (0.2, 10))
-    return Hiss(level, quiet, hz, lateral, vertical, swish)
+    level, swell = _within(entry, "level", "hiss", _LEVELS), _optional(entry, "swell", _LEVELS)
+    return Hiss(level, quiet, hz, lateral, vertical, swell)
 
 
 def _walls(entry: Any) -> Walls:

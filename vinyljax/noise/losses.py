@@ -1,0 +1,117 @@
+"""How much music a treatment would take: the part of what it takes that follows the music.
+
+Noise is the same whether the music is loud or soft. So in each band, what is taken is compared
+between the moments of loud and of soft music, and the difference is scaled to the music's mean.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import fft
+
+from vinyljax.damage import Walls
+from vinyljax.noise.bands import STEP_FRAMES, bands_at, calm_spectra
+from vinyljax.noise.excerpts import Excerpt
+from vinyljax.noise.frames import TINY, blurred, frame_size, power, to_spectra
+from vinyljax.noise.merge import wall_responses
+from vinyljax.noise.rumble import rumble_spectrum
+from vinyljax.noise.settings import USUAL_RUMBLE_HZ
+from vinyljax.noise.walls import across_the_music, are_identical
+
+__all__ = ["music_in_rumble", "share_of_music_in_side"]
+
+Cells = Float[np.ndarray, "moments bins"]
+
+_SHORTEST_SECONDS = 5.0
+_CLEAR = 8.0  # the mid of a band, over its side, if crackle cannot be what lifts them both
+_MOST_SCALE = 3.0  # the music's mean against its swing; steadier music tells too little
+_BASS_HZ = (0, 16, 28, 45, 80, 160)
+_SHAPE_OF_RUMBLE = (1, 0.9, 0.2, 0.1, 0.05)  # the most in each band, against the first two
+_ERRORS_OF_RUMBLE = 6.0  # it changes slowly, so that neighbouring moments are no new evidence
+_BASS_FRAME_SECONDS = 0.125  # short enough to part the beats
+
+
+def _following(taken: Cells, music: Cells, errors: float = 0.0) -> float:
+    """The mean of `taken` that rises and falls with `music`. Chance can make it negative.
+
+    It is less by so many standard `errors`.
+    """
+    loud = music > music.mean()
+    if loud.all() or not loud.any():
+        return 0.0
+    # One pop must not decide, but the loudest notes should.
+    taken = np.minimum(
+        taken, 3 * np.partition(taken, rank := taken.size * 98 // 100, axis=None)[rank]
+    )
+    scale = music.mean() / (music[loud].mean() - music[~loud].mean())
+    error = errors and taken[~loud].std() * np.sqrt(1 / loud.sum() + 1 / np.sum(~loud))
+    return float(
+        (taken[loud].mean() - taken[~loud].mean() - errors * error) * min(scale, _MOST_SCALE)
+    )
+
+
+def share_of_music_in_side(excerpts: Sequence[Excerpt], walls: Walls) -> float | None:
+    """The share of the music, above the rumble, that differs between the matched walls.
+
+    None if too short to tell."""
+    rate, parts = excerpts[0].rate, []
+    for excerpt in excerpts:
+        whole = excerpt.sounding.reshape(-1, STEP_FRAMES).all(axis=1)
+        spectra = calm_spectra(excerpt.audio, rate, across_the_music(walls))[:, whole]
+        left, right = spectra * (1 / wall_responses(walls, rate, spectra.shape[-1])[:, None])
+        parts.append(np.stack([power(left + right), power(left - right)]).mean(axis=2))
+    bands, (mid, side) = bands_at(rate), np.concatenate(parts, axis=1)
+    mids, sides = bands.mean(mid), bands.mean(side)
+    clear = np.flatnonzero(mids.mean(axis=0) > _CLEAR * sides.mean(axis=0))
+    if len(mid) * bands.step < _SHORTEST_SECONDS or not len(clear):
+        return None
+    following = np.zeros(len(bands.hz))
+    for band, edges in enumerate(pairwise(bands.edges)):
+        if band in clear:
+            following[band] = _following(side[:, slice(*edges)], mid[:, slice(*edges)])
+        else:
+            nearest = clear[np.abs(clear - band).argmin()]
+            following[band] = _following(sides[:, band], mids[:, nearest])
+    return float(bands.loudness(following) / (bands.loudness(mids.mean(axis=0)) + TINY))
+
+
+def _bass_cells(
+    excerpt: Excerpt, walls: Walls | None
+) -> tuple[Float[np.ndarray, "3 moments bands"], Int[np.ndarray, " moments"]]:
+    """What --rumble takes, the lateral part of that, and what it leaves; each moment's step."""
+    (spectrum, rate), sounding = excerpt.low, excerpt.sounding
+    across = across_the_music(walls) if walls else None
+    rumble = rumble_spectrum(spectrum, sounding, rate, USUAL_RUMBLE_HZ, across)
+    lateral = rumble if across is None else rumble - np.outer(across, across @ rumble)
+    share = (rumble.shape[1] - 1) / (spectrum.shape[1] - 1)
+    sounds = share * fft.irfft([rumble, lateral, spectrum[:, : rumble.shape[1]] - rumble])
+    size = frame_size(_BASS_FRAME_SECONDS, round(share * rate))
+    edges = np.rint(np.array(_BASS_HZ) * size / (share * rate)).astype(int)
+    cells = np.add.reduceat(power(to_spectra(sounds, size)).mean(axis=1), edges, axis=2)[..., :-1]
+    frames = np.linspace(5, len(sounding) - 6, cells.shape[1]).astype(int)
+    heard = blurred(1.0 - sounding, 5)[frames] == 0
+    return cells[:, heard] * (2 / size), excerpt.first_step + frames[heard] // STEP_FRAMES
+
+
+def music_in_rumble(
+    excerpts: Sequence[Excerpt], walls: Walls | None, groove: slice | None
+) -> float | None:
+    """The power of the music in what --rumble takes. None if too short to tell."""
+    parts, steps = zip(*(_bass_cells(excerpt, walls) for excerpt in excerpts), strict=True)
+    (taken, lateral, kept), step = np.concatenate(parts, axis=1), np.concatenate(steps)
+    seconds = bands_at(excerpts[0].rate).step
+    if len(set(step)) * seconds < _SHORTEST_SECONDS:
+        return None
+    bass, means = kept[:, 2:].sum(axis=1), taken.mean(axis=0)
+    following = [_following(band, bass, _ERRORS_OF_RUMBLE) for band in taken.T]
+    # A bass that never stops follows nothing. So what is not shown to be rumble counts too.
+    empty = (step >= groove.start) & (step < groove.stop) if groove else step < 0
+    if len(set(step[empty])) * seconds >= 1:
+        unexplained = means - 3 * taken[empty].mean(axis=0)
+    else:  # rumble falls from under hearing, and is at least as much vertical as lateral
+        unexplained = means - means[:2].sum() * np.array(_SHAPE_OF_RUMBLE)
+        if walls and not are_identical(walls):
+            unexplained = np.maximum(unexplained, lateral.mean(axis=0) - 0.75 * means)
+    return float(np.maximum(following, unexplained).clip(0).sum())
