@@ -4,14 +4,15 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Real
 from numpy.typing import ArrayLike
 
 from vinyljax.damage import DamageMap
-from vinyljax.detection.loading import Model, weigher_of
+from vinyljax.detection.kept import Kept
+from vinyljax.detection.loading import Model, load_model
 from vinyljax.detection.pipeline import DEFAULT_MODEL, detect_blocks
 from vinyljax.errors import InputError
 from vinyljax.noise.choice import suggested
@@ -86,14 +87,19 @@ def detect(
     >>> [segment.regime for segment in detect(audio, 44_100).segments]
     ['clean', 'sparse', 'clean']
     """
-    columns, rate = _as_columns(audio, sample_rate), int(sample_rate)
+    columns = _as_columns(audio, sample_rate)
+    return _detect(columns, int(sample_rate), progress, model=model, sensitivity=sensitivity)
+
+
+def _detect(
+    columns: Real[np.ndarray, "frames channels"],
+    rate: int,
+    progress: Callable[[float], object] | None,
+    **options: Any,
+) -> DamageMap:
     survey = Survey(rate)
     damage = detect_blocks(
-        survey.watch(_blocks(columns, progress)),
-        rate,
-        columns.shape[1],
-        model=model,
-        sensitivity=sensitivity,
+        survey.watch(_blocks(columns, progress)), rate, columns.shape[1], **options
     )
     return replace(damage, noise=survey.result())
 
@@ -153,8 +159,10 @@ def repair(
     spans = tuple((float(start), float(end)) for start, end in keep)
     if not all(0 <= start < end for start, end in spans):
         raise InputError(f"each span to keep must have 0 <= start < end, not {spans}")
+    kept, model = Kept(), load_model(model)
     if damage is None:
-        damage = detect(columns, sample_rate, model=model, sensitivity=sensitivity)
+        options = {"model": model, "sensitivity": sensitivity, "kept": kept}
+        damage = _detect(columns, int(sample_rate), None, **options)
     expected = (damage.source.sample_rate, damage.source.frames, damage.source.channels)
     if expected != (sample_rate, *columns.shape):
         raise InputError(
@@ -169,7 +177,7 @@ def repair(
 
     repaired, first, scale = columns.copy(), 0, _full_scale(columns.dtype)
     pairs = repair_blocks(
-        _blocks(columns), damage, only=only, strength=strength, weigher=weigher_of(model)
+        _blocks(columns), damage, only=only, strength=strength, model=model, kept=kept
     )
     pairs, overs = clean_blocks(pairs, plan), Overs()
     for original, correction in overs.passing(pairs) if columns.dtype.kind == "i" else pairs:

@@ -25,7 +25,7 @@ def record(path, clicks=(0.1, 0.3), seed=0):
     return save(path, audio)
 
 
-def detect_blocks(blocks, sample_rate, channels, *, model, sensitivity, path):
+def detect_blocks(blocks, sample_rate, channels, *, model, sensitivity, path, kept=None):
     detections.append(path)
     if Path(path).stem == "crash":
         os._exit(1)
@@ -39,7 +39,7 @@ def detect_blocks(blocks, sample_rate, channels, *, model, sensitivity, path):
     return DamageMap(source, (segment,), Events(table, sample_rate), (), model, sensitivity)
 
 
-def repair_blocks(blocks, damage, *, only, strength, weigher=None):
+def repair_blocks(blocks, damage, *, only, strength, **options):
     audio = np.concatenate(list(blocks))
     correction = np.zeros_like(audio)
     spared = [*damage.keep, *(s[:2] for s in damage.segments if s.regime == "clean")]
@@ -69,7 +69,6 @@ def stalled_process(folder):
 
 
 MODULES = {
-    "vinyljax.detection.loading": SimpleNamespace(weigher_of=lambda model: None),
     "vinyljax.detection.pipeline": SimpleNamespace(detect_blocks=detect_blocks),
     "vinyljax.models.folder": SimpleNamespace(DEFAULT_MODEL="fake"),
     "vinyljax.restoration.routing": SimpleNamespace(repair_blocks=repair_blocks),

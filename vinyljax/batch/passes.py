@@ -11,6 +11,7 @@ from vinyljax.batch.plan import Job
 from vinyljax.batch.settings import Settings
 from vinyljax.batch.unchanged import Unchanged
 from vinyljax.damage import DamageMap, Source
+from vinyljax.detection.kept import Kept
 from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.pair import write_pair
@@ -30,14 +31,18 @@ _FRAMES_BETWEEN_TRIMS = 1 << 21
 
 
 def corrections(
-    settings: Settings, blocks: Iterable[Audio], damage: DamageMap
+    settings: Settings,
+    blocks: Iterable[Audio],
+    damage: DamageMap,
+    first: int = 0,
+    kept: Kept | None = None,
 ) -> Iterator[tuple[Audio, Audio]]:
-    from vinyljax.detection.loading import weigher_of
+    from vinyljax.models.folder import DEFAULT_MODEL
     from vinyljax.restoration.routing import repair_blocks
 
-    weigher = weigher_of(settings.model) if settings.model else None
+    model, only, strength = settings.model or DEFAULT_MODEL, settings.only, settings.strength
     return repair_blocks(
-        blocks, damage, only=settings.only, strength=settings.strength, weigher=weigher
+        blocks, damage, only=only, strength=strength, model=model, kept=kept, first=first
     )
 
 
@@ -47,13 +52,20 @@ def search_excerpt(settings: Settings, audio: Audio, sample_rate: int) -> Damage
 
 
 def _detect(
-    settings: Settings, blocks: Iterable[Audio], rate: int, channels: int, name: str = "the excerpt"
+    settings: Settings,
+    blocks: Iterable[Audio],
+    rate: int,
+    channels: int,
+    name: str = "the excerpt",
+    kept: Kept | None = None,
 ) -> DamageMap:
     from vinyljax.detection.pipeline import detect_blocks
     from vinyljax.models.folder import DEFAULT_MODEL
 
     model, sensitivity = settings.model or DEFAULT_MODEL, settings.sensitivity
-    return detect_blocks(blocks, rate, channels, model=model, sensitivity=sensitivity, path=name)
+    return detect_blocks(
+        blocks, rate, channels, model=model, sensitivity=sensitivity, path=name, kept=kept
+    )
 
 
 class Passes:
@@ -66,6 +78,7 @@ class Passes:
         self.warnings: list[str] = []
         self._overs = Overs()
         self._detected: np.ndarray | None = None  # the events, before the user added any
+        self._kept = Kept() if self.settings.repair or self.settings.report else None
 
     def detect(self, sensitivity: str | None = None) -> DamageMap:
         from vinyljax.noise.survey import Survey
@@ -73,7 +86,9 @@ class Passes:
         reader, survey = self.reader, Survey(self.reader.sample_rate)
         settings = self.settings._replace(sensitivity=sensitivity or self.settings.sensitivity)
         blocks = survey.watch(self._tracked())
-        damage = _detect(settings, blocks, reader.sample_rate, reader.channels, self.job.name)
+        damage = _detect(
+            settings, blocks, reader.sample_rate, reader.channels, self.job.name, self._kept
+        )
         return self._with_keep(replace(damage, noise=survey.result()))
 
     def load(self, path: Path) -> DamageMap:
@@ -114,7 +129,7 @@ class Passes:
     def repair(self, damage: DamageMap, repaired: Path, removed: Path) -> float:
         """Returns the share of the samples that changed."""
         source, settings = damage.source, self.settings
-        pairs = corrections(settings, self._tracked(), damage)
+        pairs = corrections(settings, self._tracked(), damage, kept=self._kept)
         write = partial(write_pair, self.reader, source.frames)
         if settings.add or (settings.damage and not self.job.resumed):
             unchanged = Unchanged(damage, self._detected, settings)
@@ -135,7 +150,7 @@ class Passes:
             write_report, path, damage, tags=self.reader.tags, index=self.job.index_link
         )
         if repaired is None:
-            pairs = corrections(self.settings, self.reader.blocks(), damage)
+            pairs = corrections(self.settings, self.reader.blocks(), damage, kept=self._kept)
             write(self._tracked(), (original - correction for original, correction in pairs))
             return
         with open_audio(repaired) as result:

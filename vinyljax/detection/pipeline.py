@@ -37,6 +37,7 @@ def detect_blocks(
     model: str | Path | Model = DEFAULT_MODEL,
     sensitivity: str = "normal",
     path: str | None = None,
+    kept: object = None,
 ) -> DamageMap:
     """Find the damage in a recording. The result does not depend on the sizes of the blocks."""
     name = path or "the audio"

@@ -35,8 +35,8 @@ class Recording(NamedTuple):
     load: Callable[[], tuple[DamageMap, Cleanup]]  # what the pair was made from
     # The damage in an excerpt at this rate, looked for at the strongest sensitivity.
     search: Callable[[Audio, int], DamageMap]
-    # As `repair_blocks`.
-    correct: Callable[[Iterable[Audio], DamageMap], Iterator[tuple[Audio, Audio]]]
+    # As `repair_blocks`, for an excerpt that starts at this frame.
+    correct: Callable[[Iterable[Audio], DamageMap, int], Iterator[tuple[Audio, Audio]]]
     # Write every output anew from this map and these settings, report the share done, and hold
     # this lock while the old files are replaced. Raises InputError.
     save: Callable[[Path, Cleanup, Callable[[float], None], AbstractContextManager], Saved]

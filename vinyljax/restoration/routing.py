@@ -1,6 +1,8 @@
 """Repair a stream window by window, one pair of channels at a time."""
 
 from collections.abc import Collection, Iterable, Iterator
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -17,7 +19,6 @@ from vinyljax.restoration.plan import Plan, plan_repair
 from vinyljax.restoration.rates import at_file_rate, at_weigher_rate
 from vinyljax.restoration.size_limit import within_size
 from vinyljax.restoration.thump_tails import bass_in_tails
-from vinyljax.restoration.weigher import shipped_weigher
 from vinyljax.restoration.weighing import Sound, estimate_damage
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
@@ -107,17 +108,21 @@ def repair_blocks(
     *,
     only: Collection[str] | None = None,
     strength: float = 1.0,
-    weigher: dict | None = None,
+    model: Any = "record",
+    kept: object = None,
+    first: int = 0,
 ) -> Iterator[tuple[Audio, Audio]]:
     """Yield (original, correction) in order; the repair is their difference.
 
     The correction is exactly 0 wherever nothing is to change, and does not depend on the sizes
-    of the blocks. `weigher` is a model's; the default is the shipped one.
+    of the blocks.
     """
     if not 0 <= strength <= MAX_STRENGTH:
         raise InputError(f"strength must be from 0 to {MAX_STRENGTH:g}, not {strength}")
     plan = plan_repair(damage, only)
     plan = plan.only(~plan.crackle) if strength == 0 else plan
     rate = damage.source.sample_rate
-    pairs = follow_plan(blocks, plan, rate, weigher or shipped_weigher(), strength)
+    pairs = follow_plan(
+        blocks, plan, rate, import_module("vinyljax.detection.loading").weigher_of(model), strength
+    )
     return with_mono_crackle(pairs, damage, plan.protected, strength)

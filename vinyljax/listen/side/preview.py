@@ -23,7 +23,9 @@ _FADE = 2048  # frames by which tiles overlap, since a step between two would ti
 _FRAMES_KEPT = 6 << 20  # more than the longest view that is drawn from samples
 _MOST_TO_CATCH_UP = 4  # tiles
 _REACH_SECONDS = 0.5  # how far from itself an edit may change the repair
-_MARGIN_SECONDS = 1.0  # of sound that the click repair of a tile sees on each side
+_MARGIN_SECONDS = (
+    5.0  # on each side of a tile, so that the network sees the windows that it will save
+)
 _GRID = 1 << 14  # an excerpt that starts on it has its spectra where the whole side has them
 
 Samples = Float32[np.ndarray, "channels frames"]
@@ -90,7 +92,9 @@ class Preview:
 
     def _made(self, draft: Draft, tile: Tile) -> Samples:
         source = draft.saved.source
-        margin = round((CONTEXT_SECONDS if tile.cleanup else _MARGIN_SECONDS) * source.sample_rate)
+        margin = round(
+            (_MARGIN_SECONDS + CONTEXT_SECONDS * bool(tile.cleanup)) * source.sample_rate
+        )
         start = max(tile.start - margin, 0) // _GRID * _GRID
         stop = min(tile.stop + margin, source.frames)
         sounds = self._pair.read(start, stop)
@@ -98,7 +102,7 @@ class Preview:
         pairs: Iterable[tuple[np.ndarray, np.ndarray]] = [(original, original - saved)]
         if tile.edits or draft.saved_cleanup:  # or else the saved pair is the click repair
             damage = cropped(draft.saved, draft.strip, draft.changes, start, stop)
-            pairs = self._recording.correct([original], damage)
+            pairs = self._recording.correct([original], damage, start)
         if tile.cleanup:
             pairs = clean_blocks(pairs, self._planner.plan(draft), start)
         repaired = np.concatenate([before - taken for before, taken in pairs])
