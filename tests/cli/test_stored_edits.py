@@ -56,7 +56,7 @@ def test_an_edit_outlives_every_run_that_is_not_forced(cli, rips, edit, expected
 
 
 def test_rounds_of_edits_add_up_and_marks_go_with_a_new_detection(cli, rips):
-    assert cli(*FOLDER, "--keep", "0.05-0.15").code == 0
+    assert cli(*ALONE, "--keep", "0.05-0.15").code == 0
     assert cli(*FOLDER, "--sensitivity", "strong").code == 0 and removed_at() == [0.2, 0.3]
     assert cli(*ALONE, "--keep", "0.25-0.35").code == 0 and removed_at() == []
     assert cli(*ALONE, "--add", "drawn.txt").code == 0 and removed_at() == [0.4]

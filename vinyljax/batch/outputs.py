@@ -79,6 +79,8 @@ def still_to_write(
     goes_on = job.edited or job.resumed  # which is asking for what the map made to be replaced
     if goes_on and MAP_SUFFIX in states:
         states[MAP_SUFFIX] = State.OUTDATED
+    # Editing must never need --force, which would drop the edits that came before.
+    may_replace_audio = job.in_folder or goes_on or job.settings.keep or job.settings.add
     way_out = _way_out(job)
     for suffix, state in states.items():
         output = job.output(suffix)
@@ -89,7 +91,7 @@ def still_to_write(
             raise InputError(f"{output} {cause or 'exists'}; {reuse}{way_out}")
         if state is State.OUTDATED and not is_same_recording(job, receipt):
             raise InputError(f"{output} was made from {receipt.source}; {way_out}")
-        if state is State.OUTDATED and suffix in pair and not (job.in_folder or goes_on):
+        if state is State.OUTDATED and suffix in pair and not may_replace_audio:
             raise InputError(f"{output} exists, from another input or other options; {way_out}")
     due = {suffix for suffix, state in states.items() if state is not State.CURRENT}
     return due.union(pair) if due.intersection(pair) else due

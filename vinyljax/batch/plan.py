@@ -102,16 +102,21 @@ def _settled_stem(path: Path, stem: Path, output: Path, planned: set[Path]) -> P
     ends = [Path(*parts[first:]) for first in range(len(parts))]  # any stem is one of these
     others = [one for end in ends for one in (end.with_suffix(""), end) if one not in planned]
 
-    def claim(one: Path) -> tuple[bool, ...]:
-        place = receipt_path(output / one.parent, one.name)
-        receipt = Receipt.load(place)
-        if not receipt.source or receipt.source != os.path.realpath(path):
-            return False, False, False
-        saved = receipt.holds_edits(output / f"{one}{MAP_SUFFIX}")
-        is_as_deep = one == stem or len(one.parts) > len(stem.parts)
-        return saved, place.with_suffix(JOURNAL_SUFFIX).exists(), is_as_deep
+    def receipt_of(one: Path) -> Path:
+        return receipt_path(output / one.parent, one.name)
 
-    return max([stem, *others], key=claim)
+    def is_its_own(one: Path) -> bool:
+        place = receipt_of(one)
+        return place.exists() and Receipt.load(place).source == os.path.realpath(path)
+
+    def claim(one: Path) -> tuple[bool, bool, bool]:
+        if not is_its_own(one):
+            return False, False, False
+        saved = Receipt.load(receipt_of(one)).holds_edits(output / f"{one}{MAP_SUFFIX}")
+        is_as_deep = one == stem or len(one.parts) > len(stem.parts)
+        return saved, receipt_of(one).with_suffix(JOURNAL_SUFFIX).exists(), is_as_deep
+
+    return max([stem, *others], key=claim) if any(map(is_its_own, others)) else stem
 
 
 def _place(path: Path) -> Path:
