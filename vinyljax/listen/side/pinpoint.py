@@ -11,6 +11,8 @@ from vinyljax.report.examples import harm
 __all__ = ["CONTEXT_SECONDS", "Spot", "pinpoint"]
 
 CONTEXT_SECONDS = 2.0  # on each side of the selection, for the detector to tell clicks from notes
+# At its keenest the detector lists doubtful events in any music, and a chosen one is taken as sure.
+_LEAST_CONFIDENCE = 0.4
 
 
 class Spot(NamedTuple):
@@ -21,7 +23,7 @@ class Spot(NamedTuple):
 
 def pinpoint(events: np.ndarray, start: int, stop: int) -> Spot | None:
     """The event in these frames likely to do most harm, with its twin in another channel."""
-    clicks = events[events["kind"] != Kind.THUMP]
+    clicks = events[(events["kind"] != Kind.THUMP) & (events["confidence"] >= _LEAST_CONFIDENCE)]
     selected = _touching(clicks, start, stop)
     if not len(selected):
         return None
