@@ -95,3 +95,11 @@ def test_a_clipped_transfer_is_told_of_even_if_it_was_turned_down(share, gain):
 @pytest.mark.parametrize("audio", [STEREO, tone(30, RATE)[:, None], tone(441, RATE)[:, None]])
 def test_a_peak_at_full_scale_is_not_clipping(audio):
     assert surveyed(np.round(audio / np.abs(audio).max() * 32767) / 32768).clipped == 0
+
+
+def test_treble_that_never_stops_is_neither_hiss_nor_above_the_music():
+    music, noise = old_record()
+    organ = sum(tone(hz, len(music), 8 / hz) for hz in range(3000, 12_000, 440))[:, None]
+    assert surveyed((music + noise + organ)[LEAD:]).music_ends is None
+    cymbals = signal.lfilter([0.3], [1, -0.7], hiss((len(music), 2), 0.03, 1), axis=0)
+    assert flags((music + cymbals)[LEAD:]) == []

@@ -76,3 +76,11 @@ def test_few_excerpts_are_kept_with_the_softest_and_the_loudest_among_them(count
     assert min(count, 4) <= len(chosen) <= 6
     assert (chosen[0].lull, chosen[-1].lull) == (lulls.min(), lulls.max())
     assert np.ptp([one.first_step for one in chosen]) >= (count - 1) / 4
+
+
+def test_a_note_on_a_harmonic_of_faint_hum_stays_if_the_empty_groove_lacks_it():
+    note = np.pad(tone(150, 3 * SAMPLES, 0.01), (LEAD, 0))[:, None]
+    music = np.concatenate([MUSIC, *4 * [MUSIC[LEAD:]]])[: len(note)] + note
+    result, notes = cleaned(music + tone(50, len(music), 0.0005)[:, None], hum=True)
+    assert not notes
+    assert decibels(result - music, note) < -30

@@ -22,6 +22,7 @@ __all__ = [
     "bands_at",
     "calm_spectra",
     "floor_of",
+    "peakiness",
     "runs_of",
 ]
 
@@ -122,6 +123,11 @@ def calm_spectra(
     return fft.rfft(chosen)
 
 
+def peakiness(powers: Float[np.ndarray, "steps bins"]) -> Float[np.ndarray, "steps bins"]:
+    """Its mean over some bins is their tonality."""
+    return np.log(blurred(powers, 6) / powers)
+
+
 def background(spectra: Complex[np.ndarray, "channels steps frames bins"], rate: int) -> Background:
     """Sum up the result of `calm_spectra`."""
     bands, common = bands_at(rate), spectra.sum(axis=0) * np.float32(1 / len(spectra))
@@ -133,6 +139,6 @@ def background(spectra: Complex[np.ndarray, "channels steps frames bins"], rate:
         for hz, most in zip(_TONAL_HZ, (8, 4, 2), strict=True)
     )
     whole = lateral[:, first:last] + vertical[:, first:last] + TINY
-    low, high = np.split(np.log(blurred(whole, 6) / whole), [middle - first], axis=1)
+    low, high = np.split(peakiness(whole), [middle - first], axis=1)
     tonality = np.maximum(low.mean(axis=1), high.mean(axis=1))
     return Background(bands.mean(lateral), bands.mean(vertical), tonality)

@@ -25,7 +25,8 @@ _FAINTEST_HISS_DB, _FAINTEST_TREBLE_DB = -45.0, -38.0
 _UNHEARD_HISS_DB, _UNHEARD_SECONDS = -20.0, 8.0
 _FAINTEST_COVERED_DB = -45.0
 _WORN_DB = -36.0
-_WALLS_OVER_WEAR_DB = 4.0
+_WALLS_OVER_WEAR_DB, _HISS_OVER_WEAR_DB = 4.0, 8.0
+_TOP_HZ, _FLAT_DB = (10_000, 15_000), 4.0
 _MOST_MUSIC_DB = -33.0  # that a treatment may take
 _NOISE_OVER_MUSIC_DB = 6.0  # in what it takes
 
@@ -37,11 +38,19 @@ def audible_lines(noise: SteadyNoise) -> list[Hum]:
     return [line for line in lines if is_exposed or line.level > _FAINTEST_COVERED_DB]
 
 
-def _hiss_db(hiss: Hiss | None, seconds: float) -> float:
-    if hiss and hiss.quiet:
+def _is_proved(noise: SteadyNoise, hiss: Hiss, wear: float) -> bool:
+    """Whether the floor is noise. Dense music has one too, which falls towards the treble."""
+    hz, density = np.array(hiss.hz), np.maximum(hiss.lateral, hiss.vertical)
+    top = density[(hz > _TOP_HZ[0]) & (hz < _TOP_HZ[1])]
+    is_flat = len(top) and top.min() > density[hz > _TOP_HZ[0] / 4].max() - _FLAT_DB
+    is_mono = noise.walls is None or noise.walls.cut != "stereo"
+    return bool(hiss.quiet or is_flat or (is_mono and hiss.level < wear + _HISS_OVER_WEAR_DB))
+
+
+def _hiss_db(hiss: Hiss, seconds: float) -> float:
+    if hiss.quiet:
         return USUAL_HISS_DB if hiss.level > _FAINTEST_HISS_DB else 0.0
-    is_plain = hiss and hiss.level > _UNHEARD_HISS_DB and seconds > _UNHEARD_SECONDS
-    return UNHEARD_HISS_DB if is_plain else 0.0
+    return UNHEARD_HISS_DB if hiss.level > _UNHEARD_HISS_DB and seconds > _UNHEARD_SECONDS else 0.0
 
 
 def _is_noise(taken: float | None, music: float | None) -> bool:
@@ -77,10 +86,10 @@ def _is_mono(noise: SteadyNoise, wear: float) -> bool:
     )
 
 
-def _highcut(noise: SteadyNoise) -> float | None:
-    if not (noise.music_ends and noise.hiss):
+def _highcut(noise: SteadyNoise, hiss: Hiss) -> float | None:
+    if not noise.music_ends:
         return None
-    hz, density = np.array(noise.hiss.hz), 10 ** (np.array(noise.hiss.lateral) / 10)
+    hz, density = np.array(hiss.hz), 10 ** (np.array(hiss.lateral) / 10)
     above = _decibels(np.trapezoid(density * (hz > noise.music_ends), hz)) - noise.music
     return noise.music_ends if above > _FAINTEST_TREBLE_DB else None
 
@@ -93,10 +102,12 @@ def suggested(damage: DamageMap) -> Cleanup:
     # With no sign of a groove, whatever is steady is more likely the room, or played.
     is_record = len(damage.events) > 0 or bool(noise.hiss and noise.hiss.quiet)
     has_rumble = noise.rumble is not None and noise.rumble > FAINTEST_RUMBLE_DB
+    wear = _wear(damage, noise)
+    hiss = noise.hiss if noise.hiss and _is_proved(noise, noise.hiss, wear) else None
     return Cleanup(
         hum=bool(audible_lines(noise)),
         rumble=is_record and has_rumble and _is_noise(noise.rumble, noise.music_in_rumble),
-        hiss=_hiss_db(noise.hiss, seconds),
-        mono=noise.live_channel is not None or _is_mono(noise, _wear(damage, noise)),
-        highcut=_highcut(noise),
+        hiss=_hiss_db(hiss, seconds) if hiss else 0.0,
+        mono=noise.live_channel is not None or _is_mono(noise, wear),
+        highcut=_highcut(noise, hiss) if hiss else None,
     )

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Complex, Float
 
+from vinyljax.noise.bands import STEP_FRAMES
 from vinyljax.noise.frames import to_low_spectrum
 
 __all__ = ["EXCERPT_STEPS", "SOFT_EXCERPTS", "Excerpt", "Excerpts"]
@@ -25,6 +26,11 @@ class Excerpt:
     first_step: int
     sounding: Bool[np.ndarray, " frames"]  # which frames are not digital silence
     lull: float  # the power of its softest second
+
+    def sounding_in(self, steps: Bool[np.ndarray, " steps"]) -> Bool[np.ndarray, " frames"]:
+        """The frames that sound, in those `steps` of the whole recording that are true."""
+        own = self.first_step + np.arange(len(self.sounding)) // STEP_FRAMES
+        return self.sounding & np.r_[steps, False].take(own, mode="clip")
 
     @cached_property
     def low(self) -> tuple[Complex[np.ndarray, "channels bins"], float]:

@@ -12,7 +12,7 @@ from vinyljax.noise.bands import SILENCE, Background, Bands, Levels, floor_of, r
 from vinyljax.noise.frames import TINY
 from vinyljax.spans import spans_of
 
-__all__ = ["find_groove", "needle_down"]
+__all__ = ["find_groove", "like_groove", "needle_down"]
 
 _LONG_STEPS, _SHORT_STEPS = 6, 3
 _LONG_GAP_SECONDS, _GAP_SECONDS = 2.2, 1.5
@@ -87,3 +87,12 @@ def needle_down(
     """Which steps are not far quieter than the empty groove."""
     loudness = bands.loudness(heard.lateral + heard.vertical)
     return loudness >= (np.median(loudness[groove]) / 10 if groove else 0)
+
+
+def like_groove(
+    heard: Background, bands: Bands, groove: slice | None
+) -> Bool[np.ndarray, " steps"]:
+    """Which steps hold no more than the empty groove does, in the bass or above it."""
+    levels = heard.lateral + heard.vertical
+    powers = np.column_stack([levels @ bands.bins, bands.loudness(levels)])
+    return np.all(powers < (3 * np.median(powers[groove], axis=0) if groove else 0), axis=1)

@@ -10,7 +10,15 @@ import numpy as np
 from jaxtyping import Float
 from scipy import fft
 
-from vinyljax.noise.bands import SILENCE, STEP_FRAMES, Bands, Levels, bands_at
+from vinyljax.noise.bands import (
+    SILENCE,
+    STEP_FRAMES,
+    Bands,
+    Levels,
+    bands_at,
+    calm_spectra,
+    peakiness,
+)
 from vinyljax.noise.excerpts import Excerpt
 from vinyljax.noise.frames import TINY, frame_size, from_spectra, power, to_spectra
 
@@ -23,6 +31,8 @@ _ENDS_HZ = (4000.0, 10_000.0)  # from the dullest acoustic record to the brighte
 _TOP_HZ = 18_000.0
 _SHORTEST_SECONDS = 8.0
 _FLOOR_STEPS = 40  # the noise changes along a side, so its floor is taken over this many
+_MOST_GROWTH = 4.0  # of the noise, over that in the empty groove
+_MOST_TONALITY = 0.2
 _MOST_RISE_DB = 2.5  # of a band against the others, in the loudest steps
 _MOST_SWELL_DB = 10.0  # of all the bands together; more is a cymbal
 _FAINTEST_DB = -50.0  # of the noise above the end, against the music
@@ -53,14 +63,24 @@ def _swell_db(excerpts: Sequence[Excerpt], corner: float) -> float:
     return float(10 * np.log10(np.quantile(np.concatenate(swells), 0.99) + TINY))
 
 
+def _tonality(excerpts: Sequence[Excerpt], corner: float) -> float:
+    """Of the half octave above `corner`, in the steps where it is highest."""
+    rate = excerpts[0].rate
+    first = round(corner * bands_at(rate).frame / rate)
+    spectra = (calm_spectra(one.audio, rate)[..., first : first * 3 // 2] for one in excerpts[-3:])
+    powers = np.concatenate([power(one).mean(axis=(0, 2)) for one in spectra]) + TINY
+    return float(np.quantile(peakiness(powers).mean(axis=1), 0.9))
+
+
 def find_end_of_music(
-    levels: Levels, bands: Bands, excerpts: Sequence[Excerpt], music: float
+    levels: Levels, groove: Levels | None, bands: Bands, excerpts: Sequence[Excerpt], music: float
 ) -> float | None:
     """The frequency above which there is noise and no music, to the next 500 Hz.
 
     Args:
         levels: The background of the whole recording, where the needle is down.
-        bands: Its bands.
+        groove: That of its empty groove, if one was found.
+        bands: The bands of both.
         excerpts: A few of the recording's, since the background leaves out every short sound.
         music: The music's mean power.
     """
@@ -69,6 +89,10 @@ def find_end_of_music(
         return None
     parts = np.array_split(levels, max(1, len(levels) // _FLOOR_STEPS))
     floors = [np.quantile(part, 0.2, axis=0) for part in parts]
+    if groove is not None:  # music that never stops makes a floor of its own
+        floors = [
+            np.minimum(one, _MOST_GROWTH * np.median(groove, axis=0) + TINY) for one in floors
+        ]
     rises = 10 * np.log10(np.concatenate([*map(np.divide, parts, floors)]))
     floor, treble = np.median(floors, axis=0), (bands.hz > _ENDS_HZ[0]) & (bands.hz < _TOP_HZ)
     if not treble.any():
@@ -90,4 +114,4 @@ def find_end_of_music(
         return None
     if np.quantile(common, 0.99) > _MOST_SWELL_DB or _swell_db(excerpts, end) > _MOST_SWELL_DB:
         return None
-    return end
+    return end if _tonality(excerpts, end) < _MOST_TONALITY else None

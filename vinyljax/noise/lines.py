@@ -6,6 +6,7 @@ A held note can show there too, so a line at a musical pitch needs much more pro
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from jaxtyping import Bool, Float
 from scipy import fft
 
 from vinyljax.damage import Hum
-from vinyljax.noise.bands import STEP_FRAMES
 from vinyljax.noise.excerpts import SOFT_EXCERPTS, Excerpt
 from vinyljax.noise.frames import TINY, decibels, power
 from vinyljax.noise.hum import LOW_HARMONICS, find_hum, measure_lines
@@ -34,6 +34,7 @@ _FEWEST_BUZZING = 6
 _MOST_FALL_DB = 6.0  # music at the same pitch can cancel this much of a line for a moment
 _CLOCK_HZ, _CLOCK_ERROR = 1000.0, 3e-4  # USB sends a packet each millisecond
 _SHORTEST_TAPE_SECONDS = 90.0
+_LEAST_EMPTY_SHARE = 0.29  # of an excerpt: 1.6 s
 _LOWEST_NOTE_HZ, _HIGHEST_MOTOR_HZ, _HIGHEST_NOTE_HZ = 40.0, 125.0, 5000.0
 _ALONE_DB = -30.0  # the rest of a stretch, against the music, if the music has stopped there
 # A line is off the scale from this many cents, if it is heard without the music, and if it is not.
@@ -47,7 +48,7 @@ class Side(NamedTuple):
     music: float  # its mean power
     seconds: float  # for which it sounds
     played: Bool[np.ndarray, " steps"]  # where the needle is down
-    has_groove: bool  # whether a stretch of empty groove was found
+    empty: Bool[np.ndarray, " steps"]  # where the groove is empty; nowhere, if that was not found
 
 
 def _series_near(
@@ -72,9 +73,7 @@ def _bin_hz(excerpt: Excerpt) -> float:
 def _stretches(excerpt: Excerpt, played: Bool[np.ndarray, " steps"]) -> Stretches:
     """The spectrum of each 1.4 s that has the needle down. A line's bins sum to its own power."""
     frames = excerpt.audio.reshape(len(excerpt.audio), _FRAMES, -1)
-    size, steps = frames.shape[-1], np.arange(len(excerpt.sounding)) // STEP_FRAMES
-    usable = excerpt.sounding & np.r_[played, False].take(excerpt.first_step + steps, mode="clip")
-    usable = usable.reshape(_FRAMES, -1).all(axis=1)
+    size, usable = frames.shape[-1], excerpt.sounding_in(played).reshape(_FRAMES, -1).all(axis=1)
     taper = np.sin(np.linspace(0, np.pi, size, False, dtype=np.float32)) ** 2
     top = int(min(_TOP_HZ / excerpt.rate, 0.48) * size)
     powers = power(fft.rfft(frames * taper)[..., :top]).mean(axis=0) * (16 / 3 / size**2)
@@ -163,7 +162,7 @@ def _other_lines(
             yield line
     # The music has stopped if a stretch holds little but what is always there.
     rest = np.maximum(stretches - 2 * lowest, 0)[:, round(_LOWEST_NOTE_HZ / bin_hz) :].sum(axis=1)
-    is_alone = side.has_groove or decibels(rest.min() / side.music) < _ALONE_DB
+    is_alone = side.empty.any() or decibels(rest.min() / side.music) < _ALONE_DB
     tried: list[float] = []
     for hz in sorted(set(peaks).difference(clock)):
         if len(tried) == _MOST_SERIES or any(_is_multiple(hz, one, _PEAK_ERROR) for one in tried):
@@ -187,7 +186,10 @@ def _lines_in(
     if named_hz:
         hum = _series_near(excerpts, named_hz, side.music, roughly=True)
     else:
-        mains = (_series_near(excerpts, hz, side.music, roughly=False) for hz in _MAINS_HZ)
+        # Where the empty groove can be heard, no note has a say in what the mains' harmonics are.
+        empty = [replace(one, sounding=one.sounding_in(side.empty)) for one in excerpts]
+        empty = [one for one in empty if one.sounding.mean() > _LEAST_EMPTY_SHARE]
+        mains = (_series_near(empty or excerpts, hz, side.music, roughly=False) for hz in _MAINS_HZ)
         audible = (one for one in mains if one and one.level >= _FAINTEST_DB)
         hum = max(audible, key=lambda one: one.level, default=None)
     stretches = np.concatenate([_stretches(one, side.played) for one in excerpts[:SOFT_EXCERPTS]])
@@ -210,8 +212,8 @@ def find_lines(
     """
     hum, lines = _lines_in(excerpts, side, named_hz)
     loud = excerpts[len(excerpts) // 2 :]
-    if hum or lines or not side.has_groove or side.seconds < _SHORTEST_TAPE_SECONDS:
+    if hum or lines or not side.empty.any() or side.seconds < _SHORTEST_TAPE_SECONDS:
         return hum, lines
     # A line in the master tape stops in the empty groove, which the soft excerpts then hold.
-    hum, lines = _lines_in(loud, side._replace(has_groove=False), named_hz)
+    hum, lines = _lines_in(loud, side._replace(empty=np.zeros(0, bool)), named_hz)
     return hum if hum and (named_hz or hum.level < _LEVELS_UNDER_MUSIC_DB[1]) else None, lines

@@ -12,7 +12,7 @@ from vinyljax.noise.clipping import Limits
 from vinyljax.noise.excerpts import EXCERPT_STEPS, SOFT_EXCERPTS, Excerpt, Excerpts
 from vinyljax.noise.floor import learn_hiss
 from vinyljax.noise.frames import TINY, decibels
-from vinyljax.noise.groove import find_groove, needle_down
+from vinyljax.noise.groove import find_groove, like_groove, needle_down
 from vinyljax.noise.highcut import find_end_of_music
 from vinyljax.noise.lines import Side, find_lines
 from vinyljax.noise.losses import music_in_rumble, share_of_music_in_side
@@ -97,12 +97,13 @@ class Survey:
         heard = Background(*map(np.concatenate, zip(*self._backgrounds, strict=True)))
         excerpts, groove = self._kept.softest_first(), find_groove(heard, self._bands)
         played = needle_down(heard, self._bands, groove)
-        side = Side(music, self._samples / rate, played, bool(groove))
+        side = Side(music, self._samples / rate, played, like_groove(heard, self._bands, groove))
         hum, lines = find_lines(excerpts, side, self._hum_hz)
         walls = None if self._products is None else fit_walls(self._products, rate)
         live = live_channel(self._energies)
         rumble, in_rumble = _rumble(excerpts, walls if live is None else None, groove, music)
-        levels = (heard.lateral + heard.vertical)[played]
+        levels = heard.lateral + heard.vertical
+        empty = levels[groove] if groove else None
         clipped = self._limits.clipped / (self._samples * len(self._energies))
         return SteadyNoise(
             music=decibels(music),
@@ -113,7 +114,7 @@ class Survey:
             lines=lines,
             music_in_rumble=in_rumble,
             music_in_side=_music_in_side(excerpts, walls),
-            music_ends=find_end_of_music(levels, self._bands, excerpts, music),
+            music_ends=find_end_of_music(levels[played], empty, self._bands, excerpts, music),
             live_channel=live,
             clipped=float(f"{clipped:.3g}"),
         )
