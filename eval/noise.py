@@ -1,4 +1,4 @@
-"""`python -m eval.noise`: hum, hiss, rumble and the mono merge, on the transfer test's music."""
+"""`python -m eval.noise`: the treatments of steady noise, and how --auto chooses among them."""
 
 import time
 import warnings
@@ -16,18 +16,29 @@ from jaxtyping import Float
 
 import vinyljax
 from eval.peers.hiss_removers import HISS_DB, hiss_peers
-from eval.support.noise_sets import LEAD, LEAD_SECONDS, drifting_hum, pink_hiss, under, white_hiss
+from eval.support.auto_figures import auto_row, narrowed, record_rows
+from eval.support.noise_sets import (
+    LEAD,
+    LEAD_SECONDS,
+    cleaned,
+    drifting_hum,
+    pink_hiss,
+    under,
+    white_hiss,
+)
 from eval.support.options import ModelName, ResultFile, publish
-from eval.support.transfer_picture import draw_repair
-from eval.support.transfer_sets import Transfer, above_rumble, build_transfers, read_folder
-from eval.transfers import AudioFolder
+from eval.support.transfer_sets import (
+    Transfer,
+    above_rumble,
+    build_transfers,
+    read_cases,
+    read_folder,
+)
+from eval.transfers import AudioFolder, CaseFolder
 from train.console.command import run
-from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Source
 from vinyljax.degradation.levels import from_db
-from vinyljax.io.audio.reader import read_audio
-from vinyljax.noise.plan import plan_cleanup
+from vinyljax.noise.choice import suggested
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import clean_blocks
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.scoring.restoration import snr_gain
@@ -39,26 +50,20 @@ Table = dict[str, dict[str, Any]]
 _HEARD = slice(LEAD, LEAD + 6 * SAMPLE_RATE)
 _GROOVE = slice(LEAD // 4, 3 * LEAD // 4)
 _LIGHTER_DB = -15.0  # from the groove of `mono` to that of `light`
-_TIMED_SECONDS = 58  # four windows of the noise stages, nearly full
+_TIMED_SECONDS = 56  # with the lead-in, four windows of the noise stages, nearly full
 
 
 class Part(StrEnum):
-    """Only the last two repair clicks, so only they depend on the model."""
+    """Only the last four repair clicks, so only they depend on the model."""
 
     HUM = "hum"
     HISS = "hiss"
     RUMBLE = "rumble"
+    CASES = "cases"
     MONO = "mono"
+    AUTO = "auto"
+    RECORDS = "records"
     SPEED = "speed"
-
-
-def _cleaned(audio: Stereo, cleanup: Cleanup, damage: DamageMap | None = None) -> Stereo:
-    """The noise stages alone. Give the map if the clicks of `audio` are repaired already."""
-    source = Source(None, SAMPLE_RATE, audio.shape[1], len(audio))
-    damage = damage or DamageMap(source, (), Events(np.zeros(0, EVENT_DTYPE), SAMPLE_RATE))
-    plan = plan_cleanup(cleanup, damage, lambda: [audio])
-    pairs = clean_blocks([(audio, np.zeros_like(audio))], plan)
-    return np.concatenate([original - correction for original, correction in pairs])
 
 
 def _gain_row(pieces: Sequence[Transfer], gains: Sequence[float]) -> dict[str, Any]:
@@ -74,12 +79,16 @@ def _music_row(pieces: Sequence[Transfer], results: Sequence[Stereo]) -> dict[st
     )
 
 
+def _without_lead_in(tool: Callable[[Stereo], Stereo], pieces: Sequence[Transfer]) -> list[Stereo]:
+    return [np.pad(tool(piece.damaged[LEAD:]), ((LEAD, 0), (0, 0))) for piece in pieces]
+
+
 def _hum(sets: Sets, seed: int) -> Table:
     pieces, hum = (
         under(sets["stereo"], drifting_hum, seed),
-        partial(_cleaned, cleanup=Cleanup(hum=True)),
+        partial(cleaned, cleanup=Cleanup(hum=True)),
     )
-    unled = [np.pad(hum(piece.damaged[LEAD:]), ((LEAD, 0), (0, 0))) for piece in pieces]
+    unled = _without_lead_in(hum, pieces)
     table = {
         "--hum": _music_row(pieces, [hum(piece.damaged) for piece in pieces]),
         "--hum, with no lead-in": _music_row(pieces, unled),
@@ -112,7 +121,7 @@ def _distance(pieces: Sequence[Transfer], results: Sequence[Stereo]) -> dict[str
 
 
 def _hiss(sets: Sets, seed: int) -> Table:
-    ours = partial(_cleaned, cleanup=Cleanup(hiss=HISS_DB))
+    ours = partial(cleaned, cleanup=Cleanup(hiss=HISS_DB))
     pink, white = (under(sets["stereo"], noise, seed) for noise in (pink_hiss, white_hiss))
     tools: dict[str, Callable[[Stereo], Stereo]] = {"untouched": np.copy, f"--hiss {HISS_DB}": ours}
     tools |= {name: partial(peer, lead=LEAD_SECONDS) for name, peer in hiss_peers().items()}
@@ -125,7 +134,7 @@ def _hiss(sets: Sets, seed: int) -> Table:
         ]
         lowered = {"groove lowered by, dB": round(float(np.mean(drops)), 1)}
         table[name] = _music_row(pink, results) | lowered | _distance(pink, results)
-    unled = [np.pad(ours(piece.damaged[LEAD:]), ((LEAD, 0), (0, 0))) for piece in pink]
+    unled = _without_lead_in(ours, pink)
     return table | {
         f"--hiss {HISS_DB}, with no lead-in": _music_row(pink, unled),
         f"--hiss {HISS_DB}, white hiss": _music_row(white, [ours(p.damaged) for p in white]),
@@ -136,10 +145,45 @@ def _rumble(sets: Sets) -> Table:
     """On real grooves. The error is what lies under the transfer test's high-pass."""
     table, rumble = {}, Cleanup(rumble=True)
     for name in ("stereo", "mono"):
-        sounds = [(p.clean, p.damaged, _cleaned(p.damaged, rumble)) for p in sets[name]]
+        sounds = [(p.clean, p.damaged, cleaned(p.damaged, rumble)) for p in sets[name]]
         gains = [snr_gain(*(soxr.resample(x, SAMPLE_RATE, 400) for x in one)) for one in sounds]
         table[f"--rumble on {name}, under 200 Hz"] = _gain_row(sets[name], gains)
     return table
+
+
+def _cases(folder: Path) -> Table:
+    """The reported kinds. Each file has the same lead-in as our own pieces."""
+    flags = {
+        "supply-buzz": Cleanup(hum=True),
+        "usb-whine": Cleanup(hum=True),
+        "swish": Cleanup(hiss=HISS_DB),
+    }
+    table = {}
+    for kind, pieces in read_cases(folder, [*flags]).items():
+        tool, name = partial(cleaned, cleanup=flags[kind]), f"{kind}, {flags[kind].flags}"
+        table[name] = _music_row(pieces, [tool(piece.damaged) for piece in pieces])
+        table[f"{name}, with no lead-in"] = _music_row(pieces, _without_lead_in(tool, pieces))
+    return table
+
+
+def _auto(sets: Sets, model: str) -> Table:
+    """The two worn sets show what it chooses where there is noise to take."""
+    table = {}
+    for name in ("spotless", "light"):
+        table[name] = auto_row(sets[name], model)
+        table[f"{name}, narrowed"] = auto_row([*map(narrowed, sets[name])], model)
+    centred = [
+        Transfer(p.name, mid := p.clean[:, [0, 0]], mid + p.damaged - p.clean) for p in sets["mono"]
+    ]
+    return table | {
+        "stereo": auto_row(sets["stereo"], model),
+        "mono, balanced": auto_row(centred, model),
+    }
+
+
+def _records(folder: Path, model: str) -> Table:
+    files = sorted(folder.glob("[!.]*"))
+    return {name: row for file in files for name, row in record_rows(file, model).items()}
 
 
 def _mono(sets: Sets, model: str) -> Table:
@@ -149,10 +193,10 @@ def _mono(sets: Sets, model: str) -> Table:
         repaired, damage = vinyljax.repair(piece.damaged, SAMPLE_RATE, model=model)
         truth, groove = piece.clean.mean(axis=1, keepdims=True), piece.damaged - piece.clean
         errors = {
-            "repair --mono": _cleaned(repaired, Cleanup(mono=True), damage) - truth,
+            "repair --mono": cleaned(repaired, Cleanup(mono=True), damage) - truth,
             "repair, then (L + R) / 2": repaired.mean(axis=1, keepdims=True) - truth.repeat(2, 1),
             "repair alone": repaired - piece.clean,
-            "the merge alone": _cleaned(piece.damaged, Cleanup(mono=True)) - truth,
+            "the merge alone": cleaned(piece.damaged, Cleanup(mono=True)) - truth,
         }
         for name, error in errors.items():
             gain = snr_gain(0 * truth, above_rumble(groove), above_rumble(error))
@@ -164,18 +208,21 @@ def _speed(sets: Sets, seed: int, model: str) -> Table:
     """On a lightly worn mono record, where the clicks cost least and every stage has work."""
     light = [p.clean + (p.damaged - p.clean) * from_db(_LIGHTER_DB) for p in sets["mono"]]
     audio = np.concatenate(light)[: _TIMED_SECONDS * SAMPLE_RATE]
-    for noise in (drifting_hum, pink_hiss):
-        audio = under([Transfer("", audio, audio)], noise, seed)[0].damaged[LEAD:]
+    piece = Transfer("", audio, audio)
+    hummed, hissed = (under([piece], noise, seed)[0] for noise in (drifting_hum, pink_hiss))
+    audio = hummed.damaged + hissed.damaged - hissed.clean
+    chosen = suggested(vinyljax.detect(audio, SAMPLE_RATE, model=model)).flags
     repair = partial(vinyljax.repair, audio, SAMPLE_RATE, model=model)
     tasks: dict[str, Callable[[], object]] = {
         "repair": repair,
+        f"--auto ({chosen})": partial(repair, auto=True),
         "with all four": partial(repair, hum=True, hiss=HISS_DB, rumble=True, mono=True),
         "measuring the noise": lambda: survey_blocks([audio], SAMPLE_RATE),
     }
     seconds = dict.fromkeys(tasks, np.inf)
     for name in 3 * [*tasks]:  # in turns, and the best counts: the first run compiles
         start = time.process_time()
-        with warnings.catch_warnings(action="ignore"):  # of the missing lead-in
+        with warnings.catch_warnings(action="ignore"):  # of what a flag finds nothing for
             tasks[name]()
         seconds[name] = min(seconds[name], time.process_time() - start)
     return {
@@ -187,20 +234,9 @@ def _speed(sets: Sets, seed: int, model: str) -> Table:
     }
 
 
-def _draw(file: Path, model: str, folder: Path) -> None:
-    """The hiss alone is drawn as removed, since clicks would hide a tune in it."""
-    audio, rate = read_audio(file)
-    repaired, damage = vinyljax.repair(audio, rate, model=model)
-    result = _cleaned(repaired, Cleanup(hiss=HISS_DB), damage)
-    path = folder / f"hiss-{file.stem}.png"
-    draw_repair(
-        path, f"{file.name}: clicks repaired, then --hiss {HISS_DB}", repaired, result, rate
-    )
-    print(f"wrote {path}")
-
-
 def main(
     audio: AudioFolder,
+    cases: CaseFolder = None,
     part: Annotated[list[Part] | None, typer.Option(help="Run only this. Repeatable.")] = None,
     pieces: Annotated[int | None, typer.Option(min=1, help="Use only the first few.")] = None,
     model: ModelName = "record",
@@ -211,7 +247,7 @@ def main(
     """Score the removal of steady noise, beside the other hiss removers that are installed."""
     if draw:
         for file in draw:
-            _draw(file, model, output.parent)
+            record_rows(file, model, output.parent)
         return
     masters, sharp, grooves = (read_folder(audio / n) for n in ("masters", "sharp", "grooves"))
     whole = build_transfers(masters, sharp, [*grooves.values()], seed)
@@ -220,10 +256,13 @@ def main(
         Part.HUM: partial(_hum, sets, seed),
         Part.HISS: partial(_hiss, sets, seed),
         Part.RUMBLE: partial(_rumble, sets),
+        Part.CASES: lambda: _cases(cases / "reported") if cases else {},
         Part.MONO: partial(_mono, sets, model),
+        Part.AUTO: partial(_auto, sets, model),
+        Part.RECORDS: partial(_records, audio / "records", model),
         Part.SPEED: partial(_speed, sets, seed, model),
     }
-    publish({one.value: tables[one]() for one in part or Part}, output)
+    publish({one.value: rows for one in part or Part if (rows := tables[one]())}, output)
 
 
 if __name__ == "__main__":

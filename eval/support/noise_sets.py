@@ -1,4 +1,4 @@
-"""Hum and hiss for `eval.noise`, and music to put them under."""
+"""Hum and hiss for `eval.noise`, music to put them under, and the stages that take them out."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,10 +7,14 @@ from jaxtyping import Float
 from scipy import fft
 
 from eval.support.transfer_sets import Transfer
+from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Source
 from vinyljax.degradation.levels import from_db, rms
+from vinyljax.noise.plan import plan_cleanup
+from vinyljax.noise.settings import Cleanup
+from vinyljax.noise.stream import clean_blocks
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["LEAD", "LEAD_SECONDS", "drifting_hum", "pink_hiss", "under", "white_hiss"]
+__all__ = ["LEAD", "LEAD_SECONDS", "cleaned", "drifting_hum", "pink_hiss", "under", "white_hiss"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 Noise = Callable[[int, np.random.Generator], Stereo]
@@ -51,3 +55,12 @@ def under(pieces: Sequence[Transfer], noise: Noise, seed: int) -> list[Transfer]
         added *= rms(piece.clean) * from_db(_NOISE_DB) / rms(added)
         result.append(Transfer(piece.name, clean, clean + added))
     return result
+
+
+def cleaned(audio: Stereo, cleanup: Cleanup, damage: DamageMap | None = None) -> Stereo:
+    """The noise stages alone. Give the map if the clicks of `audio` are repaired already."""
+    source = Source(None, SAMPLE_RATE, audio.shape[1], len(audio))
+    damage = damage or DamageMap(source, (), Events(np.zeros(0, EVENT_DTYPE), SAMPLE_RATE))
+    plan = plan_cleanup(cleanup, damage, lambda: [audio])
+    pairs = clean_blocks([(audio, np.zeros_like(audio))], plan)
+    return np.concatenate([original - correction for original, correction in pairs])

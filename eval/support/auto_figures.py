@@ -1,0 +1,107 @@
+"""For `eval.noise`: what --auto chooses, and what that costs the music."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from scipy import signal
+
+import vinyljax
+from eval.support.noise_sets import cleaned
+from eval.support.transfer_picture import draw_repair
+from eval.support.transfer_sets import Transfer, above_rumble
+from vinyljax.io.audio.reader import read_audio
+from vinyljax.noise.choice import suggested
+from vinyljax.noise.settings import STAGES, USUAL_HISS_DB, Cleanup
+from vinyljax.regimes import SAMPLE_RATE
+
+__all__ = ["auto_row", "narrowed", "record_rows"]
+
+Audio = Float[np.ndarray, "samples channels"]
+
+_WIDTH = 0.1
+_MOST_LOST_DB, _MOST_WORSE_DB = -30.0, 0.5
+_SWING_HZ, _SWING_FRAME_SECONDS = (9000, 15_000), 0.05
+_BETWEEN_NOTES = 0.3  # the quantile of a frame's bins that lies between the partials
+_PASSAGES = {"blue-danube-1936": (165, 176)}  # in seconds; of any other record, the first 11
+
+
+def narrowed(piece: Transfer) -> Transfer:
+    """The music at a tenth of its width, under the same groove."""
+    mid = piece.clean.mean(axis=1, keepdims=True)
+    clean = mid + _WIDTH * (piece.clean - mid)
+    return Transfer(piece.name, clean, clean + piece.damaged - piece.clean)
+
+
+def _decibels(sound: Audio, reference: Audio) -> float:
+    return float(10 * np.log10((np.sum(sound**2) + 1e-30) / (np.sum(reference**2) + 1e-30)))
+
+
+def auto_row(pieces: Sequence[Transfer], model: str) -> dict[str, Any]:
+    """The music lost is what the chosen treatments take from the clean piece, at all frequencies.
+
+    "Worse" is the growth of the error over a plain repair's, above 200 Hz. It needs a groove.
+    """
+    chosen: Counter[str] = Counter()
+    lost, worse = {}, {}
+    for piece in pieces:
+        plain, damage = vinyljax.repair(piece.damaged, SAMPLE_RATE, model=model)
+        if not (cleanup := suggested(damage)):
+            continue
+        chosen.update(stage for stage in STAGES if getattr(cleanup, stage))
+        taken = piece.clean - cleaned(piece.clean, cleanup, damage)
+        lost[piece.name] = _decibels(taken, piece.clean)
+        if (piece.damaged != piece.clean).any():
+            errors = (one - piece.clean for one in (cleaned(plain, cleanup, damage), plain))
+            worse[piece.name] = _decibels(*map(above_rumble, errors))
+    row: dict[str, Any] = {
+        "treated": f"{len(lost)} of {len(pieces)}",
+        "with": ", ".join(f"{stage} {count}" for stage, count in chosen.items()),
+    }
+    for name, values, limit in (("lost", lost, _MOST_LOST_DB), ("worse", worse, _MOST_WORSE_DB)):
+        worst = max(values, key=values.__getitem__, default=None)
+        row[f"{name} over {limit:g} dB"] = sum(value > limit for value in values.values())
+        row[f"most {name}, dB"] = f"{worst} {values[worst]:.1f}" if worst else ""
+    return row
+
+
+def _swings(audio: Audio, rate: int, end: float | None) -> dict[str, float]:
+    """A swing runs from the 10th to the 90th percentile of the level in frames of 50 ms."""
+    size = round(_SWING_FRAME_SECONDS * rate)
+    hz, _, powers = signal.spectrogram(audio.mean(axis=1), rate, "hann", size, 0)
+    treble = powers[(hz >= _SWING_HZ[0]) & (hz < _SWING_HZ[1])].mean(axis=0)
+    levels = {"swing from 9 to 15 kHz, dB": treble}
+    if end:
+        under = np.quantile(powers[(hz >= end / 2) & (hz < end)], _BETWEEN_NOTES, axis=0)
+        levels["swing between the partials, in the octave under the music's end"] = under
+    row = {
+        name: float(np.ptp(np.percentile(10 * np.log10(level + 1e-30), (10, 90))))
+        for name, level in levels.items()
+    }
+    row["level from 9 to 15 kHz"] = float(10 * np.log10(treble.mean() + 1e-30))
+    return {name: round(value, 1) for name, value in row.items()}
+
+
+def record_rows(file: Path, model: str, pictures: Path | None = None) -> dict[str, dict[str, Any]]:
+    """How steady the noise of a real record is left. Its picture starts from the repair."""
+    audio, rate = read_audio(file)
+    plain, damage = vinyljax.repair(audio, rate, model=model)
+    start, end = _PASSAGES.get(file.stem, (0, 11))
+    passage, auto = slice(start * rate, end * rate), suggested(damage)
+    results = {
+        "plain repair": plain[passage],
+        f"--hiss {USUAL_HISS_DB:g}": cleaned(plain, Cleanup(hiss=USUAL_HISS_DB), damage)[passage],
+        (name := f"--auto ({auto.flags})"): cleaned(plain, auto, damage)[passage],
+    }
+    if pictures:
+        path, title = (
+            pictures / f"auto-{file.stem}.png",
+            f"{file.name}: clicks repaired, then {name}",
+        )
+        draw_repair(path, title, plain[passage], results[name], rate)
+        print(f"wrote {path}")
+    ends = damage.noise.music_ends if damage.noise else None
+    return {f"{file.stem}: {name}": _swings(one, rate, ends) for name, one in results.items()}
