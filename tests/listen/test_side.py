@@ -83,6 +83,7 @@ def test_a_rough_selection_is_narrowed_to_its_worst_event():
         (200, 210, 1, Kind.CLICK, 0.9, 0.1, 9000),
         (300, 310, 0, Kind.CLICK, 0.9, 0.3, 9000),
         (305, 315, 1, Kind.CLICK, 0.9, 0.01, 9000),
+        (350, 360, 0, Kind.CLICK, 0.2, 0.9, 9000),
         (400, 900, 0, Kind.THUMP, 0.9, 0.5, 40),
     ]
     events = np.array(rows, EVENT_DTYPE)
