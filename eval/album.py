@@ -2,9 +2,11 @@
 
     python -m eval.album GROOVES
 
-GROOVES is a folder of surface noise. docs/album.md says what is run, and what is not.
+GROOVES is a folder of surface noise. `--only` measures some tables again, and keeps the others.
+docs/album.md says what is run, and what is not.
 """
 
+import json
 import os
 import re
 import subprocess
@@ -258,7 +260,8 @@ def main(
         tables = {
             title: part() for title, part in parts.items() if title.startswith(tuple(only or PARTS))
         }
-    publish(tables, output)
+    kept = json.loads(output.read_bytes()) if only and output.exists() else {}
+    publish({title: table for title in parts if (table := (kept | tables).get(title))}, output)
 
 
 if __name__ == "__main__":

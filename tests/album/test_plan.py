@@ -145,7 +145,7 @@ def test_the_search_equals_brute_force(seed):
     times = np.cumsum(rng.uniform(5, 50, 9))
     breaks = [Break(t, t + 2, (t, t + 2), rng.normal(0, 4)) for t in times]
     lengths = [rng.choice([None, rng.uniform(30, 90)]) for _ in range(4)]
-    tables = [search._scores(breaks, length) for length in lengths]
+    tables = [search._scores(breaks, length, (breaks[-1].end - breaks[0].start) / 4) for length in lengths]
     best = max(
         ([0, *inner, 8] for inner in combinations(range(1, 8), 3)),
         key=lambda path: sum(t[step] for t, step in zip(tables, pairwise(path), strict=True)),

@@ -24,8 +24,9 @@ _SEAM_ODDS = -14.0
 _BEFORE, _AFTER = (0.6, 1.0), (3.0, 9.0)
 _SLOPE_DB = 18.0
 _PARTED = 0.02  # left out between two tracks, since edges that meet are not faded
-# Fitted by logistic regression on sides built from the corpus's fit and validation music.
-_WEIGHTS, _BIAS = np.array([4.7, 0.2, 1.1, 0.1, 1.3, -8.2, -3.8]), 2.5
+# From logistic regression on sides built of the corpus's fit and validation music, with more
+# weight on a pause's length, since real music has fewer long rests than those sides.
+_WEIGHTS, _BIAS = np.array([4.7, 0.4, 1.1, 0.3, 1.3, -8.0, -3.8]), 1.8
 
 
 class Break(NamedTuple):

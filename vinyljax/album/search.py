@@ -51,13 +51,14 @@ def choose_listed(sides: Sequence[Sequence[Break]], wanted: Sequence[Wanted]) ->
     """Exactly these tracks, in order, and at least one on each side; None if they do not fit."""
     # For each number of tracks, the best way to put them on the sides so far.
     done = {0: Choice(0.0, [])}
+    usual = sum(breaks[-1].end - breaks[0].start for breaks in sides) / len(wanted)
     for side, breaks in enumerate(sides):
         best, steps, reached = np.full(len(breaks), -np.inf), [], {}
         for count, track in enumerate(wanted):
             best[0] = done[count].score if count in done else -np.inf
             if track.side not in (None, side):
                 best[:] = -np.inf
-            options = best[:, None] + _scores(breaks, track.seconds)
+            options = best[:, None] + _scores(breaks, track.seconds, usual)
             best = options.max(axis=0)
             steps.append(options.argmax(axis=0))
             if np.isfinite(best[-1]):
@@ -71,12 +72,14 @@ def choose_listed(sides: Sequence[Sequence[Break]], wanted: Sequence[Wanted]) ->
     return done.get(len(wanted))
 
 
-def _scores(breaks: Sequence[Break], printed: float | None) -> Matrix:
+def _scores(breaks: Sequence[Break], printed: float | None, usual: float | None = None) -> Matrix:
     """The log odds of a track from each break to each later one."""
     since, until = np.array([one.silence for one in breaks]).T
     length = (since - until[:, None]).clip(1e-3)
     if printed is None:
         fit = 6 * np.minimum(np.log(length / _SHORT_TRACK_SECONDS), 0)
+        if usual:  # a record's tracks are mostly within a factor of two of their mean
+            fit -= 2.5 * np.log1p(np.log(length / usual) ** 2 / 0.5)
     else:
         # A printed length may or may not count the gap, and now and then is far off.
         off = np.maximum(length - printed, printed - length - (until - since).clip(0, 5)).clip(0)

@@ -128,7 +128,7 @@ def _describe(jobs: Sequence[Job], listing: Listing, request: Request) -> tuple[
                 raise InputError(f"{job.name}: {reader.channels} channels need --as flac or wav")
             rates.append(reader.sample_rate)
             depths.append(reader.encoding.bits)
-            tags = reader.tags | tags
+            tags = reader.tags if job is jobs[0] else tags
     if artists := {entry.artist for entry in listing.entries} - {""}:
         tags["artist"] = artists.pop() if len(artists) == 1 else "Various Artists"
     tags |= listing.tags | request.tags
