@@ -48,6 +48,7 @@ def read(tmp_path):
         ),
         (f'1.\t"{A}"\tX\t9:22\n2.\t"{B}"\tY\t3:45\n3.\t"{C}"\t\t1:01', True, False),
         (f'Title,Length\n{A},09:22:00\n{B},03:45:00\n"{C}",01:01:00', True, False),
+        (f"{A}\tA1\t9:22\n{B}\tA2\t3:45\n{C}\tB1\t1:01", True, True),
         (f"A1;{A};0:09:22\nA2;{B};0:03:45\nB1;{C};0:01:01", True, True),
         (f"| # | Title | Time |\n|---|---|---|\n| 1 | {A} | 9:22 |\n| 2 | {B} | 3:45 |\n"
          f"| 3 | {C} | 1:01 |", True, False),

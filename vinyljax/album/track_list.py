@@ -20,10 +20,11 @@ _CUE_FRAMES = 75
 _CUE_TAGS = {"PERFORMER": "artist", "TITLE": "album", "DATE": "date"}
 _CUE_TRACK = re.compile(r"^\s*TRACK\s+\d+\s+AUDIO\b", re.I | re.M)
 _CUE_TIME = re.compile(r"(\d{1,2})\s+(\d{1,4}):([0-5]?\d):(\d\d?)")
-_TIME = r'"?\d[\d:]*(?:[.,]\d+)?"?'
+_TIME = r'"?\d[\d:]*(?:[.,]\d+(?:e[-+]\d+)?)?"?'
 _LABEL = re.compile(
     rf'{_TIME}\s*\t\s*{_TIME}(\t|$)|"?\d+[.,]\d{{3,}}"?[\s;,|]|"?start"?[\t;,|]', re.I
 )
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x01-\x08\x0b-\x1f\u200b\u2060\u00ad]")
 _WITH_ARTIST = re.compile(r"(.*?) ?\[artist: (.*)\]")
 
 
@@ -36,14 +37,14 @@ def read_track_list(path: Path, artist: str, note: Callable[[str], None]) -> Lis
     """`artist` is the album's, if it is known. `note` is told of whatever had to be judged."""
     tags: dict[str, str] = {}
     text = unicodedata.normalize("NFC", read_text(path, _MAX_BYTES))
-    text = re.sub("[\u200b\u2060\u00ad]", "", re.sub("[\u00a0\u202f]", " ", text))
+    text = re.sub(_INVISIBLE, "", re.sub("[\u00a0\u202f]", " ", text))
     with naming(path):
         lines = [line.strip() for line in text.split("\n") if re.match(r"[^\\#]*\w", line)]
         if max(map(len, text.split("\n"))) > _MAX_LINE:
             raise InputError(f"a line is over {_MAX_LINE} characters long; give a title a line")
         if _CUE_TRACK.search(text):
             entries, tags = _from_cue_sheet(text)
-        elif 2 * sum(bool(_LABEL.match(line)) for line in lines) > len(lines):
+        elif lines and 2 * _count_labels(lines) >= len(lines):
             entries = _from_labels(text)
         else:
             try:
@@ -62,6 +63,10 @@ def label_lines(tracks: Iterable[Track], first_number: int) -> str:
         + (f" [artist: {track.artist}]\n" if track.artist else "\n")
         for number, track in enumerate(tracks, first_number)
     )
+
+
+def _count_labels(lines: Iterable[str]) -> int:
+    return sum(bool(_LABEL.match(unicodedata.normalize("NFKC", line))) for line in lines)
 
 
 def _from_labels(text: str) -> list[Entry]:

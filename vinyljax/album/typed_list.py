@@ -84,9 +84,20 @@ def _rows(lines: Sequence[str]) -> list[list[str]]:
         if any(delimiter in line for line in lines):
             rows = [_cells(line, delimiter) for line in lines]
             tabular = sum(len(row) > 1 and any(map(_is_no_title, row)) for row in rows)
-            if 2 * tabular > len(rows) or any(map(_header, rows)):
+            if any(map(_header, rows)):
                 return rows
+            if 2 * tabular > len(rows):
+                return _position_first(rows)
     return [[line.strip()] for line in lines]
+
+
+def _position_first(rows: list[list[str]]) -> list[list[str]]:
+    for index, column in enumerate(zip(*rows, strict=False)):
+        if all(map(_POSITION.fullmatch, column)) and not any(
+            re.match(r"\d+\.\d", c) for c in column
+        ):
+            return [[row[index], *row[:index], *row[index + 1 :]] for row in rows]
+    return rows
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
