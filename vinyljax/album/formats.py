@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-__all__ = ["FORMATS", "Format"]
+__all__ = ["FORMATS", "MAX_RATE", "Format"]
+
+MAX_RATE = 384_000
 
 
 class Format(NamedTuple):
@@ -16,6 +18,8 @@ class Format(NamedTuple):
 
     def nearest_rate(self, rate: int) -> int:
         """The source's own if that can be, or else one of its family."""
+        if self.suffix == ".flac" and rate >= 2**16 and (rate % 10 or rate > MAX_RATE):
+            return 192_000
         if not self.rates or rate in self.rates:
             return rate
         return 44100 if rate % 11025 == 0 and 44100 in self.rates else 48000

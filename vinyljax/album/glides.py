@@ -12,11 +12,19 @@ from scipy import fft
 from vinyljax.album.filtering import Block
 from vinyljax.runtime.windows import windows
 
-__all__ = ["HOP_SECONDS", "Glides", "excerpt_glides", "glides_of", "joined", "slope_gain"]
+__all__ = [
+    "EXCERPT_SECONDS",
+    "HOP_SECONDS",
+    "Glides",
+    "excerpt_glides",
+    "glides_of",
+    "joined",
+    "slope_gain",
+]
 
 _RATE, _FRAME, _HOP = 8000, 768, 384
 HOP_SECONDS = _HOP / _RATE
-_EXCERPT_SECONDS = 12
+EXCERPT_SECONDS = 12
 _BAND_HZ = (150, 3400)
 # Noise has peaks too, and they do not follow the speed. So a peak counts only if it stands this
 # many nepers over the bins around it, for seven frames running.
@@ -50,7 +58,7 @@ def joined(parts: Iterable[Glides]) -> Glides:
 
 def glides_of(blocks: Iterable[Block], rate: int) -> Glides:
     """Of a whole side. One wall is enough, and holds the music however it was cut."""
-    walls = windows((block[:, 0] for block in blocks), _EXCERPT_SECONDS * rate, 0)
+    walls = windows((block[:, 0] for block in blocks), EXCERPT_SECONDS * rate, 0)
     return joined(excerpt_glides(wall.data, rate, wall.start / rate) for wall in walls)
 
 

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -97,7 +98,7 @@ def write_album(
         return old
 
     replaced()
-    with _stage(root) as stage:
+    with _stage(root, folder) as stage:
         paths = [stage / name for name in names]
         gain, meters = _encode(album, cuts, paths, progress)
         whole = joined(meters)
@@ -114,12 +115,13 @@ def write_album(
             write_tags(path, tags | gain_tags(album.kind.suffix, meter, whole), album.cover)
             flush_to_disk(path)
         if folder.exists():
-            stale = [
-                path for path in replaced() if path.name.casefold() not in map(str.casefold, names)
-            ]
-            replace_together({folder / path.name: path for path in paths})
+            stale, new = replaced(), {folder / path.name: path for path in paths}
+            replace_together(new)
             for path in stale:
-                path.unlink(missing_ok=True)
+                if not any(
+                    map(path.samefile, new)
+                ):  # on some disks, letter case makes no difference
+                    path.unlink()
         else:
             folder.parent.mkdir(exist_ok=True)
             stage.rename(folder)
@@ -127,8 +129,12 @@ def write_album(
 
 
 @contextmanager
-def _stage(root: Path) -> Iterator[Path]:
-    stage = root / f".album-{secrets.token_hex(3)}.tmp"
+def _stage(root: Path, folder: Path) -> Iterator[Path]:
+    """What a killed run left of the same album is cleared away."""
+    prefix = f".album-{zlib.crc32(bytes(folder.relative_to(root))):08x}"
+    for left in root.glob(f"{prefix}-*.tmp"):
+        shutil.rmtree(left, ignore_errors=True)
+    stage = root / f"{prefix}-{secrets.token_hex(3)}.tmp"
     stage.mkdir(parents=True)
     try:
         yield stage

@@ -77,7 +77,7 @@ def _scores(breaks: Sequence[Break], printed: float | None, usual: float | None 
     since, until = np.array([one.silence for one in breaks]).T
     length = (since - until[:, None]).clip(1e-3)
     if printed is None:
-        fit = 6 * np.minimum(np.log(length / _SHORT_TRACK_SECONDS), 0)
+        fit = 3.5 * np.minimum(np.log(length / _SHORT_TRACK_SECONDS), 0)
         if usual:  # a record's tracks are mostly within a factor of two of their mean
             fit -= 2.5 * np.log1p(np.log(length / usual) ** 2 / 0.5)
     else:

@@ -61,7 +61,9 @@ def gain_tags(suffix: str, track: Meter, album: Meter) -> dict[str, str]:
 
 def write_tags(path: Path, tags: Mapping[str, str], cover: flac.Picture | None) -> None:
     """`tags` have Vorbis comments' names. Empty ones are left out."""
-    known = {name: value for name, value in tags.items() if value} | {"encodedby": _MAKER}
+    # A name from the command line may hold bytes that are no text.
+    known = {name: text.encode(errors="replace").decode() for name, text in tags.items() if text}
+    known["encodedby"] = _MAKER
     try:
         file: Any = mutagen.File(path)
         if file.tags is None:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from vinyljax.album.curves import CURVES, parse_curve
-from vinyljax.album.formats import FORMATS
+from vinyljax.album.formats import FORMATS, MAX_RATE
 from vinyljax.batch.settings import Settings
 from vinyljax.cli import options
 from vinyljax.cli.repair import with_repair_options
@@ -17,7 +17,7 @@ from vinyljax.io.timecodes import parse_number
 
 __all__ = ["album"]
 
-_RPM_RANGE, _MOST_PERCENT, _RATE_RANGE = (10, 130), 50, (8000, 384_000)
+_RPM_RANGE, _MOST_PERCENT = (10, 130), 50
 
 Sides = Annotated[
     list[Path],
@@ -35,7 +35,7 @@ Tracks = Annotated[
 Kind = Annotated[str, typer.Option("--as", metavar="F", help=f"One of {', '.join(FORMATS)}.")]
 Rate = Annotated[
     int | None,
-    typer.Option(metavar="HZ", min=_RATE_RANGE[0], max=_RATE_RANGE[1], help="Resample to this."),
+    typer.Option(metavar="HZ", min=8000, max=MAX_RATE, help="Resample to this."),
 ]
 Bits = Annotated[int | None, typer.Option(metavar="N", help="16 or 24, for FLAC and WAV.")]
 PlayedAt = Annotated[str | None, typer.Option(metavar="RPM", help="The turntable's speed.")]
@@ -83,7 +83,7 @@ def album(
     if bits is not None and (chosen.codec or bits not in (16, 24)):
         raise typer.BadParameter("must be 16 or 24, with FLAC or WAV", param_hint="--bits")
     if rate and chosen.nearest_rate(rate) != rate:
-        rates = ", ".join(map(str, chosen.rates))
+        rates = ", ".join(map(str, chosen.rates)) or "tens of hertz, at a rate so high"
         raise typer.BadParameter(f"{kind} takes only {rates}", param_hint="--rate")
     if (played_at is None) != (rpm is None) and not wow:
         raise typer.BadParameter("give both, as in 45 and 78", param_hint="--played-at and --rpm")
