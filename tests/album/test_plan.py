@@ -62,6 +62,14 @@ def test_music_from_end_to_end_is_kept_from_end_to_end():
     assert plan.tracks == [[Track(0, 20)]]
 
 
+def test_a_slow_fade_in_is_kept_from_under_the_groove():
+    swelling = tune(1, 35, fade=3)
+    swelling[: 10 * RATE] *= np.geomspace(0.001, 1, 10 * RATE)
+    audio, ((start, _),) = side(3.0, swelling)
+    one = heard(audio)
+    assert start - 4.5 < planned([one])[0].tracks[0][0].start <= start < one.layout.music[0, 0] - 1
+
+
 def test_a_locked_groove_is_left_out():
     audio, spans = side(tune(1, 35, fade=3), 20.0)
     for turn in np.arange(44, 62, 1.8):
@@ -145,7 +153,9 @@ def test_the_search_equals_brute_force(seed):
     times = np.cumsum(rng.uniform(5, 50, 9))
     breaks = [Break(t, t + 2, (t, t + 2), rng.normal(0, 4)) for t in times]
     lengths = [rng.choice([None, rng.uniform(30, 90)]) for _ in range(4)]
-    tables = [search._scores(breaks, length, (breaks[-1].end - breaks[0].start) / 4) for length in lengths]
+    tables = [
+        search._scores(breaks, length, (breaks[-1].end - breaks[0].start) / 4) for length in lengths
+    ]
     best = max(
         ([0, *inner, 8] for inner in combinations(range(1, 8), 3)),
         key=lambda path: sum(t[step] for t, step in zip(tables, pairwise(path), strict=True)),

@@ -17,12 +17,13 @@ __all__ = ["Break", "Layout", "layout_of"]
 
 # Lengths of time are in seconds.
 _CONTEXT, _SEAM_CONTEXT, _SEAM_SPACING = 30.0, 4.0, 2.0
-_SHORTEST_GAP, _SURE_GAP = 0.9, 6.0
+_SHORTEST_GAP, _WHOLE_GAP, _SURE_GAP = 0.9, 4.0, 6.0
 _MOST_OF_A_KIND = 400
 _SEAM_ODDS = -14.0
-# What is kept beyond the last sound that stands out: the least, and the most for a slow fade.
-_BEFORE, _AFTER = (0.6, 1.0), (3.0, 9.0)
-_SLOPE_DB = 18.0
+# What is kept beyond the last sound that stands out: more for a slow fade.
+_BEFORE, _SLOW_RISE, _MOST_BEFORE, _AFTER = 0.8, 1.8, 4.5, 3.3
+_SLOPE_DB, _ONSET_DB, _STRAIGHT_RAMP = 18.0, 24.0, 0.87
+_LONGEST_CLIMB = 200  # frames
 _PARTED = 0.02  # left out between two tracks, since edges that meet are not faded
 # From logistic regression on sides built of the corpus's fit and validation music, with more
 # weight on a pause's length, since real music has fewer long rests than those sides.
@@ -61,30 +62,41 @@ def layout_of(profile: Profile) -> Layout:
     first, last = music[0, 0], music[-1, 1]
     fall = thumps[thumps[:, 1] <= first, 1].max(initial=-np.inf) + _PARTED
     lift = thumps[thumps[:, 0] >= last, 0].min(initial=np.inf) - 10 * _PARTED
-    start = max(first - _margin(profile, sounds.height[sounds.music[0, 0] :], _BEFORE), fall, 0)
-    end = last + _margin(profile, sounds.height[: sounds.music[-1, 1]][::-1], _AFTER)
+    start = max(first - _margin_before(profile, sounds.height[sounds.music[0, 0] :]), fall, 0)
+    end = last + _margin_after(profile, sounds.height[: sounds.music[-1, 1]])
     lead_in = Break(0, start, (0, first), 0)
     run_out = Break(min(end, lift, profile.seconds), profile.seconds, (last, profile.seconds), 0)
     return Layout(profile.seconds, [lead_in, *sorted(inner), run_out], music, thumps)
 
 
-def _margin(
-    profile: Profile, height: Float[np.ndarray, " frames"], limits: tuple[float, float]
-) -> float:
-    """The slower the music rises out of the groove, the longer it goes on beneath it."""
-    least, most = limits
-    reach = height[: round(most / profile.frame_seconds)]
-    clear = np.flatnonzero(reach > _SLOPE_DB)
-    rise = (clear[0] if len(clear) else len(reach)) * profile.frame_seconds
-    return float(min(least + rise * 0.4, most))
+def _climb(height: Float[np.ndarray, " frames"], decibels: float) -> int:
+    """The frames that the music takes to get this far over the groove."""
+    return int(np.argmax(np.append(height[:_LONGEST_CLIMB] > decibels, True)))
+
+
+def _margin_before(profile: Profile, height: Float[np.ndarray, " frames"]) -> float:
+    """A fade-in began under the groove. A faint noise just before a loud start is margin itself."""
+    frames = _climb(height, _SLOPE_DB)
+    ramp = height[: frames + 1]
+    is_slow = frames * profile.frame_seconds > _SLOW_RISE and ramp.std() > 0
+    if is_slow and np.corrcoef(ramp, np.arange(len(ramp)))[0, 1] > _STRAIGHT_RAMP:
+        return min(1.5 * frames * profile.frame_seconds, _MOST_BEFORE)
+    wait = _climb(height, _ONSET_DB) * profile.frame_seconds
+    return float(np.clip(1.25 - wait, 0.1, _BEFORE)) if wait < 2 * _BEFORE else _BEFORE
+
+
+def _margin_after(profile: Profile, height: Float[np.ndarray, " frames"]) -> float:
+    """The slower the music sinks into the groove, the longer it goes on beneath it."""
+    return _AFTER + 0.35 * _climb(height[::-1], _SLOPE_DB) * profile.frame_seconds
 
 
 def _pause(profile: Profile, sounds: Sounds, heard: np.ndarray, low: int, high: int) -> Break:
     since, until = float(low * profile.frame_seconds), float(high * profile.frame_seconds)
-    before = _margin(profile, sounds.height[high:], _BEFORE)
-    after = _margin(profile, sounds.height[:low][::-1], _AFTER)
+    before = _margin_before(profile, sounds.height[high:])
+    after = _margin_after(profile, sounds.height[:low])
     start = until - min(before, (until - since) * max(before / (before + after), 0.3))
-    end = min(since + after, start - _PARTED)
+    # An ordinary gap is kept whole, so that the album plays with the record's own pace.
+    end = min(since + max(after, _WHOLE_GAP), start - _PARTED)
     odds = _features(profile, heard, low, high) @ _WEIGHTS + _BIAS
     return Break(end, start, (since, until), max(float(odds), _SEAM_ODDS + 4))
 
