@@ -12,7 +12,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
@@ -23,7 +23,7 @@ import typer
 from jaxtyping import Float
 
 import vinyljax
-from eval.support.album_sides import build_side, looped_groove, swayed, trimmed
+from eval.support.album_sides import BuiltSide, build_side, looped_groove, swayed, trimmed
 from eval.support.options import ResultFile, publish
 from eval.support.transfer_sets import read_folder
 from train.console.command import run
@@ -93,18 +93,14 @@ def _padded(spans: np.ndarray) -> np.ndarray:
     return np.column_stack([starts, np.minimum(spans[:, 1] + 3.5, [*starts[1:], np.inf])])
 
 
-def _judged(found: np.ndarray, true: np.ndarray) -> list[str]:
-    verdicts = []
-    for start, end in true:
+def _judged(found: np.ndarray, built: BuiltSide) -> Iterator[str]:
+    for (start, end), audible in zip(built.tracks, built.audible, strict=True):
         first, last = found[(found[:, 1].clip(max=end) - found[:, 0].clip(start)).argmax()]
         before, after = start - first, last - end
         if min(before, after) < -_SLACK_SECONDS:
-            verdicts.append("cut into" if min(before, after) < -2 else "shaved")
+            yield "cut into" if first > audible[0] or last < audible[1] else "shaved"
         else:
-            verdicts.append(
-                "right" if before <= _BEFORE_SECONDS and after <= _AFTER_SECONDS else "long"
-            )
-    return verdicts
+            yield "right" if before <= _BEFORE_SECONDS and after <= _AFTER_SECONDS else "long"
 
 
 def tracks(pieces: Sequence[Stereo], grooves: Sequence[Stereo], sides: int, folder: Path) -> Table:
@@ -131,14 +127,14 @@ def tracks(pieces: Sequence[Stereo], grooves: Sequence[Stereo], sides: int, fold
             for db, spans in _sox_silence(path, built.audio).items():
                 found[f"sox silence at {db} dB"] = _padded(spans)
         for name, spans in found.items():
-            verdicts[name] += _judged(spans, built.tracks)
+            verdicts[name] += _judged(spans, built)
     return {
         name: {
             "tracks": len(all_of),
             "right, %": round(100 * all_of.count("right") / len(all_of), 1),
             "whole, but too long": all_of.count("long"),
-            "up to 2 s missing": all_of.count("shaved"),
-            "more missing": all_of.count("cut into"),
+            "lacks what is 10 dB under the groove": all_of.count("shaved"),
+            "lacks more": all_of.count("cut into"),
         }
         for name, all_of in verdicts.items()
     }

@@ -25,6 +25,7 @@ _PRINTED_ERROR_SECONDS = 3
 class BuiltSide(NamedTuple):
     audio: Stereo
     tracks: Float[np.ndarray, "tracks 2"]  # each one's first and last moment, in seconds
+    audible: Float[np.ndarray, "tracks 2"]  # the same, of what is within 10 dB of the groove
     printed: list[float]  # the lengths on its sleeve
 
 
@@ -38,10 +39,15 @@ def _rms(audio: Stereo) -> float:
 
 def trimmed(piece: Stereo) -> Stereo:
     """Without the silence at its ends."""
+    level = np.sqrt(np.mean(np.square(piece))) * 10 ** (_INAUDIBLE_DB / 20)
+    return piece[slice(*_extent_above(piece, level))]
+
+
+def _extent_above(piece: Stereo, level: float) -> tuple[int, int]:
     size = _samples(0.05)
     power = np.square(piece[: len(piece) // size * size]).reshape(-1, 2 * size).mean(axis=1)
-    heard = np.flatnonzero(power > power.mean() * 10 ** (_INAUDIBLE_DB / 10))
-    return piece[heard[0] * size : (heard[-1] + 1) * size]
+    heard = np.flatnonzero(power > level**2)
+    return heard[0] * size, (heard[-1] + 1) * size
 
 
 def looped_groove(worn: Stereo, heard: Stereo, samples: int, rng: np.random.Generator) -> Stereo:
@@ -109,7 +115,9 @@ def build_side(
     lengths = np.array([len(track) for track in tracks])
     errors = rng.uniform(-_PRINTED_ERROR_SECONDS, _PRINTED_ERROR_SECONDS, len(tracks))
     printed = np.round(lengths / SAMPLE_RATE + errors).tolist()
-    return BuiltSide(audio, np.column_stack([starts, starts + lengths]) / SAMPLE_RATE, printed)
+    spans = np.column_stack([starts, starts + lengths])
+    audible = spans[:, :1] + [_extent_above(track, level / np.sqrt(10)) for track in tracks]
+    return BuiltSide(audio, spans / SAMPLE_RATE, audible / SAMPLE_RATE, printed)
 
 
 def swayed(audio: Stereo, lead: Float[np.ndarray, " samples"]) -> Stereo:
