@@ -12,21 +12,19 @@ from matplotlib.figure import Figure
 import vinyljax
 from train.console.command import run
 from vinyljax.atomic import atomic_path
-from vinyljax.detection.loading import load_record_model
-from vinyljax.dsp.bands import STEP
-from vinyljax.dsp.partner import pairs_of
+from vinyljax.detection.loading import network_of
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
-from vinyljax.record.locator import locate, locator_inputs
-from vinyljax.record.whitening import BLOCK
+from vinyljax.record.estimate import estimate_excerpt
+from vinyljax.record.network import MARK
 from vinyljax.regimes import EVIDENCE_NAMES, SAMPLE_RATE
 from vinyljax.report.style import REGIME_STYLES
 
-_AROUND = 32 * BLOCK
+_AROUND = SAMPLE_RATE
 _ROWS = (
     "Recording",
-    "Prediction\nerror",
-    "Locator",
+    "Estimated\ndamage",
+    "Marks",
     "Events",
     "Evidence",
     "Regime",
@@ -47,22 +45,21 @@ def main(
     if first + _AROUND > len(audio):
         raise InputError(f"{file}: needs a second of sound after --at")
     repaired, damage = vinyljax.repair(audio, SAMPLE_RATE)
-    inputs = jax.jit(locator_inputs)(pairs_of(audio[first - _AROUND : first + _AROUND].T)[0])
-    located = jax.nn.sigmoid(jax.jit(locate)(load_record_model().locator, inputs).logit)
+    model, around = network_of("record"), audio[first - _AROUND : first + _AROUND]
+    estimate = jax.jit(estimate_excerpt)(model.sizes, model.weights, np.float32(around))
     count = round(seconds * SAMPLE_RATE)
     before, after = (x[first : first + count, 0] for x in (audio, repaired))
-    error, chance = (
-        np.ravel(x)[_AROUND:][:count]
-        for x in (np.sinh(inputs.own[:, 3 * STEP : 4 * STEP]), located)
+    estimated, chance = (
+        x[_AROUND:][:count] for x in (estimate.damage[0], estimate.marks[0].repeat(MARK))
     )
 
     figure = Figure(figsize=(9, 7), layout="constrained")
-    heights = (3, 2, 1.5, 0.6, 1.5, 0.6, 3, 3)
+    heights = (3, 3, 1.5, 0.6, 1.5, 0.6, 3, 3)
     rows = figure.subplots(len(_ROWS), sharex=True, height_ratios=heights)
-    waves = {0: before, 1: error, 2: chance, 6: before - after, 7: after}
+    waves = {0: before, 1: estimated, 2: chance, 6: before - after, 7: after}
     for row, wave in waves.items():
         rows[row].plot(at + np.arange(count) / SAMPLE_RATE, wave, color="0.15", linewidth=0.5)
-    for row in (0, 6, 7):
+    for row in (0, 1, 6, 7):
         rows[row].set_ylim(1.05 * np.abs(before).max() * np.array([-1, 1]))
     shown = [e for e in damage.events if e.channel == 0 and at - 1 < e.start < at + seconds]
     rows[3].broken_barh([(e.start, e.end - e.start) for e in shown], (0, 1), color="0.3")

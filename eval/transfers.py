@@ -10,6 +10,7 @@ import typer
 
 import vinyljax
 from eval.peers.programs import PeerPython, Peers
+from eval.support.audibility import hiss_dips, pop_falls
 from eval.support.options import ModelName, ResultFile, publish
 from eval.support.repairers import without_routing
 from eval.support.transfer_picture import draw_repair
@@ -19,6 +20,7 @@ from eval.support.transfer_sets import (
     build_transfers,
     read_cases,
     read_folder,
+    read_reported,
 )
 from train.console.command import progress_bars, run
 from vinyljax.errors import InputError
@@ -28,8 +30,11 @@ from vinyljax.report.summary import Summary, summarise
 from vinyljax.scoring.restoration import snr_gain
 
 CASE_KINDS = ("dull-pop", "overload", "scrape", "thump", "narrow-band", "dropout", "buzz")
+REPORTED_KINDS = ("vertical-cut", "lateral-cut", "dubbing-thumps")
+_UNDER_A_GROOVE = ("light", "stereo", "mono", "vertical-cut", "lateral-cut")
 _AUDIBLE_CHANGE_DB, _HARM_DB = -45.0, -0.5
 _WORST_NAMED = 3
+_LAST = slice(-6 * SAMPLE_RATE, None)
 
 AudioFolder = Annotated[
     Path, typer.Argument(help="Holds masters/, sharp/ and grooves/.", exists=True, file_okay=False)
@@ -46,10 +51,12 @@ Pictures = Annotated[
 def figure_of(set_name: str, piece: Transfer, repaired: np.ndarray) -> float:
     """In dB: the gain or, on spotless music, the change against the music."""
     repaired = np.round(repaired * 2**23) / 2**23
-    if set_name in CASE_KINDS:  # a thump lies wholly under the high-pass
-        return snr_gain(piece.clean, piece.damaged, repaired)
-    if set_name != "spotless":
+    if set_name in REPORTED_KINDS:  # some have a lead-in
+        piece, repaired = Transfer(piece.name, *(x[_LAST] for x in piece[1:])), repaired[_LAST]
+    if set_name in _UNDER_A_GROOVE:
         return snr_gain(*map(above_rumble, (piece.clean, piece.damaged, repaired)))
+    if set_name != "spotless":  # a thump lies wholly under the high-pass
+        return snr_gain(piece.clean, piece.damaged, repaired)
     with np.errstate(divide="ignore"):
         # The worse of two readings, so that neither lost bass nor loud bass can hide a change.
         both = repaired - piece.clean, piece.clean
@@ -73,6 +80,24 @@ def _row(set_name: str, by_piece: dict[str, float]) -> dict[str, Any]:
         f"by over {-_HARM_DB:g} dB": int((values < _HARM_DB).sum()),
         "worst": named,
     }
+
+
+def _pop_row(pieces: Sequence[Transfer], repairs: Sequence[np.ndarray]) -> dict[str, Any]:
+    falls = np.concatenate([pop_falls(*pair) for pair in zip(pieces, repairs, strict=True)])
+    return {
+        "pops": len(falls),
+        "fall by 6 dB or more, %": round(100 * float(np.mean(falls >= 6)), 1),
+        "fall by under 1 dB, %": round(100 * float(np.mean(falls < 1)), 1),
+    }
+
+
+def _hiss_rows(folder: Path, model: str) -> dict[str, dict[str, float]]:
+    rows = {}
+    for file in sorted(folder.glob("[!.]*")):
+        audio, rate = read_audio(file)
+        sounds = {"before": audio, "after": vinyljax.repair(audio, rate, model=model).audio}
+        rows[file.stem] = {name: round(hiss_dips(x, rate), 2) for name, x in sounds.items()}
+    return rows
 
 
 def _verdict_row(summaries: dict[str, list[Summary]]) -> dict[str, Any]:
@@ -115,6 +140,8 @@ def main(
     masters, sharp, grooves = (read_folder(audio / n) for n in ("masters", "sharp", "grooves"))
     sets = build_transfers(masters, sharp, [*grooves.values()], seed)
     sets |= read_cases(cases, CASE_KINDS) if cases else {}
+    if cases and (cases / "reported").is_dir():
+        sets |= read_reported(cases / "reported", REPORTED_KINDS)
     if draw:
         _draw(draw, sets, model, output.parent)
         return
@@ -129,10 +156,13 @@ def main(
             repairs = {"vinyljax": [result.audio for result in ours]}
             if unrouted:
                 maps = zip(damaged, (result.damage for result in ours), strict=True)
-                repairs["one operator"] = [without_routing(*one, model) for one in maps]
+                ways = [without_routing(*one, model) for one in maps]
+                repairs |= {way: [one[way] for one in ways] for way in ways[0]}
             for peer, version in installed.versions.items():
                 outcomes = installed.run(peer, damaged, bits=24)
                 repairs[f"{peer} {version}"] = [outcome.repaired for outcome in outcomes]
+            if name == "stereo":
+                pops = {tool: _pop_row(pieces, own) for tool, own in repairs.items()}
             figures[name] = {
                 tool: {p.name: figure_of(name, p, r) for p, r in zip(pieces, own, strict=True)}
                 for tool, own in repairs.items()
@@ -141,6 +171,9 @@ def main(
         name: {tool: _row(name, by_piece) for tool, by_piece in by_tool.items()}
         for name, by_tool in figures.items()
     }
+    tables["loud pops"] = pops
+    if (audio / "records").is_dir():
+        tables["dips in the hiss, dB"] = _hiss_rows(audio / "records", model)
     publish(tables | {"verdicts": {"vinyljax": _verdict_row(summaries)}}, output)
 
 

@@ -16,7 +16,7 @@ from vinyljax.notebook import DRAWERS
 if TYPE_CHECKING:
     from vinyljax.api import Repaired, detect, repair
     from vinyljax.damage import DamageMap, Event, Segment
-    from vinyljax.detection.classify import classify
+    from vinyljax.detection.classify import classify, estimate_damage
     from vinyljax.detection.loading import load_model
     from vinyljax.errors import InputError
     from vinyljax.io.maps.damage_file import write_damage
@@ -30,6 +30,7 @@ __all__ = [
     "Segment",
     "classify",
     "detect",
+    "estimate_damage",
     "load_model",
     "read_damage",
     "repair",
@@ -40,7 +41,7 @@ __all__ = [
 _MODULES = {
     "api": ("Repaired", "detect", "repair"),
     "damage": ("DamageMap", "Event", "Segment"),
-    "detection.classify": ("classify",),
+    "detection.classify": ("classify", "estimate_damage"),
     "detection.loading": ("load_model",),
     "errors": ("InputError",),
     "io.maps.damage_file": ("write_damage",),

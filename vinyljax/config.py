@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from vinyljax.errors import InputError
 
-__all__ = ["load_config", "parse_versioned"]
+__all__ = ["load_config", "parse_fields", "parse_versioned", "read_toml"]
 
 CONFIG_VERSION = 1
 
@@ -22,7 +22,10 @@ def parse_versioned(schema: type[Schema], document: Any, version: int, path: Pat
     if found != version:
         stated = "states no version" if found is None else f"has version {found!r}"
         raise InputError(f"{path}: {stated}, and this vinyljax reads version {version}")
-    fields = {key: value for key, value in document.items() if key != "version"}
+    return parse_fields(schema, {k: v for k, v in document.items() if k != "version"}, path)
+
+
+def parse_fields(schema: type[Schema], fields: dict[str, Any], path: Path | str) -> Schema:
     try:
         # Strict validation takes lists for tuples and tables for dataclasses only from JSON.
         text = json.dumps(fields, default=str, allow_nan=False)
@@ -39,16 +42,18 @@ def parse_versioned(schema: type[Schema], document: Any, version: int, path: Pat
 
 def load_config(schema: type[Schema], path: str | Path) -> Schema:
     """Read a TOML file that has `version = 1` into the dataclass `schema`."""
-    path = Path(path)
+    return parse_versioned(schema, read_toml(Path(path)), CONFIG_VERSION, Path(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        document = tomllib.loads(_text(path.read_bytes()))
+        return tomllib.loads(_text(path.read_bytes()))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{path}: not Unicode text; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    return parse_versioned(schema, document, CONFIG_VERSION, path)
 
 
 def _text(raw: bytes) -> str:

@@ -33,7 +33,7 @@ __all__ = [
 ALL_CHANNELS = -1
 CUTS = ("lateral", "vertical", "stereo")
 
-# `size` and `tone` guide the repair, and are NaN where nothing predicted them.
+# `size` and `tone` are NaN where nothing estimated them.
 EVENT_DTYPE = np.dtype(
     [
         ("start", np.int64),
@@ -186,8 +186,8 @@ class SteadyNoise(NamedTuple):
 class DamageMap:
     """Segments cover the recording with no gap.
 
-    Click repair changes only samples that lie in an event and outside every clean segment. Nothing
-    changes a sample in a `(start, end)` span of `keep`, which the user has marked as music.
+    Click repair leaves clean segments alone, and in sparse and burst ones all but the events.
+    Nothing changes a sample in a `(start, end)` span of `keep`, which the user has marked as music.
     """
 
     source: Source

@@ -3,7 +3,16 @@
 import numpy as np
 from jaxtyping import Bool, Int
 
-__all__ = ["Spans", "event_spans", "join_spans", "members", "overlapped", "span_mask", "spans_of"]
+__all__ = [
+    "Spans",
+    "event_spans",
+    "join_spans",
+    "members",
+    "overlapped",
+    "reduce_spans",
+    "span_mask",
+    "spans_of",
+]
 
 Spans = Int[np.ndarray, "spans 2"]
 
@@ -37,6 +46,11 @@ def overlapped(spans: Spans, others: Spans) -> Bool[np.ndarray, " spans"]:
     """Whether each span shares a sample with any of `others`."""
     begun = np.searchsorted(np.sort(others[:, 0]), spans[:, 1], side="left")
     return begun > np.searchsorted(np.sort(others[:, 1]), spans[:, 0], side="right")
+
+
+def reduce_spans(operation: np.ufunc, values: np.ndarray, spans: Spans) -> np.ndarray:
+    """`operation` over the values in each span. No span is empty, and they may overlap."""
+    return operation.reduceat(np.append(values, values[:1]), spans.ravel())[::2]
 
 
 def span_mask(spans: Spans, samples: int) -> Bool[np.ndarray, " samples"]:

@@ -1,15 +1,13 @@
-"""The ways to repair what was found: told the regimes, told the true ones, or told none."""
+"""The ways to route what was found: by its regimes, by the true ones, or by none."""
+
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float, Int
 
 import vinyljax
-from vinyljax.damage import DamageMap
-from vinyljax.detection.loading import weigher_of
-from vinyljax.regimes import SAMPLE_RATE, Regime
-from vinyljax.restoration.packing import unrouted
-from vinyljax.restoration.plan import Plan, plan_repair
-from vinyljax.restoration.routing import follow_plan
+from vinyljax.damage import DamageMap, Segment
+from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.scoring.maps import with_labels
 
 __all__ = ["our_repairs", "without_routing"]
@@ -17,12 +15,15 @@ __all__ = ["our_repairs", "without_routing"]
 Audio = Float[np.ndarray, "samples *channels"]
 
 
-def without_routing(audio: Audio, damage: DamageMap, model: str) -> Audio:
-    """One operator everywhere: the weigher is told neither the regime nor what is crackle."""
-    events, regimes, protected = plan_repair(damage)
-    plan = Plan(unrouted(events)[0], np.full_like(regimes, Regime.SPARSE), protected)
-    pairs = follow_plan([audio.reshape(len(audio), -1)], plan, SAMPLE_RATE, weigher_of(model))
-    return np.concatenate([sound - correction for sound, correction in pairs]).reshape(audio.shape)
+def without_routing(audio: Audio, damage: DamageMap, model: str) -> dict[str, Audio]:
+    """One operator everywhere: the network's estimate is taken out in the events, or throughout."""
+
+    def as_if(regime: str) -> Audio:
+        whole = (Segment(0, damage.source.seconds, regime, 1),)
+        unrouted = replace(damage, segments=whole, noise=None)
+        return vinyljax.repair(audio, SAMPLE_RATE, model=model, damage=unrouted).audio
+
+    return {"in events only": as_if("sparse"), "throughout": as_if("dense")}
 
 
 def our_repairs(
@@ -33,8 +34,5 @@ def our_repairs(
     if not alone:
         return {"routed": routed}
     truly = vinyljax.repair(audio, SAMPLE_RATE, model=model, damage=with_labels(damage, labels))
-    return {
-        "routed": routed,
-        "routed by the true labels": truly.audio,
-        "one operator": without_routing(audio, damage, model),
-    }
+    unrouted = without_routing(audio, damage, model)
+    return {"routed": routed, "routed by the true labels": truly.audio, **unrouted}

@@ -14,7 +14,14 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["Transfer", "above_rumble", "build_transfers", "read_cases", "read_folder"]
+__all__ = [
+    "Transfer",
+    "above_rumble",
+    "build_transfers",
+    "read_cases",
+    "read_folder",
+    "read_reported",
+]
 
 Stereo = Float[np.ndarray, "samples 2"]
 
@@ -103,3 +110,11 @@ def read_cases(folder: Path, kinds: Sequence[str]) -> dict[str, list[Transfer]]:
         for kind in kinds
     }
     return {kind: files for kind, files in cases.items() if files}
+
+
+def read_reported(folder: Path, kinds: Sequence[str]) -> dict[str, list[Transfer]]:
+    """As `read_cases`. A vertical cut's original is stored in phase, and is turned to match."""
+    cases = read_cases(folder, kinds)
+    for piece in cases.get("vertical-cut", ()):
+        piece.clean[:, 1] *= -1
+    return cases

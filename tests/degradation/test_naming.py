@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from vinyljax.degradation.digital import apply_glitches, steady_tones
-from vinyljax.degradation.naming import name_flaws, without_hidden_flaws
+from vinyljax.degradation.naming import name_flaws
 from vinyljax.degradation.truth import TRUE_EVENT_DTYPE
 from vinyljax.regimes import Kind
 from vinyljax.spans import event_spans, span_mask
@@ -16,14 +16,6 @@ def flawed(clean, starts, peaks, length=1, kind=Kind.CLICK):
     flaws["peak"], flaws["kind"] = peaks, kind
     corrupted[starts] += peaks
     return name_flaws(clean, corrupted, flaws)
-
-
-def test_a_buried_flaw_is_unlisted_unless_the_partner_reveals_it():
-    own = flawed(NOISE, [1000, 9000], [0.5, 20])
-    assert without_hidden_flaws(own, []).events["start"].tolist() == [9000]
-    same, other = (flawed(x, [50_000], [0.5]) for x in (NOISE, NOISE[::-1]))
-    assert without_hidden_flaws(own, [other]).events["start"].tolist() == [9000]
-    assert without_hidden_flaws(own, [same]).events["start"].tolist() == [1000, 9000]
 
 
 def test_crackle_that_rings_long_is_crackle_and_only_the_odd_one_stands_out():

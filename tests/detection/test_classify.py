@@ -33,7 +33,7 @@ def test_a_batch_agrees_with_detect_and_the_posterior_has_gradients(name, monkey
         expected = frame_labels(vinyljax.detect(audio, 44100, model=model), len(regimes))
         assert expected.any() and np.mean(regimes == expected) >= 0.97
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(slopes))
-    first_stage = slopes.locator["stem"] if name == "record" else slopes.sparse_expert.params
+    first_stage = slopes.weights["stem_kernel"] if name == "record" else slopes.sparse_expert.params
     assert all(leaf.any() for leaf in jax.tree.leaves(first_stage))
 
 

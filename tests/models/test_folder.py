@@ -75,18 +75,18 @@ def test_weights_must_be_finite(folder):
         load_model(folder)
 
 
-def test_the_shipped_weights_pass_the_checks_that_they_are_spared(tmp_path):
-    checked = load_model(shutil.copytree(SHIPPED / "record", tmp_path / "model"))
-    chex.assert_trees_all_equal(checked, load_model("record"), strict=True)
-
-
-def test_a_record_folder_that_has_lost_its_weigher_is_refused(tmp_path):
-    folder = shutil.copytree(SHIPPED / "record", tmp_path / "model")
-    weights = safetensors.numpy.load_file(folder / WEIGHTS)
-    kept = {name: values for name, values in weights.items() if not name.startswith("weigher")}
-    safetensors.numpy.save_file(kept, folder / WEIGHTS)
-    with pytest.raises(InputError, match="weights of the weigher"):
-        load_model(folder)
+@pytest.mark.parametrize(
+    ("widths", "cause"), [([64, 96, 32], "network/coarse0_in_kernel must be"), ([64], "widths")]
+)
+def test_the_network_is_built_from_the_widths_that_its_folder_states(tmp_path, widths, cause):
+    save_model(load_model("record"), tmp_path)
+    chex.assert_trees_all_equal(load_model(tmp_path), load_model("record"), strict=True)
+    manifest = json.loads((tmp_path / MANIFEST).read_text())
+    assert manifest["version"] == 3
+    manifest["arguments"]["widths"] = widths
+    (tmp_path / MANIFEST).write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match=cause):
+        load_model(tmp_path)
 
 
 def test_an_unknown_name_lists_the_shipped_models():

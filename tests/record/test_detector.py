@@ -4,9 +4,10 @@ import soxr
 
 import vinyljax
 from vinyljax.degradation.music import demo_music
+from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.detection.pipeline import detect_blocks
 from vinyljax.io.audio.reader import read_audio
-from vinyljax.record.detector import CORE
+from vinyljax.record.window import CORE
 
 RATE = 44100
 MUSIC = demo_music(6)
@@ -33,9 +34,9 @@ def test_music_alone_is_clean_to_its_first_and_last_sample():
     assert not damage.events
 
 
-def test_a_click_is_judged_only_if_enough_sound_follows_it():
-    assert_found(vinyljax.detect(with_clicks(90_000)[:91_200], RATE), [90_000])
-    assert not vinyljax.detect(with_clicks(90_000)[:90_900], RATE).events
+def test_a_click_is_found_among_a_file_s_first_and_last_samples():
+    assert_found(vinyljax.detect(with_clicks(90_000)[:90_300], RATE), [90_000])
+    assert_found(vinyljax.detect(with_clicks(90_000)[89_700:], RATE), [300])
 
 
 @pytest.mark.parametrize("offset", [-20, -6, 0, 5])
@@ -76,7 +77,7 @@ def test_silence_and_scraps_are_clean(audio):
 def test_neither_blocks_nor_length_change_the_result_or_the_program(monkeypatch):
     audio = with_clicks(10_000, 200_000)[:, None]
     whole = detect_blocks([audio], RATE, 1)
-    monkeypatch.setattr("vinyljax.record.analysis.locate", lambda *_: pytest.fail("traced anew"))
+    monkeypatch.setattr("vinyljax.record.estimate.describe", lambda *_: pytest.fail("traced anew"))
     assert detect_blocks(np.array_split(audio, 37), RATE, 1) == whole
     assert_found(detect_blocks([audio[:77_777]], RATE, 1), [10_000])
 
@@ -115,3 +116,25 @@ def test_the_1917_side_is_mostly_dense_or_mixed(shared_audio):
     damage = vinyljax.detect(*read_audio(shared_audio / "records/stars-and-stripes-1917.flac"))
     seconds = damage.seconds_by_regime()
     assert seconds["dense"] + seconds["mixed"] > 0.5 * damage.source.seconds
+
+
+@pytest.fixture(scope="module")
+def crackle():
+    recipe = RECIPE_NAMES.index("dense crackle")
+    return apply_recipe(demo_music(15), recipe, np.random.default_rng(0))
+
+
+def test_regimes_in_crackle_do_not_depend_on_the_recording_s_level(crackle):
+    loud, quiet = (vinyljax.detect(gain * crackle.corrupted, RATE) for gain in (1, 2.0**-7))
+    assert len(loud.events) == pytest.approx(len(quiet.events), abs=3) and len(loud.events) > 500
+    assert loud.seconds_by_regime() == pytest.approx(quiet.seconds_by_regime(), abs=0.05)
+
+
+def test_a_pop_inside_crackle_is_mixed_and_the_crackle_stays_dense(crackle):
+    middle, audio = int(np.median(np.flatnonzero(crackle.dense_region))), crackle.corrupted.copy()
+    audio[middle : middle + 100] += 0.5 * np.exp(-np.arange(100) / 25) * np.cos(np.arange(100) / 4)
+    damage = vinyljax.detect(audio, RATE)
+    (regime,) = (one.regime for one in damage.segments if one.start <= middle / RATE < one.end)
+    assert regime == "mixed"
+    seconds = damage.seconds_by_regime()
+    assert seconds["mixed"] < 0.05 * seconds["dense"]

@@ -8,8 +8,9 @@ from scipy import signal
 import vinyljax
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.degradation.music import demo_music
+from vinyljax.record.window import CORE
 from vinyljax.regimes import Kind
-from vinyljax.restoration import routing
+from vinyljax.restoration import estimates, routing
 from vinyljax.scoring.restoration import snr_gain
 from vinyljax.spans import event_spans, span_mask
 
@@ -59,7 +60,7 @@ def test_only_the_events_of_their_own_channel_change(seed):
     starts = np.sort([0, *rng.integers(len(MUSIC) - 400, size=12), len(MUSIC) - 5])
     spans = np.column_stack([starts, starts + rng.integers(1, 400, 14)]).clip(0, len(MUSIC))
     audio, channel = np.column_stack([noisy(MUSIC, spans, 0.2)] * 2), seed % 2
-    regime = ("sparse", "burst", "dense")[seed % 3]
+    regime = ("sparse", "burst")[seed // 3]
     changed = repaired(audio, map_of(audio, regime, spans, channel=channel)) != audio
     assert not changed[:, 1 - channel].any()
     np.testing.assert_array_equal(changed[:, channel], span_mask(spans, len(MUSIC)))
@@ -94,9 +95,55 @@ def test_crackle_goes_and_the_treble_stays(rate):
     clean, audio = (signal.resample(x, 2 * rate) for x in (MUSIC, worn))
     result, damage = vinyljax.repair(audio, rate)
     assert snr_gain(clean, audio, result) > 5
-    untouched = ~span_mask(event_spans(damage.events.table), len(audio))
-    assert untouched.mean() > 0.7
-    np.testing.assert_array_equal(result[untouched], audio[untouched])
+    between = ~span_mask(event_spans(damage.events.table), len(audio))
+    assert between.mean() > 0.7
+    treble = np.diff(clean, prepend=0)[between], np.diff(result - audio, prepend=0)[between]
+    assert np.sum(treble[1] ** 2) < 0.01 * np.sum(treble[0] ** 2)
+
+
+def test_the_regime_says_where_the_estimate_is_taken_out():
+    audio, spans = crackled(MUSIC, 200, 0.4 * MUSIC.std()), np.array([[20_000, 20_020]])
+
+    def changed(regime):
+        return repaired(audio, map_of(audio, regime, spans)) != audio
+
+    assert not changed("clean").any()
+    for regime in ("sparse", "burst"):
+        np.testing.assert_array_equal(changed(regime), span_mask(spans, len(audio)))
+    for regime in ("dense", "mixed"):
+        assert changed(regime).mean() > 0.99
+
+
+def test_more_strength_takes_more_crackle():
+    audio = crackled(MUSIC, 600, 0.05 * MUSIC.std())
+    damage = map_of(audio, "dense", [(0, 1)], Kind.CRACKLE)
+    taken = [np.sum((repaired(audio, damage, strength=s) - audio) ** 2) for s in (0.5, 1, 1.5, 2)]
+    assert np.all(np.diff(np.log(taken)) > 0.03)
+
+
+def test_a_plain_repair_runs_the_network_only_to_detect(monkeypatch):
+    audio, runs, run = crackled(demo_music(6), 50, MUSIC.std()), [], estimates.estimate_window
+    monkeypatch.setattr(estimates, "estimate_window", lambda *x: runs.append(x) or run(*x))
+    result, damage = vinyljax.repair(audio, RATE)
+    assert not runs and np.any(result != audio)
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda **_: open("/no/room", "w+b"))  # noqa: PTH123, SIM115
+    np.testing.assert_array_equal(vinyljax.repair(audio, RATE).audio, result)
+    assert len(runs) == 2
+
+
+@pytest.mark.parametrize("rate", [RATE, 48000])
+def test_an_excerpt_is_repaired_as_it_is_in_its_recording(rate):
+    audio = signal.resample_poly(crackled(demo_music(8), 300, MUSIC.std()), rate, RATE)[:, None]
+
+    def correction(first):
+        damage = map_of(
+            audio[first:], "dense", [(6 * rate - first, 6 * rate + 40 - first)], rate=rate
+        )
+        pairs = routing.repair_blocks([audio[first:]], damage, first=first)
+        return np.concatenate([pair[1] for pair in pairs])[-3 * rate :]
+
+    whole = correction(0)
+    assert np.sum((correction(12_345) - whole) ** 2) < 1e-5 * np.sum(whole**2)
 
 
 def test_only_keep_and_strength_have_the_last_word():
@@ -112,16 +159,15 @@ def test_only_keep_and_strength_have_the_last_word():
 
     click, crackle = removed()
     assert click > 1 and crackle > 1
-    # The weigher sees a little of the music beside the next event, however far away that is.
-    assert removed(only=["sparse", "burst"]) == removed(strength=0) == [approx(click, 0.03), 0]
-    assert removed(keep=[(0.4, 0.5)]) == [0, approx(crackle, 0.03)]
+    assert removed(only=["sparse", "burst"]) == removed(strength=0) == [approx(click, 0.01), 0]
+    assert removed(keep=[(0.4, 0.5)]) == [0, approx(crackle, 0.01)]
     assert removed(strength=0.5) == approx([click, crackle / 2])
     assert removed(replace(damage, segments=(Segment(0, 2, "clean", 1),))) == [0, 0]
 
 
 def test_neither_blocks_nor_window_borders_show():
     music = demo_music(6).astype(float)
-    spans = np.array([[-9000, -8980], [-300, 300]]) + routing._CORE
+    spans = np.array([[-9000, -8980], [-300, 300]]) + CORE
     audio = noisy(music, spans, 0.2)[:, None]
 
     def correction(blocks, first=0):

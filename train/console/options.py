@@ -15,12 +15,25 @@ from train.paper_method.config import PaperConfig
 from vinyljax.atomic import atomic_path
 from vinyljax.config import load_config
 
-__all__ = ["Config", "Music", "Output", "Seed", "load_splits", "read_config", "write_scores"]
+__all__ = [
+    "Config",
+    "Grooves",
+    "Music",
+    "Output",
+    "Seed",
+    "load_splits",
+    "read_config",
+    "write_scores",
+]
 
 SCORES_VERSION = 1
 
 Config = Annotated[Path, typer.Option(help="Training settings, as TOML.")]
 Music = Annotated[Path | None, typer.Option(help="A folder of your own clean recordings.")]
+Grooves = Annotated[
+    Path | None,
+    typer.Option(help="A folder of recordings of empty grooves.", exists=True, file_okay=False),
+]
 Seed = Annotated[int | None, typer.Option(min=0, help="Replaces the config's training seed.")]
 Output = Annotated[Path, typer.Option("--output", "-o", file_okay=False, help="Folder to write.")]
 

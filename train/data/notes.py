@@ -1,4 +1,4 @@
-"""Banks of single sounds: sampled notes, drum hits and spoken syllables."""
+"""Banks of single sounds: sampled notes, drum hits, spoken syllables and drum loops."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,6 +37,7 @@ class Banks(NamedTuple):
     notes: Sequence[Sequence[Sound]] = ()
     hits: Sequence[Sequence[Sound]] = ()
     speech: Sequence[Sequence[Sound]] = ()
+    loops: Sequence[Sequence[Sound]] = ()
 
 
 def _chunk(data: bytes, at: int) -> memoryview:

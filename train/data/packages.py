@@ -39,6 +39,7 @@ DEBS_VARIABLE, MIRROR_VARIABLE = "VINYLJAX_DEBS", "VINYLJAX_MIRROR"
 _SOURCE_PACKAGES = {
     "avldrums.lv2-soundfont": "avldrums.lv2",
     "colobot-common-sounds": "colobot",
+    "drascula-music": "drascula",
     "fluid-soundfont-gm": "fluid-soundfont",
     "hydrogen-data": "hydrogen",
     "hydrogen-drumkits-effects": "hydrogen-drumkits",

@@ -22,7 +22,9 @@ def _any(items: Sequence | np.ndarray, rng: np.random.Generator) -> Sound:
     return items[int(rng.integers(len(items)))]
 
 
-def _sampled(source: Sound, length: int, rng: np.random.Generator, octaves: float) -> Sound:
+def _sampled(
+    source: Sound, length: int, rng: np.random.Generator, octaves: float, faded: bool = False
+) -> Sound:
     """A sampled sound, at another pitch by up to `octaves`, with a peak of 1."""
     first = rng.integers(len(source) - length) if len(source) > 2 * LONGEST_NOTE + length else 0
     note = source[first : first + length]
@@ -30,7 +32,9 @@ def _sampled(source: Sound, length: int, rng: np.random.Generator, octaves: floa
         note = soxr.resample(note, SAMPLE_RATE * 2 ** rng.uniform(-octaves, octaves), SAMPLE_RATE)
     n = np.arange(len(note), dtype=np.float32)[:, None]
     # A sample may start or stop in mid-swing, which would be a true click.
-    fade = np.clip(n / (200 if first else 3), 0, 1) * np.clip(n[::-1] / min(900, len(n) / 2), 0, 1)
+    fade = np.clip(n / (200 if first or faded else 3), 0, 1) * np.clip(
+        n[::-1] / min(900, len(n) / 2), 0, 1
+    )
     return note * np.sin(fade * np.pi / 2) ** 2 / (np.abs(note).max() + 1e-9)
 
 
@@ -71,6 +75,20 @@ def _drums(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
                 _add(mix, start + int(late), gain * hit)
 
 
+def _breakbeat(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
+    """A loop as a sampler plays it: at another speed, and often cut up and put in another order."""
+    if not banks.loops:
+        return _drums(banks, mix, rng)
+    speed = 2 ** rng.uniform(-0.4, 0.8)
+    loop = soxr.resample(_any(_any(banks.loops, rng), rng), SAMPLE_RATE * speed, SAMPLE_RATE)
+    loop = np.tile(loop, (2 + len(mix) // len(loop), 1))
+    length = len(mix) if rng.random() < 0.6 else int(log_uniform(rng, 0.1, 0.5) * SAMPLE_RATE)
+    for start in range(0, len(mix), length):
+        first = rng.integers(len(loop) - length)
+        _add(mix, start, _sampled(loop[first : first + length], length, rng, 0, faded=True))
+    return None
+
+
 def _melody(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
     source = _any(_any(banks.notes, rng), rng) if banks.notes and rng.random() < 0.65 else None
     instrument, pitch = PITCHED[rng.integers(len(PITCHED))], log_uniform(rng, 45, 800)
@@ -90,7 +108,7 @@ def _speech(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
     speaker, place, start = _any(banks.speech, rng), _draw_place(rng), 0
     while start < len(mix):
         word = _any(speaker, rng)
-        spoken = np.flatnonzero(np.abs(word[:, 0]) > 0.03 * np.abs(word[:, 0]).max())
+        spoken = np.flatnonzero(np.abs(word).max(axis=1) > 0.03 * np.abs(word).max())
         word = _sampled(word[max(spoken[0] - 1500, 0) : spoken[-1] + 2500], LONGEST_NOTE, rng, 0.3)
         _add(mix, start, place(word) * np.minimum(np.arange(len(place(word))) / 400, 1)[:, None])
         start += int(len(word) * rng.uniform(0.6, 1))
@@ -120,19 +138,29 @@ def _in_a_room(dry: Stereo, rng: np.random.Generator, wet: float) -> Stereo:
     return room
 
 
-_PLAYERS: dict[Player, float] = {_drums: 0.55, _melody: 0.32, _speech: 0.09, _applause: 0.04}
+_PLAYERS: dict[Player, float] = {
+    _drums: 0.46,
+    _breakbeat: 0.1,
+    _melody: 0.24,
+    _speech: 0.14,
+    _applause: 0.06,
+}
 
 
 def draw_phrase(banks: Banks, samples: int, rng: np.random.Generator) -> Stereo:
     """One to three players, dry or in a room, at an RMS of 1."""
     phrase = np.zeros((samples, 2), np.float32)
     while not phrase.any():
-        for player in rng.choice(len(_PLAYERS), rng.choice([1, 1, 2, 3]), p=[*_PLAYERS.values()]):
+        for player in rng.choice(
+            len(_PLAYERS), rng.choice([1, 1, 1, 2, 3]), p=[*_PLAYERS.values()]
+        ):
             part = np.zeros_like(phrase)
             [*_PLAYERS][player](banks, part, rng)
             phrase += part * np.float32(from_db(rng.uniform(-12, 0)) / (rms(part) + 1e-12))
     if rng.random() < 0.5:
         phrase = _in_a_room(phrase, rng, log_uniform(rng, 0.03, 1))
+    if rng.random() < 0.12:  # driven hard, as dance music is
+        phrase = np.tanh(phrase * log_uniform(rng, 0.1, 1) / rms(phrase))
     if rng.random() < 0.15:  # a bright mix
         phrase = signal.lfilter([1, -rng.uniform(0.5, 0.95)], [1], phrase, axis=0)
     return (phrase / rms(phrase)).astype(np.float32)

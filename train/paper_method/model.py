@@ -130,7 +130,7 @@ def fit_paper(
         announce,
     )
     training = json.dumps(asdict(config))
-    model = PaperModel(experts.sparse, fitted.backend, config.clean_bias, config.name, training)
+    model = PaperModel(fitted.backend, config.clean_bias, config.name, training, experts.sparse)
     return model, fitted
 
 

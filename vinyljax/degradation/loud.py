@@ -7,7 +7,7 @@ from scipy import signal
 from vinyljax.degradation.levels import log_uniform
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["dull_pop", "overload", "scrape", "thump"]
+__all__ = ["dull_pop", "overload", "scrape", "soft_thump", "thump"]
 
 Wave = Float[np.ndarray, " length"]
 
@@ -41,6 +41,15 @@ def thump(rng: np.random.Generator) -> Wave:
     glide = rng.uniform(0, 3.5) * np.exp(-time / log_uniform(rng, 0.008, 0.05))
     phase = 2 * np.pi * np.cumsum(rng.uniform(12, 70) * (1 + glide)) / SAMPLE_RATE
     return _faded_out(np.sin(phase + rng.choice([0, 0, 0.5, 1.5])) * np.exp(-time / decay))
+
+
+def soft_thump(rng: np.random.Generator) -> Wave:
+    """A low ring with no crack before it, as a disc that was dubbed from a worn one has."""
+    decay = log_uniform(rng, 0.012, 0.07)
+    time = _seconds(_DECAYED * decay)
+    onset = np.minimum(time / log_uniform(rng, 0.0005, 0.006), 1)
+    ring = np.sin(2 * np.pi * log_uniform(rng, 35, 110) * time)
+    return _faded_out(onset * ring * np.exp(-time / decay))
 
 
 def overload(rng: np.random.Generator) -> Wave:

@@ -4,9 +4,6 @@ A flaw is audible if its peak is `AUDIBLE_DB` above the RMS of the clean sound i
 it, either as they are or once both are whitened by the clean sound's predictor.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy import linalg, ndimage, signal
@@ -14,16 +11,14 @@ from scipy import linalg, ndimage, signal
 from vinyljax.degradation.levels import from_db
 from vinyljax.degradation.truth import Damaged
 from vinyljax.regimes import DENSE_RATE, FRAME, SAMPLE_RATE, Form, Kind
-from vinyljax.spans import event_spans
+from vinyljax.spans import event_spans, reduce_spans
 
-__all__ = ["AUDIBLE_DB", "name_flaws", "without_hidden_flaws"]
+__all__ = ["AUDIBLE_DB", "name_flaws"]
 
 Waveform = Float[np.ndarray, " samples"]
 
 AUDIBLE_DB = 14.0
 _ORDER = 12
-# A peak under this, over 6 ms of the sound, shows to no detector.
-_HIDDEN_DB, _HIDING_SAMPLES = 3.0, 256
 # Inside crackle, a flaw is an impulse of its own if it is this far above the others near it.
 _STANDS_OUT_DB, _STANDS_OUT_SPREADS = 10.0, 2.5
 _BIN = SAMPLE_RATE // 10
@@ -38,15 +33,12 @@ def _whitening_filter(clean: Waveform) -> Float[np.ndarray, " taps"]:
     return np.append(1, -linalg.solve_toeplitz(lags[:-1], lags[1:])).astype(np.float32)
 
 
-def _rise_above(
-    damage: Waveform, clean: Waveform, events: np.ndarray, decibels: float, around: int
-) -> Bool[np.ndarray, " n"]:
-    """Whether each flaw's peak is so far over the RMS `around` it, whitened or not."""
+def _audible(damage: Waveform, clean: Waveform, events: np.ndarray) -> Bool[np.ndarray, " n"]:
 
     def rises(damage: Waveform, clean: Waveform) -> Bool[np.ndarray, " n"]:
-        peaks = np.maximum.reduceat(np.append(np.abs(damage), 0), event_spans(events).ravel())[::2]
-        power = ndimage.uniform_filter1d(clean**2, around)[events["start"]]
-        return peaks**2 > from_db(2 * decibels) * power
+        peaks = reduce_spans(np.maximum, np.abs(damage), event_spans(events))
+        power = ndimage.uniform_filter1d(clean**2, FRAME)[events["start"]]
+        return peaks**2 > from_db(2 * AUDIBLE_DB) * power
 
     taps = _whitening_filter(clean)
     whitened = (signal.convolve(x, taps, method="direct")[: len(x)] for x in (damage, clean))
@@ -81,7 +73,7 @@ def name_flaws(clean: Waveform, corrupted: Waveform, flaws: np.ndarray) -> Damag
     events = events[np.argsort(events["start"], kind="stable")]
     if not len(events):
         return Damaged(clean, corrupted, events, np.zeros(len(clean), bool))
-    audible = _rise_above(corrupted - clean, clean, events, AUDIBLE_DB, FRAME)
+    audible = _audible(corrupted - clean, clean, events)
     impulse = events["form"] == Form.IMPULSE
     events["faint"] = impulse & ~audible
     dense_region = _dense_region(events["start"][impulse & audible], len(clean))
@@ -89,19 +81,3 @@ def name_flaws(clean: Waveform, corrupted: Waveform, flaws: np.ndarray) -> Damag
     events["kind"][blends_in & impulse] = Kind.CRACKLE
     events["centre"][events["kind"] == Kind.SCRATCH] = -1
     return Damaged(clean, corrupted, events, dense_region)
-
-
-def without_hidden_flaws(own: Damaged, partners: Sequence[Damaged]) -> Damaged:
-    """Unlist the impulses that the music buries, even once a partner's is taken from it.
-
-    A detector that is asked for these learns to suspect every loud attack on a crackly side.
-    """
-    if not len(own.events):
-        return own
-    damage, shows = own.corrupted - own.clean, ~own.events["faint"]
-    shows |= _rise_above(damage, own.clean, own.events, _HIDDEN_DB, _HIDING_SAMPLES)
-    for other in partners:
-        gain = np.sum(own.clean * other.clean) / (np.sum(other.clean**2) + 1e-12)
-        unshared = damage - gain * (other.corrupted - other.clean), own.clean - gain * other.clean
-        shows |= _rise_above(*unshared, own.events, _HIDDEN_DB, _HIDING_SAMPLES)
-    return replace(own, events=own.events[shows])

@@ -59,6 +59,7 @@ class Wear(NamedTuple):
     buzz_rate: float = 0.0
     scrape_rate: float = 0.0
     dropout_rate: float = 0.0
+    soft_thump_rate: float = 0.0
 
 
 class _Flaws(NamedTuple):
@@ -206,6 +207,8 @@ def _loud(rng: np.random.Generator, chain: Chain, wear: Wear, samples: int) -> I
         yield _single(loud.thump(rng), start + rng.integers(40), swing, Form.SWING)
         crack = swing * log_uniform(rng, 0.25, 4) * rng.choice([-1, 1])
         yield _Flaws(draw_shapes(rng, chain, 1, 0.1, 6.0), zero, zero + start, crack)
+    for start in _times(rng, wear.soft_thump_rate, samples):
+        yield _single(loud.soft_thump(rng), start, peaks(0, 16, (0.1, 0.7, 0.2)), Form.SWING)
     # Long noise on both walls alike cannot be told from music.
     for start in _times(rng, wear.scrape_rate * bool(wear.walls[0]), samples):
         wave = loud.scrape(rng, min(3.0, 0.8 * samples / SAMPLE_RATE))

@@ -1,15 +1,28 @@
-"""One excerpt of audio to its regimes, as a pure function of a model."""
+"""One excerpt of audio to its regimes or its damage, as pure functions of a model."""
 
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from vinyljax.detection.frames import Classified, classify_frames
-from vinyljax.detection.loading import Model, detector_of
+from vinyljax.detection.loading import Model
 from vinyljax.errors import InputError
 from vinyljax.limits import check_audio, check_sensitivity
+from vinyljax.record.estimate import estimate_excerpt
+from vinyljax.record.model import RecordModel
 from vinyljax.regimes import FRAME, SAMPLE_RATE
 
-__all__ = ["classify"]
+__all__ = ["classify", "estimate_damage"]
+
+
+def _as_columns(excerpt: Float[ArrayLike, "samples *channels"]) -> Float[Array, "samples channels"]:
+    sound = jnp.asarray(excerpt, jnp.float32)
+    if sound.ndim not in (1, 2) or len(sound) < FRAME:
+        raise InputError(
+            f"the excerpt must be (samples,) or (samples, channels), with at least {FRAME} samples,"
+            f" not of shape {sound.shape}"
+        )
+    check_audio("the excerpt", SAMPLE_RATE, sound[0].size)
+    return sound.reshape(len(sound), -1)
 
 
 def classify(
@@ -33,13 +46,29 @@ def classify(
     >>> found.posterior.shape, (found.regimes[:, 7] > 0).tolist()
     ((2, 15, 5), [False, True])
     """
-    sound = jnp.asarray(excerpt, jnp.float32)
-    if sound.ndim not in (1, 2) or len(sound) < FRAME:
-        raise InputError(
-            f"the excerpt must be (samples,) or (samples, channels), with at least {FRAME} samples,"
-            f" not of shape {sound.shape}"
-        )
-    check_audio("the excerpt", SAMPLE_RATE, sound[0].size)
     check_sensitivity(sensitivity)
-    table = detector_of(model).frame_table(model, sound.reshape(len(sound), -1), sensitivity)
+    table = model.detector.frame_table(model, _as_columns(excerpt), sensitivity)
     return classify_frames(model.backend, table, model.clean_bias[sensitivity])
+
+
+def estimate_damage(
+    model: Model, excerpt: Float[ArrayLike, "samples *channels"]
+) -> Float[Array, "samples *channels"]:
+    """One pass of the network, with no routing. It works under `jit`, `vmap` and `grad`.
+
+    Args:
+        model: From `load_model`. It must have a network, as "record" does.
+        excerpt: As for `classify`.
+
+    Returns:
+        The damage's waveform, in the excerpt's shape. `repair` takes it out where the map allows.
+
+    >>> import jax, numpy, vinyljax
+    >>> audio = 0.1 * numpy.sin(0.05 * numpy.arange(8192)) + 0.5 * (numpy.arange(8192) == 4096)
+    >>> int(jax.jit(estimate_damage)(vinyljax.load_model(), audio).argmax())
+    4096
+    """
+    if not isinstance(model, RecordModel):
+        raise InputError(f'the model "{model.name}" has no network that estimates damage')
+    estimate = estimate_excerpt(model.sizes, model.weights, _as_columns(excerpt))
+    return estimate.damage.T.reshape(jnp.shape(excerpt))

@@ -1,8 +1,10 @@
 """Keep what detection estimated in each window, so that the repair need not estimate it again."""
 
+import math
+import os
 import tempfile
+import weakref
 from collections.abc import Sequence
-from contextlib import suppress
 from threading import Lock
 from typing import IO
 
@@ -22,25 +24,20 @@ class Kept:
         self._places: dict[int, tuple[int, list[tuple[int, ...]]]] = {}
         self._lock = Lock()
 
-    def close(self) -> None:
-        with self._lock, suppress(OSError):
-            file, self._file, self._places = self._file, None, {}
-            if file:
-                file.close()
-
-    __del__ = close
-
     def put(self, start: int, arrays: Sequence[np.ndarray]) -> None:
-        try:
-            with self._lock:
-                self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-                place = self._file.seek(0, 2)
+        with self._lock:
+            try:
+                if self._file is None:
+                    self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                    weakref.finalize(self, self._file.close)
+                place = self._file.seek(0, os.SEEK_END)
                 for array in arrays:
-                    self._file.write(np.ascontiguousarray(array, np.float32).data)
-                self._file.flush()
+                    np.ascontiguousarray(array, np.float32).tofile(self._file)
                 self._places[start] = place, [array.shape for array in arrays]
-        except OSError:
-            self.close()  # the outputs need the room more
+            except OSError:
+                self._places.clear()
+                if self._file:
+                    self._file.truncate(0)  # the outputs need the room more
 
     def get(self, start: int) -> list[np.ndarray] | None:
         with self._lock:
@@ -48,7 +45,4 @@ class Kept:
                 return None
             place, shapes = self._places[start]
             self._file.seek(place)
-            arrays = [np.empty(shape, np.float32) for shape in shapes]
-            for array in arrays:
-                self._file.readinto(array.data)  # type: ignore[attr-defined]
-            return arrays
+            return [np.fromfile(self._file, np.float32, math.prod(x)).reshape(x) for x in shapes]

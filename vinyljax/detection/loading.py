@@ -1,30 +1,30 @@
-"""Load and save either kind of model, and find the detector that runs it."""
+"""Load and save a model of any kind."""
 
 from functools import cache
+from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeAlias
 
 from vinyljax.errors import InputError
-from vinyljax.models.detector import Detector
 from vinyljax.models.folder import DEFAULT_MODEL, SHIPPED, read_model, shipped_names, write_model
-from vinyljax.paper.detector import PAPER
-from vinyljax.paper.model import PaperModel
-from vinyljax.record.detector import RECORD
-from vinyljax.record.model import RecordModel
-from vinyljax.restoration.weigher import shipped_weigher
+from vinyljax.models.model import Model
+from vinyljax.record.model import FRONT_END, RecordModel
 
-__all__ = ["Model", "detector_of", "load_model", "load_record_model", "save_model", "weigher_of"]
+__all__ = ["Model", "load_model", "network_of", "save_model"]
 
-Model: TypeAlias = PaperModel | RecordModel
-
-_TYPES: dict[str, type[Model]] = {"paper": PaperModel, "record": RecordModel}
+# The class for each front end that a folder can name. Only the one that is needed is imported.
+_CLASSES = {
+    FRONT_END: ("vinyljax.record.model", "RecordModel"),
+    "paper": ("vinyljax.paper.model", "PaperModel"),
+    "record": ("vinyljax.legacy.model", "ChainModel"),
+}
 
 
 def _read(folder: Path) -> Model:
     stored = read_model(folder)
-    if stored.front_end not in _TYPES:
+    if stored.front_end not in _CLASSES:
         raise InputError(f"{folder}: needs the unknown front end {stored.front_end!r}")
-    return _TYPES[stored.front_end].from_stored(stored, str(folder))
+    module, name = _CLASSES[stored.front_end]
+    return getattr(import_module(module), name).from_stored(stored, str(folder))
 
 
 _read_once = cache(_read)
@@ -42,7 +42,7 @@ def load_model(model: str | Path | Model = DEFAULT_MODEL) -> Model:
     >>> load_model("paper").name
     'paper'
     """
-    if isinstance(model, PaperModel | RecordModel):
+    if isinstance(model, Model):
         return model
     if model in shipped_names():
         return _read_once(SHIPPED / model)
@@ -51,23 +51,12 @@ def load_model(model: str | Path | Model = DEFAULT_MODEL) -> Model:
     return _read(Path(model))
 
 
-def load_record_model(model: str | Path = DEFAULT_MODEL) -> RecordModel:
+def network_of(model: str | Path | Model) -> RecordModel:
+    """The model whose network repairs what `model` finds: itself, or else the default."""
     loaded = load_model(model)
-    if not isinstance(loaded, RecordModel):
-        raise InputError(f"{model}: is a model of the paper's kind, and has no locator")
-    return loaded
+    return loaded if isinstance(loaded, RecordModel) else network_of(DEFAULT_MODEL)
 
 
 def save_model(model: Model, folder: Path) -> None:
     """Write a model folder. The same model gives the same bytes."""
     write_model(model.to_stored(), folder)
-
-
-def detector_of(model: Model) -> Detector:
-    return RECORD if isinstance(model, RecordModel) else PAPER
-
-
-def weigher_of(model: str | Path | Model) -> dict[str, Any]:
-    """The weights that repair what a model finds. The paper's model has none of its own."""
-    loaded = load_model(model)
-    return loaded.weigher if isinstance(loaded, RecordModel) else shipped_weigher()

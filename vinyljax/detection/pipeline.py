@@ -14,17 +14,17 @@ from vinyljax.detection.events import (
     named_by_regime,
 )
 from vinyljax.detection.frames import Decoded, decode_frames
-from vinyljax.detection.loading import Model, detector_of, load_model
+from vinyljax.detection.kept import Kept
+from vinyljax.detection.loading import Model, load_model
 from vinyljax.detection.segments import to_segments
 from vinyljax.detection.stream import AnalysisStream
 from vinyljax.errors import InputError
 from vinyljax.limits import check_audio, check_sensitivity
+from vinyljax.models.detector import Analysis
 from vinyljax.models.folder import DEFAULT_MODEL
 from vinyljax.models.table import Table
-from vinyljax.record.model import RecordModel
-from vinyljax.record.thump_rule import with_thumps
 from vinyljax.runtime.threads import map_ahead
-from vinyljax.runtime.windows import windows
+from vinyljax.runtime.windows import Window, windows
 
 __all__ = ["DEFAULT_MODEL", "detect_blocks"]
 
@@ -37,21 +37,29 @@ def detect_blocks(
     model: str | Path | Model = DEFAULT_MODEL,
     sensitivity: str = "normal",
     path: str | None = None,
-    kept: object = None,
+    kept: Kept | None = None,
 ) -> DamageMap:
-    """Find the damage in a recording. The result does not depend on the sizes of the blocks."""
+    """Find the damage in a recording. The result does not depend on the sizes of the blocks.
+
+    `kept` is filled for `repair_blocks`.
+    """
     name = path or "the audio"
     check_sensitivity(sensitivity)
     check_audio(name, sample_rate, channels)
     loaded = load_model(model)
-    detector = detector_of(loaded)
+    detector = loaded.detector
     stream = AnalysisStream(blocks, sample_rate, channels, name)
     found = [np.zeros(0, EVENT_DTYPE)]
 
+    def analyse(window: Window) -> Analysis:
+        analysis = detector.analyse(loaded, window, sensitivity)
+        if kept and analysis.estimate:
+            kept.put(window.start, analysis.estimate)
+        return analysis
+
     def tables() -> Iterator[Table]:
-        for frames, events in map_ahead(
-            lambda window: detector.analyse(loaded, window, sensitivity),
-            windows(stream, detector.core, detector.margin),
+        for frames, events, _ in map_ahead(
+            analyse, windows(stream, detector.core, detector.margin)
         ):
             found.append(events)
             yield frames
@@ -64,8 +72,7 @@ def detect_blocks(
     if parts:
         decoded = Decoded(*map(np.concatenate, zip(*parts, strict=True)))
         events = in_damaged_frames(join_touching(events), decoded.regimes)
-        if isinstance(loaded, RecordModel) and loaded.thumps_by_rule:
-            decoded = decoded._replace(regimes=with_thumps(decoded.regimes, events))
+        decoded = decoded._replace(regimes=detector.revise(loaded, decoded.regimes, events))
         segments = to_segments(decoded, source)
         events = in_file_samples(named_by_regime(events, decoded.regimes), source)
     else:  # too short to leave a single sample at the analysis rate

@@ -12,7 +12,7 @@ from vinyljax.limits import check_audio
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.windows import Window, windows
 
-__all__ = ["AnalysisStream"]
+__all__ = ["AnalysisStream", "resampled"]
 
 _CHUNK = 1 << 16  # the resampler always sees this many frames, whatever the caller's blocks
 _HALF_BAND_REACH = 64
@@ -27,6 +27,19 @@ def _halved(window: Window) -> Float[np.ndarray, "n channels"]:
     return (even + between[: len(even)]) / 2
 
 
+def resampled(
+    blocks: Iterable[Float[np.ndarray, "_ channels"]], old_rate: int, new_rate: int, channels: int
+) -> Iterator[Float[np.ndarray, "_ channels"]]:
+    """The blocks are float32."""
+    if old_rate == new_rate:
+        yield from blocks
+        return
+    resampler = soxr.ResampleStream(old_rate, new_rate, channels)
+    for chunk in windows(blocks, _CHUNK, 0):
+        yield resampler.resample_chunk(chunk.data[chunk.core])
+    yield resampler.resample_chunk(np.zeros((0, channels), np.float32), last=True)
+
+
 @dataclass
 class AnalysisStream:
     """Yields float32 `(n, channels)` at 44.1 kHz; `frames` counts the file's own as they pass."""
@@ -39,21 +52,12 @@ class AnalysisStream:
 
     def __iter__(self) -> Iterator[Float[np.ndarray, "_ channels"]]:
         checked = map(self._checked, self.blocks)
-        if self.sample_rate == SAMPLE_RATE:
-            yield from checked
-            return
-        if self.sample_rate < SAMPLE_RATE:
-            yield from self._resampled(checked, SAMPLE_RATE)
+        if self.sample_rate <= SAMPLE_RATE:
+            yield from resampled(checked, self.sample_rate, SAMPLE_RATE, self.channels)
             return
         # Straight down, soxr would remove all above 21 kHz, where clicks show best.
-        for window in windows(self._resampled(checked, 2 * SAMPLE_RATE), _CHUNK, _HALF_BAND_REACH):
-            yield _halved(window)
-
-    def _resampled(self, blocks: Iterable[np.ndarray], rate: int) -> Iterator[np.ndarray]:
-        resampler = soxr.ResampleStream(self.sample_rate, rate, self.channels)
-        for chunk in windows(blocks, _CHUNK, 0):
-            yield resampler.resample_chunk(chunk.data[chunk.core])
-        yield resampler.resample_chunk(np.zeros((0, self.channels), np.float32), last=True)
+        doubled = resampled(checked, self.sample_rate, 2 * SAMPLE_RATE, self.channels)
+        yield from map(_halved, windows(doubled, _CHUNK, _HALF_BAND_REACH))
 
     def _checked(self, block: Float[np.ndarray, "n channels"]) -> Float[np.ndarray, "n channels"]:
         if block.ndim != 2 or block.shape[1] != self.channels:

@@ -1,6 +1,6 @@
-"""What detection asks of each of the two detectors."""
+"""What detection asks of each kind of model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,10 +23,11 @@ class Analysis(NamedTuple):
 
     frames: dict[str, Float[np.ndarray, " frames"]]
     events: np.ndarray
+    estimate: Sequence[np.ndarray] = ()  # for the repair, from a model that estimates the damage
 
 
 class Detector(NamedTuple):
-    """Both functions take the model, the sound at 44.1 kHz, and the sensitivity.
+    """The first two functions take the model, the sound at 44.1 kHz, and the sensitivity.
 
     `analyse` sees a window of float32 `(margin + core + margin, channels)`. `frame_table` is the
     same computation on a whole excerpt, as a pure JAX function.
@@ -36,6 +37,8 @@ class Detector(NamedTuple):
     margin: int  # likewise, and at least 2 hops
     analyse: Callable[[Any, Window, str], Analysis]
     frame_table: Callable[[Any, Float[Array, "samples channels"], str], Table]
+    # The last word on the decoded regimes, given the model, those and the events.
+    revise: Callable[[Any, np.ndarray, np.ndarray], np.ndarray] = lambda _, regimes, __: regimes
 
 
 def core_frames(window: Window) -> slice:

@@ -47,7 +47,7 @@ _LOGITS |= dict.fromkeys((*EVIDENCE_NAMES, "candidate", "standout"), 1)
 
 
 class StoredModel(NamedTuple):
-    """What a folder holds. `front_end` says which of the two model types is to be made of it."""
+    """What a folder holds. `front_end` says which kind of model is to be made of it."""
 
     name: str
     front_end: str
@@ -57,7 +57,12 @@ class StoredModel(NamedTuple):
     networks: dict[str, Network]  # those outside the backend, by role
     weights: dict[str, dict[str, Any]]  # of the larger networks, by role, and not yet checked
     thresholds: dict[str, float]
-    is_shipped: bool = False
+    arguments: dict[str, Any]  # of the front end's architecture, and not yet checked
+
+    @property
+    def shared_fields(self) -> tuple[Backend, dict[str, float], str, str]:
+        """Those of `Model`, in order."""
+        return self.backend, self.clean_bias, self.name, self.training
 
 
 @cache
@@ -77,7 +82,12 @@ def save_networks(
         )
         for role, n in networks.items()
     }
-    document = {"version": MODEL_VERSION, **fields, "networks": entries}
+    # The lowest version that holds it, so that older releases read what they can.
+    document = {
+        "version": MODEL_VERSION if "arguments" in fields else 2,
+        **fields,
+        "networks": entries,
+    }
     weights = {name: np.ascontiguousarray(values) for name, values in params.items()}
     with atomic_path(folder / MANIFEST) as manifest, atomic_path(folder / WEIGHTS) as tensors:
         manifest.write_text(json.dumps(document, indent=1) + "\n", encoding="utf-8")
@@ -103,6 +113,7 @@ def write_model(model: StoredModel, folder: Path) -> None:
         "clean_bias": {name: float(value) for name, value in model.clean_bias.items()},
         "thresholds": {name: float(value) for name, value in model.thresholds.items()},
         "parts": {role: sum(map(np.size, arrays)) for role, arrays in parts.items()},
+        **({"arguments": model.arguments} if model.arguments else {}),
         "training": json.loads(model.training),
     }
     save_networks(model.networks | experts | router._asdict(), folder, fields, model.weights)
@@ -127,8 +138,8 @@ def _read_files(folder: Path) -> tuple[Any, dict[str, np.ndarray]]:
         raise InputError(f"{folder / MANIFEST}: not valid JSON: {error}") from None
     except (safetensors.SafetensorError, KeyError) as error:
         raise InputError(f"{folder / WEIGHTS}: not readable as weights: {error}") from None
-    if isinstance(document, dict) and document.get("version") == 1:
-        document["version"] = MODEL_VERSION  # version 2 only adds to it
+    if isinstance(document, dict) and document.get("version") in (1, 2):
+        document["version"] = MODEL_VERSION  # each version only adds to the one before
     return document, weights
 
 
@@ -148,7 +159,7 @@ def read_model(folder: Path) -> StoredModel:
         gate=(SoftGate if "width" in manifest.gate else Gate)(**manifest.gate),
         penalties=_penalties(manifest),
     )
-    larger = {role: _stored(weights, role) for role in ("locator", "weigher")}
+    larger = {role: _stored(weights, role) for role in ("network", "locator", "weigher")}
     for role, count in manifest.parts.items():
         if sum(map(np.size, flatten_dict(larger.get(role, {})).values())) != count:
             raise InputError(f"{folder / WEIGHTS}: does not hold the {count} weights of the {role}")
@@ -161,7 +172,7 @@ def read_model(folder: Path) -> StoredModel:
         networks,
         {role: params for role, params in larger.items() if params},
         manifest.thresholds,
-        folder.parent == SHIPPED,
+        manifest.arguments,
     )
 
 

@@ -9,7 +9,7 @@ from vinyljax.regimes import SENSITIVITIES, Regime
 
 __all__ = ["MODEL_VERSION", "CostEntry", "Manifest", "NetworkEntry", "Networks"]
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3  # 2 added "parts", and 3 "arguments"
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,9 @@ class Manifest:
     networks: dict[str, NetworkEntry]
     penalties: dict[str, float] = field(default_factory=dict)
     costs: CostEntry | None = None  # in place of the penalties
-    thresholds: dict[str, float] = field(default_factory=dict)  # only beside a locator
+    thresholds: dict[str, float] = field(default_factory=dict)  # the least confidence of an event
     parts: dict[str, int] = field(default_factory=dict)  # how many weights each larger network has
+    arguments: dict[str, Any] = field(default_factory=dict)  # of the front end's architecture
 
     def __post_init__(self) -> None:
         if self.costs and self.penalties:

@@ -1,5 +1,7 @@
 """The `paper` model on one excerpt, and on one window of a stream, where its events are listed."""
 
+from typing import TYPE_CHECKING
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,10 +15,12 @@ from vinyljax.models.table import Table
 from vinyljax.paper.features import CORE, MARGIN, Features, excerpt_features, extract_features
 from vinyljax.paper.frames import per_frame
 from vinyljax.paper.lpc import LPC_BLOCK
-from vinyljax.paper.model import PaperModel
 from vinyljax.paper.peaks import CELL
 from vinyljax.regimes import HOP, Kind
 from vinyljax.runtime.windows import Window
+
+if TYPE_CHECKING:
+    from vinyljax.paper.model import PaperModel
 
 __all__ = ["ACCEPTED", "PAPER", "TOLERANCE", "sparse_evidence"]
 
@@ -72,14 +76,14 @@ def _accepted(
 
 
 def _frame_table(
-    model: PaperModel, excerpt: Float[Array, "samples channels"], sensitivity: str
+    model: "PaperModel", excerpt: Float[Array, "samples channels"], sensitivity: str
 ) -> Table:
     features = excerpt_features(excerpt.mean(axis=1))
     _, sparse, _ = _score(model.sparse_expert, model.backend.experts["burst"], features)
     return {**features.frames, "sparse": sparse}
 
 
-def _analyse(model: PaperModel, window: Window, sensitivity: str) -> Analysis:
+def _analyse(model: "PaperModel", window: Window, sensitivity: str) -> Analysis:
     channels = window.data.shape[1]
     features = extract_features(window.data @ np.full(channels, 1 / channels, np.float32))
     scores = _score(model.sparse_expert, model.backend.experts["burst"], features)

@@ -1,1 +1,1 @@
-"""The default detector, from a waveform to its frame table and its events."""
+"""The default model: one network from the sound to its damage."""

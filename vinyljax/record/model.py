@@ -1,67 +1,44 @@
 """A trained `record` model, and how a model folder holds it."""
 
+from dataclasses import asdict
 from typing import Any, Self
 
-import jax
 from flax import struct
 
+from vinyljax.config import parse_fields
 from vinyljax.errors import InputError
-from vinyljax.models.backend import Backend
+from vinyljax.models.detector import Detector
 from vinyljax.models.folder import StoredModel
-from vinyljax.models.network import Network
-from vinyljax.record.impulse_shapes import CONTRASTS
-from vinyljax.record.locator import checked_locator, is_later
-from vinyljax.restoration.weigher import checked_weigher, shipped_weigher
+from vinyljax.models.model import Model
+from vinyljax.models.weights import checked_weights
+from vinyljax.record.detector import RECORD
+from vinyljax.record.network import Sizes, weight_shapes
 
-__all__ = ["RecordModel"]
+__all__ = ["FRONT_END", "RecordModel"]
+
+FRONT_END = "damage-network"
 
 
-class RecordModel(struct.PyTreeNode):
-    """A pytree. `locator` and `weigher` are Flax parameters."""
-
-    locator: dict[str, Any]
-    verifier: Network  # is a candidate damage?
-    standout: Network  # is an impulse more than crackle?
+class RecordModel(Model):
+    weights: dict[str, Any]  # the network's Flax parameters
     thresholds: dict[str, float]  # by sensitivity: the least confidence of an event
-    backend: Backend
-    clean_bias: dict[str, float]  # by sensitivity: what a clean frame costs the decoder
-    weigher: dict[str, Any]  # the repair
-    name: str = struct.field(pytree_node=False)
-    training: str = struct.field(pytree_node=False)  # the config that made it, as JSON
+    sizes: Sizes = struct.field(pytree_node=False)
 
     @classmethod
     def from_stored(cls, stored: StoredModel, where: str) -> Self:
-        """A folder of version 1 has no weigher, and takes the shipped one."""
-        networks, weights = stored.networks, stored.weights
-        if "locator" not in weights or "candidate" not in networks or not stored.thresholds:
-            raise InputError(f"{where}: needs a locator, a candidate expert and thresholds")
-        if "standout" not in networks or networks["standout"].features != CONTRASTS:
-            raise InputError(f"{where}: needs a standout network that reads every contrast")
-        if stored.is_shipped:  # tracing for the shapes would take a fifth of a short run
-            locator, weigher = jax.device_put((weights["locator"], weights["weigher"]))
-        else:
-            locator = checked_locator(weights["locator"], f"{where}: locator")
-            own = weights.get("weigher")
-            weigher = checked_weigher(own, f"{where}: weigher") if own else shipped_weigher()
-        return cls(
-            locator,
-            networks["candidate"],
-            networks["standout"],
-            stored.thresholds,
-            stored.backend,
-            stored.clean_bias,
-            weigher,
-            stored.name,
-            stored.training,
-        )
+        if not stored.thresholds:
+            raise InputError(f"{where}: needs thresholds")
+        sizes = parse_fields(Sizes, stored.arguments, f"{where}: arguments")
+        own = stored.weights.get("network", {})
+        weights = checked_weights(own, weight_shapes(sizes), f"{where}: network")
+        return cls(*stored.shared_fields, weights, stored.thresholds, sizes)
 
     def to_stored(self) -> StoredModel:
-        networks = {"candidate": self.verifier, "standout": self.standout}
-        weights = {"locator": self.locator, "weigher": self.weigher}
-        parts = self.backend, self.clean_bias, self.training, networks, weights, self.thresholds
-        return StoredModel(self.name, "record", *parts)
+        shared = self.name, FRONT_END, self.backend, self.clean_bias, self.training
+        return StoredModel(
+            *shared, {}, {"network": self.weights}, self.thresholds, asdict(self.sizes)
+        )
 
     @property
-    def thumps_by_rule(self) -> bool:
-        """A locator from a folder of version 1 was never taught to find thumps."""
-        return not is_later(self.locator)
+    def detector(self) -> Detector:
+        return RECORD

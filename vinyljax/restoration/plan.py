@@ -9,6 +9,7 @@ from jaxtyping import Bool, Int
 from vinyljax.damage import DamageMap, segment_columns
 from vinyljax.errors import InputError
 from vinyljax.regimes import REGIME_NAMES, Kind, Regime
+from vinyljax.spans import Spans, join_spans
 
 __all__ = ["Plan", "plan_repair"]
 
@@ -18,7 +19,8 @@ class Plan(NamedTuple):
 
     events: np.ndarray
     regimes: Int[np.ndarray, " events"]
-    protected: Int[np.ndarray, "spans 2"]
+    protected: Spans
+    throughout: Spans  # the crackle, in which samples between the events change too
 
     @property
     def crackle(self) -> Bool[np.ndarray, " events"]:
@@ -27,7 +29,24 @@ class Plan(NamedTuple):
         return named | ((self.regimes == Regime.DENSE) & (self.events["kind"] != Kind.THUMP))
 
     def only(self, rows: np.ndarray) -> "Plan":
-        return Plan(self.events[rows], self.regimes[rows], self.protected)
+        return self._replace(events=self.events[rows], regimes=self.regimes[rows])
+
+    def without_crackle(self) -> "Plan":
+        return self.only(~self.crackle)._replace(throughout=self.throughout[:0])
+
+    def within(self, start: int, stop: int) -> "Plan":
+        """All that touches these samples, whole."""
+        protected, throughout = (
+            spans[(spans[:, 1] > start) & (spans[:, 0] < stop)] for spans in self[2:]
+        )
+        local = self.only((self.events["end"] > start) & (self.events["start"] < stop))
+        return local._replace(protected=protected, throughout=throughout)
+
+    def moved(self, samples: int) -> "Plan":
+        events = self.events.copy()
+        events["start"] += samples
+        events["end"] += samples
+        return Plan(events, self.regimes, self.protected + samples, self.throughout + samples)
 
 
 def _chosen_regimes(only: Collection[str] | None) -> list[int]:
@@ -50,4 +69,7 @@ def plan_repair(damage: DamageMap, only: Collection[str] | None = None) -> Plan:
     touched = np.searchsorted(spans[chosen, 1], events["start"], side="right")
     reached = np.append(spans[chosen, 0], damage.source.frames)[touched] < events["end"]
     regime = np.append(regimes[chosen], Regime.CLEAN).astype(np.int8)[touched]
-    return Plan(events, regime, protected).only(reached & (events["end"] > events["start"]))
+    throughout = join_spans(spans[chosen & (regimes >= Regime.DENSE)], 1)
+    return Plan(events, regime, protected, throughout).only(
+        reached & (events["end"] > events["start"])
+    )

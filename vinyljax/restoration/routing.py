@@ -1,105 +1,98 @@
-"""Repair a stream window by window, one pair of channels at a time."""
+"""The regime routes the repair: it says where the network's estimate is taken out.
+
+Clean: nowhere. Sparse and burst: inside the events. Dense and mixed: throughout, since most crackle
+is too faint to list.
+"""
 
 from collections.abc import Collection, Iterable, Iterator
-from importlib import import_module
-from typing import Any
+from functools import partial
+from itertools import tee
+from pathlib import Path
 
 import numpy as np
-from jaxtyping import Bool, Float
+import soxr
+from jaxtyping import Float
 
 from vinyljax.damage import ALL_CHANNELS, DamageMap
+from vinyljax.detection.kept import Kept
+from vinyljax.detection.loading import Model, load_model, network_of
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_STRENGTH
-from vinyljax.regimes import SAMPLE_RATE, Regime
-from vinyljax.restoration.band_limit import within_band
-from vinyljax.restoration.clues import CLUE_HOP
+from vinyljax.models.folder import DEFAULT_MODEL
+from vinyljax.regimes import SAMPLE_RATE
+from vinyljax.restoration.estimates import estimates_of
 from vinyljax.restoration.mono_crackle import with_mono_crackle
-from vinyljax.restoration.packing import pack
 from vinyljax.restoration.plan import Plan, plan_repair
-from vinyljax.restoration.rates import at_file_rate, at_weigher_rate
-from vinyljax.restoration.size_limit import within_size
-from vinyljax.restoration.thump_tails import bass_in_tails
-from vinyljax.restoration.weighing import Sound, estimate_damage
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
-from vinyljax.spans import event_spans, span_mask
+from vinyljax.spans import Spans, event_spans, join_spans, span_mask
 
-__all__ = ["follow_plan", "repair_blocks"]
+__all__ = ["repair_blocks"]
 
 Audio = Float[np.ndarray, "samples channels"]
 
-# In samples at 44.1 kHz. Events within `_NEAR` of a core are repaired with it, since they would
-# otherwise pass for its music.
-_CORE, _MARGIN, _NEAR = 58 * CLUE_HOP, 3 * CLUE_HOP, 2 * CLUE_HOP
-_WINDOW = _CORE + 2 * _MARGIN
-# Raising the rate spreads a flaw over about this many of the file's own samples on either side.
-_RINGING = 4
+_CORE, _MARGIN = 1 << 17, 1 << 12
+_EVENT_FADE_SECONDS, _STRETCH_FADE_SECONDS = 0.0002, 0.002
 
 
-def _masks(events: np.ndarray, shape: tuple[int, ...]) -> Bool[np.ndarray, "channels samples"]:
-    spans, (channels, samples) = event_spans(events), shape
-    return np.stack([span_mask(spans[events["channel"] == n], samples) for n in range(channels)])
+def _faded_mask(spans: Spans, samples: int, fade: int) -> Float[np.ndarray, " samples"]:
+    """1 in the spans, but for a fade within each end: a step there would be a new click."""
+    spans = join_spans(spans, 1)
+    mask = span_mask(spans, samples).astype(np.float32)
+    long, offsets = spans[spans[:, 1] - spans[:, 0] >= 3 * fade], np.arange(fade)
+    ramp = np.sin(np.pi / 2 * (offsets + 1) / (fade + 1)) ** 2
+    for at in (long[:, :1] + offsets, long[:, 1:] - 1 - offsets):
+        inside = (at >= 0) & (at < samples)
+        mask[at[inside]] = np.broadcast_to(ramp, at.shape)[inside]
+    return mask
 
 
-def _for_pair(plan: Plan, channels: range) -> Plan:
-    """The events of these channels, which are counted from 0. An event on all is one on each."""
-    rows = [np.flatnonzero(np.isin(plan.events["channel"], (n, ALL_CHANNELS))) for n in channels]
-    own = plan.only(np.concatenate(rows))
-    own.events["channel"] = np.repeat(np.arange(len(rows)), [*map(len, rows)])
-    return own
+def _shares(
+    plan: Plan, channel: int, samples: int, rate: int, strength: float
+) -> Float[np.ndarray, " samples"]:
+    """How much of the estimate is taken out at each sample of a channel."""
+    crackle = _faded_mask(plan.throughout, samples, round(_STRETCH_FADE_SECONDS * rate))
+    own = np.isin(plan.events["channel"], (channel, ALL_CHANNELS))
+    flaws, ticks = plan.events[own & ~plan.crackle], plan.events[own & plan.crackle]
+    shares = np.maximum(crackle, span_mask(event_spans(ticks), samples)) * min(strength, 1)
+    # An event with no size is a label or the paper's, and has no room to fade in.
+    exact, fade = np.isnan(flaws["size"]), round(_EVENT_FADE_SECONDS * rate)
+    shares = np.maximum(shares, _faded_mask(event_spans(flaws[~exact]), samples, fade))
+    return np.maximum(shares, span_mask(event_spans(flaws[exact]), samples))
 
 
-def _damage_in(weigher: dict, sound: Sound, plan: Plan, rate: int, strength: float) -> Sound:
-    """Under 1, `strength` leaves some crackle. Over 1, the weigher is told that it is worse."""
-    events, heard = plan.events.copy(), at_weigher_rate(sound, rate, _WINDOW)
-    ringing = _RINGING * (rate < SAMPLE_RATE)
-    events["start"] = (events["start"] - ringing) * SAMPLE_RATE // rate
-    events["end"] = -(-(events["end"] + ringing) * SAMPLE_RATE // rate)
-    if strength > 1:
-        events["size"][plan.crackle] *= strength**2
-        events["confidence"][plan.crackle] **= 1 / strength**2
-    packed = pack(events, plan.regimes >= Regime.DENSE, len(sound), _WINDOW)
-    estimate = estimate_damage(weigher, heard, packed)
-    for channel, row in enumerate(estimate):
-        own = events[events["channel"] == channel]
-        row[:] = within_size(bass_in_tails(row, own), own)
-    rows = zip(estimate, heard, _masks(events, heard.shape), strict=True)
-    damage = estimate if ringing else np.stack([within_band(*channel) for channel in rows])
-    if rate != SAMPLE_RATE:
-        damage = at_file_rate(damage, heard, sound, _masks(plan.events, sound.shape), rate)
-    if strength < 1:
-        damage[~_masks(plan.events[~plan.crackle], sound.shape)] *= strength
-    return damage
+def _above_the_network(sound: Audio, plan: Plan, rate: int) -> Audio:
+    from vinyljax.restoration.ultrasonic import ultrasonic_damage  # SciPy's filters load slowly
+
+    sound = np.ascontiguousarray(sound, np.float32)
+    heard = soxr.resample(
+        soxr.resample(np.pad(sound, ((0, 64), (0, 0))), rate, SAMPLE_RATE), SAMPLE_RATE, rate
+    )
+    owns = (np.isin(plan.events["channel"], (n, ALL_CHANNELS)) for n in range(sound.shape[1]))
+    inside = np.stack([span_mask(event_spans(plan.events[own]), len(sound)) for own in owns])
+    return (ultrasonic_damage((sound - heard[: len(sound)]).T, inside, rate) * inside).T
 
 
-def follow_plan(
-    blocks: Iterable[Audio], plan: Plan, rate: int, weigher: dict, strength: float = 1.0
-) -> Iterator[tuple[Audio, Audio]]:
-    core, margin, near = (samples * rate // SAMPLE_RATE for samples in (_CORE, _MARGIN, _NEAR))
-    starts, reached = plan.events["start"].copy(), np.maximum.accumulate(plan.events["end"])
-
-    def repair_window(window: Window) -> tuple[Audio, Audio]:
-        original, offset = window.data[window.core], window.start - margin
-        if not np.isfinite(window.data).all():
-            second = (offset + np.isfinite(window.data).all(axis=1).argmin()) / rate
-            raise InputError(f"the sample at {second:.3f} s is NaN or infinite")
-        low, high = window.start - near, window.start + len(original) + near
-        local = plan.only(np.arange(np.searchsorted(reached, low), np.searchsorted(starts, high)))
-        for side in ("start", "end"):
-            local.events[side] = local.events[side].clip(low, high) - offset
-        local = local.only(local.events["end"] > local.events["start"])
-        correction = np.zeros(original.shape)
-        for first in range(0, original.shape[1], 2):
-            pair = slice(first, first + 2)
-            own = _for_pair(local, range(original.shape[1])[pair])
-            if len(own.events):
-                sound = np.ascontiguousarray(window.data[:, pair].T, np.float32)
-                correction[:, pair] = _damage_in(weigher, sound, own, rate, strength).T[window.core]
-        correction[span_mask(plan.protected - window.start, len(original))] = 0
-        return original, correction
-
-    as_floats = (np.asarray(block, np.float64) for block in blocks)
-    return map_ahead(repair_window, windows(as_floats, core, margin))
+def _routed(
+    plan: Plan, rate: int, strength: float, both: tuple[Window, Window]
+) -> tuple[Audio, Audio]:
+    sound, estimate = both
+    original, origin, (samples, channels) = (
+        sound.data[sound.core],
+        sound.start - _MARGIN,
+        sound.data.shape,
+    )
+    local = plan.within(origin, origin + samples).moved(-origin)
+    if not len(local.events) and not len(local.throughout):
+        return original, np.zeros(original.shape)
+    damage = estimate.data
+    if rate > SAMPLE_RATE and len(local.events):
+        damage = damage + _above_the_network(sound.data, local, rate)
+    allowed, correction = ~span_mask(local.protected, samples), np.empty(original.shape)
+    for channel in range(channels):
+        shares = _shares(local, channel, samples, rate, strength) * allowed
+        correction[:, channel] = damage[sound.core, channel] * shares[sound.core]
+    return original, correction
 
 
 def repair_blocks(
@@ -108,21 +101,27 @@ def repair_blocks(
     *,
     only: Collection[str] | None = None,
     strength: float = 1.0,
-    model: Any = "record",
-    kept: object = None,
+    model: str | Path | Model = DEFAULT_MODEL,
+    kept: Kept | None = None,
     first: int = 0,
 ) -> Iterator[tuple[Audio, Audio]]:
     """Yield (original, correction) in order; the repair is their difference.
 
-    The correction is exactly 0 wherever nothing is to change, and does not depend on the sizes
-    of the blocks.
+    The correction is exactly 0 wherever nothing is to change. It depends neither on the sizes of
+    the blocks nor on `kept`, which this model's detection of this audio has filled. An excerpt that
+    starts at frame `first` is repaired as it is in its recording, from 5 s within either end.
     """
     if not 0 <= strength <= MAX_STRENGTH:
         raise InputError(f"strength must be from 0 to {MAX_STRENGTH:g}, not {strength}")
-    plan = plan_repair(damage, only)
-    plan = plan.only(~plan.crackle) if strength == 0 else plan
-    rate = damage.source.sample_rate
-    pairs = follow_plan(
-        blocks, plan, rate, import_module("vinyljax.detection.loading").weigher_of(model), strength
-    )
+    plan, rate = plan_repair(damage, only), damage.source.sample_rate
+    plan = plan if strength else plan.without_crackle()
+    if own_repair := load_model(model).own_repair:
+        pairs = own_repair(blocks, plan, rate, strength)
+    else:
+        sound, heard = tee(np.asarray(block, np.float64) for block in blocks)
+        estimates = estimates_of(
+            heard, damage.source, plan, network_of(model), strength, kept, first
+        )
+        both = zip(*(windows(x, _CORE, _MARGIN) for x in (sound, estimates)), strict=False)
+        pairs = map_ahead(partial(_routed, plan, rate, strength), both)
     return with_mono_crackle(pairs, damage, plan.protected, strength)

@@ -1,1 +1,0 @@
-"""Train the detector of the `record` model."""

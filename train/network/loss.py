@@ -1,0 +1,121 @@
+"""What the network is charged for. It is taken in the bands, so no gradient passes an FFT.
+
+The waveform's terms are in decibels against doing nothing, so a quiet groove counts as much as a
+loud one, and harm to spotless music counts most.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Bool, Float, Int
+
+from vinyljax.record.bands import BLOCK, HERTZ, STEP, WIDTHS, Banded, stft, to_bands
+from vinyljax.record.estimate import Pass
+from vinyljax.record.features import smoothed
+from vinyljax.record.network import MARK, pooled, repeated
+
+__all__ = ["LossWeights", "Truth", "losses_of"]
+
+Cells = Float[Array, "bands walls cells"]
+
+_CELL_STEPS = 8  # 6 ms, within which the ear does not tell when a sound came
+_WHITE = (WIDTHS / BLOCK)[:, None, None]
+_ABOVE_RUMBLE = np.float32(0.03 + 1 / (1 + (200 / HERTZ) ** 4))[:, None, None]
+# Each band's share of the ear's critical bands, and how far its sound masks the others.
+_EAR = WIDTHS / (25 + 0.108 * HERTZ) / (1 + (HERTZ / 14000) ** 8) / (1 + (100 / HERTZ) ** 4)
+_EAR = np.float32(_EAR / _EAR.sum())[:, None, None]
+_SPREAD = np.exp(-5 * np.abs(np.log2(HERTZ[:, None] / HERTZ)))
+_SPREAD = np.float32(_SPREAD / _SPREAD.sum(axis=1, keepdims=True))
+_MOST_GAIN = 0.006  # an error under this share of the damage's energy counts little
+_VISIBLE = 0.4  # the mean over the bands of log(1 + damage / music), from which a flaw is marked
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class LossWeights:
+    harm: float = 5.0  # on the decibels by which a clip gets worse
+    floor: float = 1e-5  # an error under this share of the music's energy counts little
+    local_harm: float = 0.5  # on the error in each cell that gets worse
+    heard: float = 0.4  # on the error against the music that masks it
+    holes: float = 8.0  # on cells left quieter than the clean sound, where hiss would flutter
+    marks: float = 1.0
+    thumps: float = 0.5  # against the other marks
+    kinds: float = 0.4
+
+
+class Truth(NamedTuple):
+    damage: Float[Array, "2 samples"]
+    kinds: Int[Array, "2 marks"]  # of the flaw that covers these samples, or -1
+    plain: Bool[Array, "2 steps"]  # a flaw here is to be marked even if it is faint in most bands
+    thumps: Bool[Array, "2 steps"]
+    is_marked: Float[Array, ""]  # 0 where a hint gives the marks away
+
+
+def _cells(first: Banded, less: Banded) -> Cells:
+    return pooled((first.real - less.real) ** 2 + (first.imag - less.imag) ** 2, _CELL_STEPS)
+
+
+def _visible(seen: Pass, truth: Banded, music: Cells) -> Bool[Array, "walls steps"]:
+    """Where the damage shows in the innovation, or in that of what the walls do not share."""
+    sound, innovation, _, unshared = (
+        repeated(((x[:, :-1] + x[:, 1:]) / 2).transpose(2, 0, 1), BLOCK // STEP // _CELL_STEPS)
+        * _WHITE
+        for x in seen.features.usual
+    )
+    louder = jnp.maximum(smoothed(music, (1, 2, 1), -1) / (sound + 1e-12), 1)
+    # With one channel given twice, nothing is unshared: neither music nor damage.
+    hidden = jnp.where(unshared > 2e-3 * innovation, jnp.minimum(innovation, unshared), innovation)
+    excess = jnp.log1p(truth.power * repeated(1 / (hidden * louder + 1e-12), _CELL_STEPS))
+    shows = jnp.float32(excess.mean(axis=0) > _VISIBLE)
+    return smoothed(shows, (1,) * 5, -1) > 0
+
+
+def _event_losses(
+    seen: Pass, truth: Truth, visible: Bool[Array, "walls steps"], thumps: float
+) -> tuple[Array, Array]:
+    def marking(logits: Array, labels: Array, few: float) -> Array:
+        return optax.sigmoid_binary_cross_entropy(logits, labels).sum() / (labels.sum() + few)
+
+    output, by_step = seen.output, truth.kinds.reshape(2, -1, STEP // MARK)
+    marked = (by_step >= 0) & (visible | truth.plain)[..., None]
+    marks = marking(output.marks, jnp.float32(marked).reshape(2, -1), 60)
+    marks += thumps * marking(output.thumps, jnp.float32(truth.thumps), 200)
+    # Where a click lies among crackle, the step is the click's.
+    kind = jnp.where(marked, by_step, len(output.kinds)).min(axis=-1)
+    labels = jax.nn.one_hot(kind, len(output.kinds), axis=0)
+    labels *= jax.lax.rsqrt(labels.sum(axis=(1, 2), keepdims=True) + 4)
+    kinds = -(labels * jax.nn.log_softmax(output.kinds, axis=0)).sum() / (labels.sum() + 2)
+    return marks, kinds
+
+
+def losses_of(seen: Pass, truth: Truth, weights: LossWeights) -> dict[str, Float[Array, ""]]:
+    """`total` is what is minimised. `error` is the change of the error's energy, in dB."""
+    damage, sound = to_bands(stft(truth.damage / seen.unit)), seen.features.signals[0]
+    found, before = seen.output.damage, pooled(damage.power, _CELL_STEPS)
+    music, error, repaired = _cells(sound, damage), _cells(found, damage), _cells(sound, found)
+
+    def decibels(left: Cells, weight: np.ndarray | Array, floor: Array | float) -> Array:
+        after, whole = ((x * weight).sum(axis=0).mean() for x in (left, before))
+        return 10 * jnp.log10(
+            (after + _MOST_GAIN * whole + floor) / ((1 + _MOST_GAIN) * whole + floor)
+        )
+
+    floor = weights.floor * (music * _ABOVE_RUMBLE).sum(axis=0).mean() + 1e-9
+    masking = smoothed(music, (1, 2, 3, 2, 1), -1) / _WHITE
+    masking += 0.3 * jnp.tensordot(_SPREAD, masking, 1) + 2 * floor
+    charged = error + weights.local_harm * jax.nn.relu(error - before)
+    change = decibels(charged, _ABOVE_RUMBLE, floor)
+    heard = decibels(charged, _EAR / _WHITE / masking, 0.004)
+    quiet = 0.1 * floor * _WHITE + 0.02 * before
+    holes = (jax.nn.relu(jnp.log((music + quiet) / (repaired + quiet)) - 0.15) ** 2).mean()
+    marks, kinds = _event_losses(seen, truth, _visible(seen, damage, music), weights.thumps)
+    total = change + weights.harm * jax.nn.relu(change) + weights.heard * heard
+    total += weights.holes * holes + truth.is_marked * (
+        weights.marks * marks + weights.kinds * kinds
+    )
+    error_change = decibels(error, _ABOVE_RUMBLE, floor)
+    return {"total": total, "error": error_change, "holes": holes, "marks": marks, "kinds": kinds}

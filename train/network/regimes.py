@@ -1,0 +1,169 @@
+"""Fit the experts, the router and the decoder to what a trained network finds.
+
+The router has the last word on a repair, so it also learns to overrule false marks in sharp music.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import cycle, islice
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float
+
+from train.data.benchmark import Benchmark
+from train.data.clips import lay_over, music_for
+from train.data.flaws import draw_flaws
+from train.data.grooves import Groove
+from train.data.library import Library, load_library
+from train.fitting.backend import Fitted, fit_backend, score_backend
+from train.fitting.network import fit_expert
+from train.fitting.router import Scored
+from train.network.config import RecordConfig
+from vinyljax.degradation.naming import name_flaws
+from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
+from vinyljax.degradation.truth import Damaged, regimes_of
+from vinyljax.models.backend import gather_evidence
+from vinyljax.models.detector import core_frames
+from vinyljax.models.network import Network
+from vinyljax.models.router_inputs import EXPERT_INPUTS
+from vinyljax.models.table import Table, with_lag_and_lead
+from vinyljax.record.bands import STEP
+from vinyljax.record.frame_table import COLUMNS
+from vinyljax.record.window import CORE, MARGIN, estimate_window, found_in
+from vinyljax.regimes import EVIDENCE_NAMES, EXCERPT_FRAMES, EXCERPT_SAMPLES, Kind, kind_by_length
+from vinyljax.runtime.windows import windows
+from vinyljax.spans import event_spans, reduce_spans
+
+__all__ = ["Excerpt", "Seen", "excerpt_sets", "fit_regimes", "look_at"]
+
+_LOCAL = with_lag_and_lead(COLUMNS)
+_AROUND = tuple(
+    f"{name}.{side}{frames}"
+    for name in ("impulses", "crackle", "mark", "treble_share")
+    for side in ("past", "next")
+    for frames in (4, 16, 96)
+)
+_FAR_AROUND = tuple(name for name in _AROUND if name.endswith("96"))
+
+
+class Excerpt(NamedTuple):
+    sound: Float[np.ndarray, "samples channels"]
+    truth: Sequence[Damaged]  # for each channel
+    by_origin: bool  # as the benchmark labels: every flaw counts, however well the music hides it
+
+
+class Seen(NamedTuple):
+    table: Table
+    support: Bool[np.ndarray, "*excerpts frames 3"]
+
+
+def excerpt_sets(
+    benchmark: Benchmark, grooves: Sequence[Groove], config: RecordConfig
+) -> dict[str, list[Callable[[], Excerpt]]]:
+    """By set, a function that makes each excerpt. The names that open with `fit` are fitted to."""
+    sizes = config.excerpts
+
+    def by_recipe(one: Damaged) -> Excerpt:
+        return Excerpt(one.corrupted[:, None], [one], True)
+
+    def worn(library: Library, *seed: int) -> Excerpt:
+        rng = np.random.default_rng([config.seed, *seed])
+        flaws = draw_flaws(grooves, sizes.flaws, EXCERPT_SAMPLES, rng)
+        sound, damage, events = lay_over(music_for(flaws, library, rng), flaws, rng)
+        walls = zip((sound - damage).T, sound.T, map(_unnamed, events), strict=True)
+        return Excerpt(sound, [name_flaws(*wall) for wall in walls], False)
+
+    def mixed(number: int, case: Any) -> Excerpt:
+        rng = np.random.default_rng([config.seed, number, *b"mixed"])
+        return by_recipe(apply_recipe(benchmark.clean(case), RECIPE_NAMES.index("mixed"), rng))
+
+    def own(case: Any) -> Excerpt:
+        return by_recipe(benchmark.excerpt(case))
+
+    fit, validation = (benchmark.split(x)[:: sizes.stride] for x in ("fit", "validation"))
+    # New phrases show the network's false alarms more nearly as a user would meet them.
+    heard, unheard = (
+        load_library(benchmark, [x], config.lists, sizes.phrases) for x in ("fit", "validation")
+    )
+    return {
+        "fit, recipes": [partial(own, case) for case in fit],
+        "fit, mixed": [partial(mixed, *x) for x in enumerate(islice(cycle(fit), sizes.mixed))],
+        "fit, wear": [partial(worn, heard, 0, n) for n in range(sizes.fit)],
+        "recipes": [partial(own, case) for case in validation],
+        "wear": [partial(worn, unheard, 1, n) for n in range(sizes.validation)],
+    }
+
+
+def _unnamed(events: np.ndarray) -> np.ndarray:
+    """What is crackle depends on the music that the flaws now lie under."""
+    events, crackle = events.copy(), events["kind"] == Kind.CRACKLE
+    events["kind"][crackle] = kind_by_length((events["end"] - events["start"])[crackle])
+    return events
+
+
+def _as_found(truth: Damaged, chances: Float[np.ndarray, " steps"], least: float) -> Damaged:
+    """A true flaw counts if it is marked, however faint: in a clean frame it would be left in."""
+    spans = (event_spans(truth.events) + np.array([0, STEP - 1])) // STEP
+    events = truth.events.copy()
+    events["faint"] = reduce_spans(np.maximum, chances, spans) < least
+    return replace(truth, events=events)
+
+
+def look_at(config: RecordConfig, weights: Any, make: Callable[[], Excerpt]) -> Seen:
+    sound, truth, by_origin = make()
+    tables, chances = [], []
+    for window in windows([sound], CORE, MARGIN):
+        estimate = estimate_window(config.network, weights, window.data, second_pass=False)
+        tables.append({name: x[core_frames(window)] for name, x in estimate.frames.items()})
+        chances.append(found_in(estimate).chances[:, MARGIN // STEP : -MARGIN // STEP])
+    if not by_origin:
+        walls = zip(truth, np.concatenate(chances, axis=1), strict=True)
+        truth = [_as_found(*wall, config.thresholds["normal"]) for wall in walls]
+    table = {name: np.concatenate([x[name] for x in tables])[:EXCERPT_FRAMES] for name in tables[0]}
+    return Seen(table, np.any([wall.support for wall in truth], axis=0))
+
+
+@jax.jit
+def _evidence(experts: dict[str, Network], table: Table) -> jax.Array:
+    return jax.lax.map(lambda one: gather_evidence(experts, one), table)
+
+
+def fit_regimes(
+    sets: dict[str, list[Seen]],
+    config: RecordConfig,
+    announce: Callable[[str], object] = lambda step: None,
+    more_inputs: tuple[str, ...] = (),
+) -> tuple[Fitted, dict[str, dict[str, Any]]]:
+    """The back end, and its scores on each validation set before the router's refit on them."""
+
+    def stacked(names: Sequence[str]) -> Seen:
+        return jax.tree.map(lambda *x: np.stack(x), *(one for name in names for one in sets[name]))
+
+    def scored(seen: Seen) -> Scored:
+        return Scored(seen.table, _evidence(experts, seen.table), regimes_of(seen.support))
+
+    held_out = [name for name in sets if not name.startswith("fit") and sets[name]]
+    fit = stacked([name for name in sets if name.startswith("fit")])
+    announce("experts")
+    experts = {
+        name: fit_expert(
+            fit.table,
+            _LOCAL + _AROUND + more_inputs,
+            fit.support[..., n],
+            config.experts,
+            config.seed,
+        )
+        for n, name in enumerate(EVIDENCE_NAMES)
+    }
+    data, inputs = (
+        (scored(fit), scored(stacked(held_out))),
+        EXPERT_INPUTS + _LOCAL + _FAR_AROUND + more_inputs,
+    )
+    fitted = fit_backend(
+        experts, *data, inputs, config.router, config.selection, config.seed, announce
+    )
+    backend = fitted.backend._replace(router=fitted.before_refit)
+    return fitted, {name: score_backend(backend, scored(stacked([name]))) for name in held_out}

@@ -1,0 +1,1 @@
+"""The old chain: whitening, locator, candidates, verifier and standout network."""

@@ -1,0 +1,1 @@
+"""Signal processing that the old detection and the old repair share."""

@@ -1,0 +1,127 @@
+"""The filter bank that the network works in: 32 complex bands, at a step of 32 samples.
+
+A waveform becomes a short-time spectrum with frames of 186 ms, long enough to resolve the music's
+partials. A short inverse FFT of each band's bins then brings back the time resolution that a click
+needs. Time is the last axis of every array, and a length is a multiple of `BLOCK`.
+"""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from vinyljax.regimes import SAMPLE_RATE
+
+__all__ = [
+    "BANDS",
+    "BINS",
+    "BLOCK",
+    "HERTZ",
+    "SHARES",
+    "STEP",
+    "STEPS_IN_BLOCK",
+    "WIDTHS",
+    "Banded",
+    "from_bands",
+    "istft",
+    "stft",
+    "to_bands",
+]
+
+BLOCK = 4096  # samples from one frame to the next; a frame holds two blocks
+STEP = 32
+BANDS = 32
+BINS = BLOCK + 1
+STEPS_IN_BLOCK = BLOCK // STEP
+_SPAN = 2 * STEPS_IN_BLOCK  # the bins that a band can hold
+
+# The bins over which each band hands over to the next: narrow bands up to 1.8 kHz, then even ones.
+_LOW_EDGES = (0, 8, 16, 28, 44, 68, 104, 160, 240, 332)
+_CROSSOVERS = [
+    *pairwise(_LOW_EDGES),
+    *((first, first + 92) for first in range(404, BLOCK - 128, 164)),
+]
+_FIRST_BINS = np.int32([0, *(min(first, BINS - _SPAN - 1) for first, _ in _CROSSOVERS)])
+_BAND_GAIN = _SPAN / (2 * BLOCK) ** 0.5
+
+
+def _band_shapes() -> Float[np.ndarray, "bands bins"]:
+    """Their squares sum to 1 at every bin, so analysis and synthesis can share them."""
+    bins = np.arange(BINS)
+    rises = np.array([np.interp(bins, edges, (0, 1)) for edges in _CROSSOVERS])
+    heights = -np.diff(rises, axis=0, prepend=1, append=0)
+    return np.sin(np.pi / 2 * heights).astype(np.float32)
+
+
+_WHOLE_SHAPES = _band_shapes()
+_SHAPES = np.stack(
+    [row[at : at + _SPAN] for row, at in zip(_WHOLE_SHAPES, _FIRST_BINS, strict=True)]
+)
+_WINDOW = np.sin(np.pi * np.arange(2 * BLOCK) / (2 * BLOCK)).astype(np.float32)
+
+SHARES = _WHOLE_SHAPES**2  # how much of each bin's power each band has
+WIDTHS = SHARES.sum(axis=1)  # in bins
+HERTZ = SHARES @ np.linspace(0, SAMPLE_RATE / 2, BINS, dtype=np.float32) / WIDTHS
+
+
+class Banded(NamedTuple):
+    """A complex signal in two real arrays, on which a CPU works much faster."""
+
+    real: Float[Array, "*bands walls steps"]
+    imag: Float[Array, "*bands walls steps"]
+
+    @property
+    def power(self) -> Float[Array, "*bands walls steps"]:
+        """For white noise of power 1, a band's mean is its share of `BLOCK` bins."""
+        return self.real**2 + self.imag**2
+
+
+def _frames(signal: Array, hop: int) -> Array:
+    blocks = signal.reshape(*signal.shape[:-1], -1, hop)
+    blocks = jnp.pad(blocks, [(0, 0)] * (signal.ndim - 1) + [(1, 1), (0, 0)])
+    return jnp.concatenate([blocks[..., :-1, :], blocks[..., 1:, :]], axis=-1)
+
+
+def _overlap_add(frames: Array, window: np.ndarray) -> Array:
+    hop = len(window) // 2
+    added = frames[..., :-1, hop:] * window[hop:] + frames[..., 1:, :hop] * window[:hop]
+    return added.reshape(*frames.shape[:-2], -1)
+
+
+def stft(sound: Float[Array, "*walls samples"]) -> Complex[Array, "*walls frames bins"]:
+    """White noise of power 1 has power 1 in every bin."""
+    return jnp.fft.rfft(_frames(sound, BLOCK) * (_WINDOW / BLOCK**0.5))
+
+
+def istft(spectra: Complex[Array, "*walls frames bins"]) -> Float[Array, "*walls samples"]:
+    return _overlap_add(jnp.fft.irfft(spectra), _WINDOW * BLOCK**0.5)
+
+
+def to_bands(spectra: Complex[Array, "walls frames bins"]) -> Banded:
+    def one_band(row: tuple[Array, Array]) -> Array:
+        first, shape = row
+        bins = jax.lax.dynamic_slice_in_dim(spectra, first, _SPAN, axis=-1)
+        return jax.lax.complex(bins.real * shape, bins.imag * shape)
+
+    # A loop compiles much faster than 32 slices.
+    frames = jnp.fft.ifft(jax.lax.map(one_band, (_FIRST_BINS, _SHAPES)))
+    window = _WINDOW[::STEP] * _BAND_GAIN
+    return Banded(_overlap_add(frames.real, window), _overlap_add(frames.imag, window))
+
+
+def from_bands(signal: Banded) -> Float[Array, "walls samples"]:
+    """The inverse of `to_bands(stft(sound))`, but for the first and last block."""
+
+    def add_band(spectra: Array, row: tuple[Any, ...]) -> tuple[Array, None]:
+        first, shape, band = row
+        window = _WINDOW[::STEP] / _BAND_GAIN
+        bins = jnp.fft.fft(jax.lax.complex(*(_frames(x, STEPS_IN_BLOCK) * window for x in band)))
+        added = jax.lax.dynamic_slice_in_dim(spectra, first, _SPAN, axis=-1) + bins * shape
+        return jax.lax.dynamic_update_slice_in_dim(spectra, added, first, axis=-1), None
+
+    _, walls, steps = signal.real.shape
+    empty = jnp.zeros((walls, steps // STEPS_IN_BLOCK + 1, BINS), jnp.complex64)
+    return istft(jax.lax.scan(add_band, empty, (_FIRST_BINS, _SHAPES, signal))[0])

@@ -1,0 +1,80 @@
+"""From the network's marks to a table of events, each measured on the estimated damage."""
+
+import numpy as np
+from jaxtyping import Float
+
+from vinyljax.damage import EVENT_DTYPE
+from vinyljax.record.bands import STEP
+from vinyljax.record.estimate import Estimate
+from vinyljax.record.network import MARK
+from vinyljax.regimes import SAMPLE_RATE, Kind, kind_by_length
+from vinyljax.spans import Spans, join_spans, members, reduce_spans, spans_of
+
+__all__ = ["list_events"]
+
+_EDGE = 0.6  # of the threshold: an event lasts while its marks stay above this
+_SUREST = 0.999  # a confidence of 1 is a user's label
+_EXTENT, _TAIL_MARKS = 0.05, 24  # an event lasts while the damage has this share of its peak
+_ROOM, _THUMP_ROOM = (10, 12), (64, 1024)  # samples before and after, in which the repair fades
+
+
+def _runs(chances: Float[np.ndarray, " n"], threshold: float, gap: int) -> tuple[Spans, np.ndarray]:
+    """The runs that reach the threshold, and the highest chance in each."""
+    runs = join_spans(spans_of(chances > _EDGE * threshold), gap)
+    confidence = reduce_spans(np.maximum, chances, runs)
+    return runs[confidence >= threshold], confidence[confidence >= threshold]
+
+
+def _extents(runs: Spans, damage: Float[np.ndarray, " samples"]) -> Spans:
+    """In marks: from where each run's damage first nears its peak, to where that has died away."""
+    sizes = np.maximum.reduce([np.abs(damage[n::MARK]) for n in range(MARK)])
+    floors = _EXTENT * reduce_spans(np.maximum, sizes, runs)
+    run, mark = members(runs)
+    above, first = sizes[mark] >= floors[run], np.searchsorted(run, np.arange(len(runs)))
+    starts = np.minimum.reduceat(np.where(above, mark, len(sizes)), first)
+    ends = np.maximum.reduceat(np.where(above, mark + 1, 0), first)
+    after = sizes.take(ends[:, None] + np.arange(_TAIL_MARKS), mode="clip") > floors[:, None]
+    # A swing passes through zero, so only three quiet marks in a row end it.
+    ended = ~(after[:, :-2] | after[:, 1:-1] | after[:, 2:])
+    return np.column_stack([starts, ends + np.where(ended.any(1), ended.argmax(1), _TAIL_MARKS)])
+
+
+def _measured(
+    spans: Spans, confidence: np.ndarray, damage: Float[np.ndarray, " samples"]
+) -> np.ndarray:
+    spans, events = spans.clip(0, len(damage)), np.zeros(len(spans), EVENT_DTYPE)
+    energy, slopes = (
+        reduce_spans(np.add, x**2, spans) for x in (damage, np.diff(damage, prepend=damage[0]))
+    )
+    events["start"], events["end"] = spans.T
+    events["confidence"] = confidence.clip(0, _SUREST)
+    events["size"] = np.sqrt(energy / (events["end"] - events["start"]))
+    events["tone"] = (
+        np.arcsin(np.sqrt(slopes / (energy + 1e-30)).clip(0, 2) / 2) * SAMPLE_RATE / np.pi
+    )
+    return events
+
+
+def list_events(estimate: Estimate, threshold: float) -> np.ndarray:
+    """A table of `EVENT_DTYPE`. Events that touch are not yet joined."""
+    tables = [np.zeros(0, EVENT_DTYPE)]
+    rows = zip(*map(np.asarray, estimate[:4]), strict=True)
+    for channel, (damage, marks, thumps, crackle) in enumerate(rows):
+        runs, confidence = _runs(marks, threshold, 2)
+        if len(runs):
+            spans = _extents(runs, damage) * MARK
+            flaws = _measured(spans + np.array([-_ROOM[0], _ROOM[1]]), confidence, damage)
+            blends_in = (
+                reduce_spans(np.minimum, crackle, (runs * MARK + [0, STEP - 1]) // STEP) > 0.5
+            )
+            flaws["kind"] = np.where(blends_in, Kind.CRACKLE, kind_by_length(np.diff(spans)[:, 0]))
+            flaws["channel"] = channel
+            tables.append(flaws)
+        runs, confidence = _runs(thumps, max(threshold, 0.5), 8)
+        if len(runs):
+            swings = _measured(
+                runs * STEP + np.array([-_THUMP_ROOM[0], _THUMP_ROOM[1]]), confidence, damage
+            )
+            swings["kind"], swings["channel"] = Kind.THUMP, channel
+            tables.append(swings)
+    return np.concatenate(tables)

@@ -1,0 +1,151 @@
+"""What the network reads, and the four signals that it builds the damage from.
+
+For each wall of the groove they are: the sound; its innovation, in which the music's partials are
+gone and a short flaw keeps its size; what the other wall does not predict; and that part's
+innovation. No feature depends on the level, or on the polarity of either wall.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from vinyljax.record.bands import (
+    BLOCK,
+    HERTZ,
+    SHARES,
+    STEP,
+    STEPS_IN_BLOCK,
+    WIDTHS,
+    Banded,
+    istft,
+    stft,
+    to_bands,
+)
+
+__all__ = ["Features", "describe", "smoothed"]
+
+Spectra = Complex[Array, "walls frames bins"]
+Levels = Float[Array, "walls frames bands"]
+
+_BAND_MEANS = SHARES.T / WIDTHS
+_ENVELOPE_SAMPLES = 4
+_PREDICTION_BINS = 8
+_ABOVE_RUMBLE = np.float32(HERTZ > 120) * WIDTHS / BLOCK
+
+
+class Features(NamedTuple):
+    signals: list[Banded]  # the four, in the order above
+    # Each signal's power in each band against its usual one, as a log; then how the signals agree,
+    # and finer envelopes.
+    inputs: Float[Array, "_ walls steps"]
+    context: Float[Array, "_ walls blocks"]  # the spectrum, and how predictable it is
+    usual: list[Levels]  # the mean power of a bin in each band, for each of the four
+
+
+def _power(spectra: Array) -> Array:
+    return spectra.real**2 + spectra.imag**2
+
+
+def smoothed(values: Array, weights: tuple[float, ...], axis: int) -> Array:
+    """A weighted moving mean. Sums of shifted slices are a CPU's fastest convolution."""
+    reach, count = len(weights) // 2, values.shape[axis]
+    padded = jnp.pad(values, [(reach * (n == axis % values.ndim),) * 2 for n in range(values.ndim)])
+    parts = (jax.lax.slice_in_dim(padded, n, n + count, axis=axis) for n in range(len(weights)))
+    return sum(w / sum(weights) * part for w, part in zip(weights, parts, strict=True))  # type: ignore[return-value]
+
+
+def _scaled(spectra: Spectra, gain: Float[Array, "walls frames bins"]) -> Spectra:
+    return jax.lax.complex(spectra.real * gain, spectra.imag * gain)
+
+
+def _innovation(spectra: Spectra) -> tuple[Spectra, Levels, Levels]:
+    """Each bin weighted by its precision, with a mean of 1 in a band; and the levels of both."""
+    power = _power(spectra) + 1e-10
+    level = power @ _BAND_MEANS
+    precision = 1 / (smoothed(power, (1, 3, 4, 3, 1), -1) + (1e-4 * level) @ SHARES)
+    gain = precision * ((1 / (precision @ _BAND_MEANS)) @ SHARES)
+    return _scaled(spectra, gain), level, (power * gain**2) @ _BAND_MEANS
+
+
+def _unshared(spectra: Spectra) -> tuple[Spectra, Float[Array, " frames"]]:
+    """Each wall less its prediction from the other; and 1 or -1 where they are alike or opposed."""
+    left, right = spectra
+    cross = left * right.conj()
+    products = jnp.stack([_power(left), _power(right), cross.real, cross.imag])[..., :-1]
+    sums = products.reshape(4, len(left), -1, _PREDICTION_BINS) @ np.ones(_PREDICTION_BINS, "f4")
+    means = smoothed(smoothed(sums, (1, 2, 1), -1), (1, 2, 1), -2)
+    own, shared = means[:2], jax.lax.complex(means[2], means[3])
+    gain = jnp.stack([shared, shared.conj()]) / (own[::-1] + 1e-4 * own + 1e-9)
+    gain = jnp.repeat(gain, _PREDICTION_BINS, axis=-1)
+    gain = jnp.concatenate([gain, gain[..., -1:]], axis=-1)
+    above_rumble = means[..., 3:].sum(axis=-1)
+    polarity = jnp.tanh(10 * above_rumble[2] / (above_rumble[0] + above_rumble[1] + 1e-9))
+    return spectra - gain * spectra[::-1], polarity
+
+
+def _at_every_step(by_frame: Float[Array, "*rows frames"]) -> Float[Array, "*rows blocks steps"]:
+    ramp = np.arange(STEPS_IN_BLOCK, dtype=np.float32) / STEPS_IN_BLOCK
+    return by_frame[..., :-1, None] * (1 - ramp) + by_frame[..., 1:, None] * ramp
+
+
+def _by_block(values: Float[Array, "rows walls steps"]) -> Float[Array, "rows walls blocks steps"]:
+    """A CPU vectorises a formula only if no reshape lies within it."""
+    return values.reshape(len(values), 2, -1, STEPS_IN_BLOCK)
+
+
+def _envelopes(innovation: Spectra, level: Levels) -> Float[Array, "parts walls steps"]:
+    """The power of the whitened waveform within each step, where a click is sharper than a drum."""
+    whitening = jax.lax.rsqrt(level + 1e-6 * level.max(axis=-1, keepdims=True) + 1e-9) @ SHARES
+    squares = istft(_scaled(innovation, whitening)).reshape(2, -1, STEP) ** 2
+    sums = np.repeat(np.eye(STEP // _ENVELOPE_SAMPLES, dtype="f4"), _ENVELOPE_SAMPLES, axis=1)
+    return 0.6 * jnp.log(0.04 + jnp.tensordot(sums, squares, (1, 2))) - 0.4
+
+
+def _context(usual: list[Levels]) -> Float[Array, "features walls blocks"]:
+    sound, innovation, unshared, unshared_innovation = map(jnp.log, usual)
+    whole = jnp.log((usual[0] @ _ABOVE_RUMBLE).mean(axis=0) + 1e-6)[:, None]
+    by_frame = [
+        0.2 * (sound - whole).clip(-22, 8) + 0.5,
+        0.5 * (innovation - sound).clip(-8) + 0.5,
+        0.35 * (unshared - sound).clip(-10) + 0.7,
+        0.5 * (unshared_innovation - unshared).clip(-8) + 0.5,
+        0.4 * (sound - sound[::-1]).clip(-6, 6),
+    ]
+    frames = jnp.concatenate(by_frame, axis=-1)
+    changes = (0.5 * jnp.diff(x, axis=1).clip(-5, 5) for x in (sound, innovation, unshared))
+    return jnp.concatenate([(frames[:, :-1] + frames[:, 1:]) / 2, *changes], -1).transpose(2, 0, 1)
+
+
+def describe(sound: Float[Array, "2 samples"]) -> Features:
+    """`sound` has an RMS of about 1, or is silent."""
+    plain = stft(sound)
+    unshared, polarity = _unshared(plain)
+    (new, *own_levels), (new_unshared, *other_levels) = _innovation(plain), _innovation(unshared)
+    usual = own_levels + other_levels
+    signals = [*map(to_bands, (plain, new, unshared, new_unshared))]
+    scales = [_at_every_step(1 / (x * (WIDTHS / BLOCK) + 1e-12).transpose(2, 0, 1)) for x in usual]
+    blocks = jax.tree.map(_by_block, signals)
+    ratios = [signal.power * scale for signal, scale in zip(blocks, scales, strict=True)]
+
+    def direction(number: int) -> Banded:
+        """Of a size just under 1, or less where the signal is faint."""
+        norm = jnp.sqrt(scales[number] / (ratios[number] + 0.15))
+        return Banded(blocks[number].real * norm, blocks[number].imag * norm)
+
+    def agreement(first: Banded, second: Banded) -> Float[Array, "bands walls blocks steps"]:
+        return 1.5 * (first.real * second.real + first.imag * second.imag)
+
+    own = direction(1)
+    details = [
+        agreement(own, direction(0)) - 0.5,
+        agreement(own, direction(3)) - 0.5,
+        agreement(own, Banded(own.real[:, ::-1], own.imag[:, ::-1])) * _at_every_step(polarity),
+        _by_block(_envelopes(new, usual[1])),
+        _by_block(_envelopes(new_unshared, usual[3])),
+    ]
+    powers = [0.5 * jnp.log(0.02 + ratio) + 0.3 for ratio in ratios]
+    inputs = jnp.concatenate(powers + details)
+    return Features(signals, inputs.reshape(len(inputs), 2, -1), _context(usual), usual)

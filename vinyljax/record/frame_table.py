@@ -1,0 +1,77 @@
+"""What the network found in each frame, as the columns that the experts and the router read.
+
+More damage raises every column, so that channels can be pooled by their maximum.
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from vinyljax.record.bands import STEP
+from vinyljax.record.features import smoothed
+from vinyljax.record.network import MARK, pooled
+from vinyljax.regimes import HOP, Kind
+
+__all__ = ["COLUMNS", "Columns", "frame_columns"]
+
+Columns = dict[str, Float[Array, " frames"]]
+Steps = Float[Array, "walls steps"]
+
+COLUMNS = (
+    *("mark", "click", "burst", "crackle", "thump"),  # the log odds at the frame's surest step
+    *("extent", "burst_extent", "impulses", "impulses_in_both_halves"),
+    *("share", "treble_share"),  # of the frame's energy that is damage
+    *("standing", "treble_standing"),  # how far its largest flaw tops those of the frames around
+)
+_AROUND_FRAMES = 12
+
+
+def _by_frame(steps: Float[Array, "*rows steps"], reduce: str) -> Float[Array, "2 *rows frames"]:
+    """The `reduce` of each frame's first half and of its second."""
+    hops = getattr(steps.reshape(*steps.shape[:-1], -1, HOP // STEP), reduce)(axis=-1)
+    return jnp.stack([hops[..., :-1], hops[..., 1:]])
+
+
+def _log_odds(chance: Array) -> Array:
+    return jnp.log((chance + 1e-4) / (1 + 1e-4 - chance))
+
+
+def _peaks(values: Steps) -> Steps:
+    """Each value that tops both its neighbours, and 0 elsewhere."""
+    padded = jnp.pad(values, ((0, 0), (1, 1)))
+    return jnp.where((values > padded[:, :-2]) & (values >= padded[:, 2:]), values, 0)
+
+
+def frame_columns(
+    sound: Float[Array, "walls samples"],
+    damage: Float[Array, "walls samples"],
+    marks: Float[Array, "walls marks"],
+    thump: Steps,
+    kinds: Float[Array, "kinds walls steps"],
+) -> Columns:
+    """For a pair of walls with an RMS of about 1. The last three are chances."""
+    chance = marks.reshape(2, -1, STEP // MARK).max(axis=-1)
+    click, crackle = chance * kinds[Kind.CLICK], chance * kinds[Kind.CRACKLE]
+    burst = chance - click - crackle
+    powers = [pooled(x**2, STEP) for x in (damage, jnp.diff(damage, prepend=0.0), sound)]
+    treble = pooled(jnp.diff(sound, prepend=0.0) ** 2, STEP)
+
+    chances = {"mark": chance, "click": click, "burst": burst, "crackle": crackle, "thump": thump}
+    strongest = _by_frame(jnp.stack([*chances.values(), *powers[:2]]), "max").max(axis=0)
+    halves = _by_frame(jnp.stack([_peaks(chance), chance, burst, *powers, treble]), "sum")
+    impulses, extent, burst_extent, taken, taken_treble, whole, whole_treble = halves.sum(axis=0)
+    sizes = jnp.log(strongest[len(chances) :] + 1e-9)
+    around = (1,) * (2 * _AROUND_FRAMES + 1)
+    standing = sizes - smoothed(sizes, around, -1) / smoothed(jnp.ones(sizes.shape[-1]), around, -1)
+    columns = {
+        **dict(zip(chances, _log_odds(strongest[: len(chances)].clip(0)), strict=True)),
+        "extent": jnp.log(0.05 + extent),
+        "burst_extent": jnp.log(0.05 + burst_extent.clip(0)),
+        "impulses": jnp.log1p(3 * impulses),
+        "impulses_in_both_halves": jnp.log1p(3 * halves[:, 0].min(axis=0)),
+        "share": jnp.log(1e-7 + taken / (whole + 1e-6)),
+        "treble_share": jnp.log(1e-5 + taken_treble / (whole_treble + 1e-8)),
+        "standing": standing[0],
+        "treble_standing": standing[1],
+        "live": jnp.float32(whole > 0),
+    }
+    return {name: values.max(axis=0) for name, values in columns.items()}

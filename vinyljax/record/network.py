@@ -1,0 +1,195 @@
+"""The network: a U-Net that says, for every band and step, how much of each signal is damage.
+
+It runs at three time scales: steps of 32 samples, 256 samples, and blocks of 4,096. Both walls pass
+through the same weights, and see each other at each scale.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import DTypeLike
+from jaxtyping import Array, Float
+
+from vinyljax.record.bands import BANDS, BLOCK, STEP, STEPS_IN_BLOCK, Banded
+from vinyljax.record.features import Features, describe
+from vinyljax.regimes import Kind
+from vinyljax.runtime.trace_cache import disk_cached_jit
+
+__all__ = [
+    "HEADS",
+    "MARK",
+    "DamageNetwork",
+    "Output",
+    "Sizes",
+    "first_weights",
+    "pooled",
+    "repeated",
+    "weight_shapes",
+]
+
+MARK = 8  # samples that one mark stands for
+HINTS = 4
+HEADS = ("gate", "coarse_gate", "mix", "events")  # how the names of the last layers open
+_MIDDLE_STEPS = 8
+_MIDDLES_IN_BLOCK = STEPS_IN_BLOCK // _MIDDLE_STEPS
+_SHORT_KINDS = len(Kind) - 1  # a thump lies under the others, and has a mark of its own
+_FIRST_MIX = (0.1, 0.4, 0.1, 0.4)
+
+Stream = Float[Array, "width walls steps"]
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Sizes:
+    """For the three time scales, from the finest: the stream's width, and that within a block."""
+
+    widths: tuple[int, int, int] = (64, 96, 96)
+    hidden: tuple[int, int, int] = (48, 80, 64)
+
+    def __post_init__(self) -> None:
+        if min(*self.widths, *self.hidden) < 1:
+            raise ValueError("widths must be positive")
+
+
+class Output(NamedTuple):
+    damage: Banded
+    marks: Float[Array, "walls marks"]  # the log odds that a flaw covers these samples
+    thumps: Float[Array, "walls steps"]  # likewise for a low swing
+    kinds: Float[Array, "kinds walls steps"]  # logits of click, pop, scratch and crackle
+
+
+def _as_operand(values: Array, operands: DTypeLike) -> Float[Array, "rows columns"]:
+    # On a CPU, a product that absorbs a transposition of its left side is three times as slow.
+    return jax.lax.optimization_barrier(values.astype(operands)).reshape(len(values), -1)
+
+
+_dot = partial(jnp.dot, preferred_element_type=jnp.float32)
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(2,))
+def _product(kernel: Float[Array, "outputs inputs"], stream: Stream, operands: DTypeLike) -> Stream:
+    """With inputs of this type and float32 sums, in the backward pass too."""
+    return _product_forward(kernel, stream, operands)[0]
+
+
+def _product_forward(kernel: Array, stream: Stream, operands: DTypeLike) -> tuple[Stream, tuple]:
+    columns = _as_operand(stream, operands)
+    return _dot(kernel.astype(operands), columns).reshape(-1, *stream.shape[1:]), (kernel, columns)
+
+
+def _product_backward(operands: DTypeLike, kept: tuple, slope: Stream) -> tuple[Array, Stream]:
+    (kernel, columns), rows = kept, _as_operand(slope, operands)
+    to_stream = _dot(_as_operand(kernel.T, operands), rows)
+    return _dot(rows, columns.T), to_stream.reshape(-1, *slope.shape[1:])
+
+
+_product.defvjp(_product_forward, _product_backward)
+
+
+def _shifted(stream: Stream, distance: int) -> Stream:
+    return jax.lax.pad(stream, np.float32(0), [(0, 0, 0), (0, 0, 0), (distance, -distance, 0)])
+
+
+def pooled(stream: Stream, count: int) -> Stream:
+    """The mean of every `count` steps. A CPU is quicker at a product than at a short sum."""
+    means = stream.reshape(-1, count) @ np.full((count, 1), 1 / count, np.float32)
+    return means.reshape(*stream.shape[:-1], -1)
+
+
+def repeated(stream: Stream, count: int) -> Stream:
+    return (stream.reshape(-1, 1) @ np.ones((1, count), np.float32)).reshape(*stream.shape[:-1], -1)
+
+
+def _summary(stream: Stream, count: int) -> Stream:
+    """The mean and the RMS of the positive part."""
+    active = nn.relu(stream)
+    return jnp.concatenate([pooled(active, count), jnp.sqrt(pooled(active**2, count) + 1e-3)])
+
+
+class DamageNetwork(nn.Module):
+    sizes: Sizes
+    operands: DTypeLike = jnp.float32
+
+    def _dense(self, name: str, stream: Stream, width: int, gain: float = 1.0) -> Stream:
+        initial = nn.initializers.variance_scaling(gain, "fan_out", "normal")  # stored transposed
+        kernel = self.param(f"{name}_kernel", initial, (width, len(stream)))
+        bias = self.param(f"{name}_bias", nn.initializers.zeros, (width, 1, 1))
+        return _product(kernel, stream, self.operands) + bias
+
+    def _blocks(self, name: str, stream: Stream, scale: int, distances: tuple[int, ...]) -> Stream:
+        """Residual blocks of three taps: one product for all, shifted afterwards."""
+        for number, distance in enumerate(distances):
+            taps = self._dense(f"{name}{number}_in", stream, 3 * self.sizes.hidden[scale], 0.7)
+            before, here, after = jnp.split(taps, 3)
+            seen = nn.relu(_shifted(before, distance) + here + _shifted(after, -distance))
+            stream += self._dense(f"{name}{number}_out", seen, self.sizes.widths[scale], 0.2)
+        return stream
+
+    def _with_other_wall(self, name: str, stream: Stream) -> Stream:
+        return stream + self._dense(name, stream, len(stream), 0.1)[:, ::-1]
+
+    def _with_coarser(self, name: str, stream: Stream, coarser: Stream) -> Stream:
+        change = self._dense(name, coarser, len(stream), 0.2)
+        return stream + repeated(change, stream.shape[-1] // coarser.shape[-1])
+
+    @nn.compact
+    def __call__(
+        self,
+        features: Features,
+        hints: Float[Array, "hints walls steps"],
+        boldness: float | Float[Array, ""] = 0.0,
+    ) -> Output:
+        """`boldness` is added to the log odds that a band holds damage."""
+        inputs = jnp.concatenate([features.inputs, hints])
+        fine = self._blocks(
+            "fine_down", self._dense("stem", inputs, self.sizes.widths[0]), 0, (1, 2)
+        )
+
+        middle = self._dense("to_middle", _summary(fine, _MIDDLE_STEPS), self.sizes.widths[1])
+        middle = self._blocks("middle_down", middle, 1, (1, 3))
+        middle = self._with_other_wall("middle_walls", middle)
+
+        coarse = jnp.concatenate([_summary(middle, _MIDDLES_IN_BLOCK), features.context])
+        coarse = self._dense("to_coarse", coarse, self.sizes.widths[2])
+        coarse = self._with_other_wall("coarse_walls", self._blocks("coarse", coarse, 2, (1, 2, 4)))
+
+        middle = self._with_coarser("from_coarse", middle, coarse)
+        middle = self._blocks("middle_up", middle, 1, (7, 2, 1))
+        fine = self._with_coarser("from_middle", self._with_other_wall("fine_walls", fine), middle)
+        fine = self._blocks("fine_up", fine, 0, (3, 1))
+
+        gate = self._dense("gate", fine, BANDS, 0.1) - 4
+        gate = self._with_coarser("coarse_gate", gate, coarse)
+        # Each band's own powers reach its gate directly, since the stream is too narrow for them.
+        direct = self.param("direct", nn.initializers.constant(0.3), (len(_FIRST_MIX), BANDS, 1, 1))
+        gate += sum(w * features.inputs[n * BANDS : (n + 1) * BANDS] for n, w in enumerate(direct))
+        gate = nn.sigmoid(gate + boldness)
+        mix = [self._dense(f"mix{n}", fine, BANDS, 0.005) + x for n, x in enumerate(_FIRST_MIX)]
+        damage = jax.tree.map(
+            lambda *parts: gate * sum(x * part for x, part in zip(mix, parts, strict=True)),
+            *features.signals,
+        )
+        events = 2 * self._dense("events", fine, STEP // MARK + 1 + _SHORT_KINDS, 0.02)
+        marks, thumps, kinds = jnp.split(events, [STEP // MARK, STEP // MARK + 1])
+        return Output(damage, marks.transpose(1, 2, 0).reshape(2, -1) - 4, thumps[0] - 5, kinds)
+
+
+def first_weights(sizes: Sizes, key: Array) -> dict[str, Array]:
+    hints = jnp.zeros((HINTS, 2, STEPS_IN_BLOCK))
+    return DamageNetwork(sizes).init(key, describe(jnp.zeros((2, BLOCK))), hints)["params"]
+
+
+@disk_cached_jit
+def _blank_weights(sizes: Sizes) -> dict[str, Array]:
+    shapes = jax.eval_shape(lambda: first_weights(sizes, jax.random.key(0)))
+    return jax.tree.map(lambda one: jnp.zeros((0, *one.shape)), shapes)
+
+
+def weight_shapes(sizes: Sizes) -> dict[str, tuple[int, ...]]:
+    """Read off empty arrays, so that the command line keeps the answer with its other traces."""
+    return {name: blank.shape[1:] for name, blank in _blank_weights(sizes).items()}
