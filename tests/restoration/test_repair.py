@@ -124,7 +124,7 @@ def test_more_strength_takes_more_crackle():
 def test_a_plain_repair_runs_the_network_only_to_detect(monkeypatch):
     audio, runs, run = crackled(demo_music(6), 50, MUSIC.std()), [], estimates.estimate_window
     monkeypatch.setattr(estimates, "estimate_window", lambda *x: runs.append(x) or run(*x))
-    result, damage = vinyljax.repair(audio, RATE)
+    result = vinyljax.repair(audio, RATE).audio
     assert not runs and np.any(result != audio)
     monkeypatch.setattr("tempfile.TemporaryFile", lambda **_: open("/no/room", "w+b"))  # noqa: PTH123, SIM115
     np.testing.assert_array_equal(vinyljax.repair(audio, RATE).audio, result)

@@ -39,7 +39,7 @@ def music_for(flaws: Flaws, library: Library, rng: np.random.Generator) -> Stere
         return np.zeros((samples, 2), np.float32)
     music = draw_music(library, _SHARP.get(flaws.source, _SHARP_OTHERWISE), samples, rng)
     if flaws.needs == "mono" and rng.random() < 0.7:
-        music = music.mean(axis=1, keepdims=True) * np.float32([1, from_db(rng.normal(0, 1))])
+        music = music.mean(axis=1, keepdims=True) * np.array([1, from_db(rng.normal(0, 1))], "f4")
     # Music with no bass must be common without thumps too, or that alone would give them away.
     if flaws.needs == "no bass" or rng.random() < 0.03:
         corner, order = log_uniform(rng, 110, 300), int(rng.integers(4, 9))
@@ -69,7 +69,8 @@ def with_a_gap(clip: Clip, rng: np.random.Generator) -> Clip:
     if rng.random() < 0.6:
         return clip
     limit = log_uniform(rng, 3800, 22000)
-    return Clip(*(band_limited(x, limit, 0.08) for x in clip[:2]), clip.events)  # type: ignore[call-arg]
+    sound, damage = (band_limited(x, limit, 0.08) for x in clip[:2])
+    return Clip(sound, damage, clip.events)
 
 
 def lay_over(music: Stereo, flaws: Flaws, rng: np.random.Generator) -> Clip:

@@ -148,7 +148,7 @@ def _recipe(samples: int, rng: np.random.Generator) -> Flaws:
 
 
 def _glitches(samples: int, rng: np.random.Generator) -> Flaws:
-    rate, count = int(rng.choice(_FILE_RATES)), rng.integers(1, 5)
+    rate, count = int(rng.choice(_FILE_RATES)), int(rng.integers(1, 5))
     walls = apply_glitches(_stand_in(samples, rng), rate, count, rng)
     limit = 0.49 * rate if rate < SAMPLE_RATE else None
     return _from_walls("glitches", walls, np.zeros((samples, 2), np.float32), limit)

@@ -129,5 +129,5 @@ class Examples:
             self._hard.append(drawn.music)
         much = took_much(sound, taken, _MUCH) and not hints.taken.any()
         if much and self.rng.random() < self.settings.second_pass:
-            left = truth._replace(damage=truth.damage - taken, is_marked=np.float32(0))
+            left = truth._replace(damage=truth.damage - taken, is_marked=0 * truth.is_marked)
             self._again.append(Example(sound - taken, hints._replace(taken=taken), left))  # type: ignore[arg-type]

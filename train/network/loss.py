@@ -24,10 +24,10 @@ Cells = Float[Array, "bands walls cells"]
 
 _CELL_STEPS = 8  # 6 ms, within which the ear does not tell when a sound came
 _WHITE = (WIDTHS / BLOCK)[:, None, None]
-_ABOVE_RUMBLE = np.float32(0.03 + 1 / (1 + (200 / HERTZ) ** 4))[:, None, None]
+_ABOVE_RUMBLE = (0.03 + 1 / (1 + (200 / HERTZ) ** 4))[:, None, None]
 # Each band's share of the ear's critical bands, and how far its sound masks the others.
 _EAR = WIDTHS / (25 + 0.108 * HERTZ) / (1 + (HERTZ / 14000) ** 8) / (1 + (100 / HERTZ) ** 4)
-_EAR = np.float32(_EAR / _EAR.sum())[:, None, None]
+_EAR = (_EAR / _EAR.sum())[:, None, None]
 _SPREAD = np.exp(-5 * np.abs(np.log2(HERTZ[:, None] / HERTZ)))
 _SPREAD = np.float32(_SPREAD / _SPREAD.sum(axis=1, keepdims=True))
 _MOST_GAIN = 0.006  # an error under this share of the damage's energy counts little

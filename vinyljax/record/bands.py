@@ -44,7 +44,7 @@ _CROSSOVERS = [
     *pairwise(_LOW_EDGES),
     *((first, first + 92) for first in range(404, BLOCK - 128, 164)),
 ]
-_FIRST_BINS = np.int32([0, *(min(first, BINS - _SPAN - 1) for first, _ in _CROSSOVERS)])
+_FIRST_BINS = np.array([0, *(min(first, BINS - _SPAN - 1) for first, _ in _CROSSOVERS)], np.int32)
 _BAND_GAIN = _SPAN / (2 * BLOCK) ** 0.5
 
 

@@ -145,9 +145,10 @@ def estimate_excerpt(
     pairs = [
         estimate_pair(sizes, weights, sound[np.array(p)], hints, 0.0) for p in pairs_of(channels)
     ]
-    *rows, frames = joined(pairs, channels, jnp)
-    own = (
-        x[:, BLOCK // n :][:, : -(-samples // n)]
-        for x, n in zip(rows, (1, MARK, STEP, STEP), strict=True)
-    )
-    return Estimate(*own, {k: x[BLOCK // HOP :][: frame_count(samples)] for k, x in frames.items()})  # type: ignore[call-arg]
+    damage, marks, thumps, crackle, frames = joined(pairs, channels, jnp)
+
+    def own(values: Array, step: int) -> Array:
+        return values[:, BLOCK // step :][:, : -(-samples // step)]
+
+    frames = {name: x[BLOCK // HOP :][: frame_count(samples)] for name, x in frames.items()}
+    return Estimate(own(damage, 1), own(marks, MARK), own(thumps, STEP), own(crackle, STEP), frames)

@@ -13,6 +13,7 @@ from vinyljax.record.network import MARK, Sizes
 __all__ = ["CORE", "MARGIN", "Found", "estimate_window", "found_in"]
 
 CORE, MARGIN = 42 * BLOCK, 3 * BLOCK
+_OWN = slice(MARGIN, -MARGIN)
 # Of a block's energy. A smaller flaw hardly bends the spectrum, and a second pass gains little.
 _MUCH = 0.03
 
@@ -26,8 +27,11 @@ class Found(NamedTuple):
 
 def found_in(estimate: Estimate) -> Found:
     marks = np.asarray(estimate.marks)
-    chances = [estimate.thumps, *(marks[:, n :: STEP // MARK] for n in range(STEP // MARK))]
-    return Found(np.asarray(estimate.damage)[:, MARGIN:-MARGIN], np.max(chances, axis=0))
+    chances = [
+        np.asarray(estimate.thumps),
+        *(marks[:, n :: STEP // MARK] for n in range(STEP // MARK)),
+    ]
+    return Found(np.asarray(estimate.damage)[:, _OWN], np.max(chances, axis=0))
 
 
 def estimate_window(
@@ -50,7 +54,7 @@ def estimate_window(
         sound = np.ascontiguousarray(window.T[pair], np.float32)
         first = run(sound, np.zeros_like(sound))
         taken = np.asarray(first.damage)
-        if not (second_pass and took_much(*(x[:, MARGIN:-MARGIN] for x in (sound, taken)), _MUCH)):
+        if not (second_pass and took_much(sound[:, _OWN], taken[:, _OWN], _MUCH)):
             return first
         return first._replace(damage=taken + run(sound - taken, taken).damage)
 
