@@ -15,7 +15,7 @@ from train.data.library import Library
 from train.network.loss import Truth
 from vinyljax.degradation.levels import log_uniform
 from vinyljax.record.bands import BLOCK, STEP
-from vinyljax.record.estimate import Hints, took_much
+from vinyljax.record.estimate import Hints, block_energies
 from vinyljax.record.network import MARK
 from vinyljax.regimes import Form, Kind
 from vinyljax.spans import Spans, event_spans, span_mask
@@ -127,7 +127,8 @@ class Examples:
         sound, hints, truth = drawn.example
         if error > _HARMED_DB and drawn.music is not None:
             self._hard.append(drawn.music)
-        much = took_much(sound, taken, _MUCH) and not hints.taken.any()
+        energy, whole = block_energies(taken), block_energies(sound)
+        much = (energy > _MUCH * whole + 1e-6 * whole.max()).any() and not hints.taken.any()
         if much and self.rng.random() < self.settings.second_pass:
             left = truth._replace(damage=truth.damage - taken, is_marked=0 * truth.is_marked)
             self._again.append(Example(sound - taken, hints._replace(taken=taken), left))  # type: ignore[arg-type]

@@ -22,12 +22,12 @@ __all__ = [
     "Estimate",
     "Hints",
     "Pass",
+    "block_energies",
     "estimate_excerpt",
     "estimate_pair",
     "joined",
     "one_pass",
     "pairs_of",
-    "took_much",
 ]
 
 Sound = Float[Array, "2 samples"]
@@ -114,13 +114,9 @@ def estimate_pair(
     return Estimate(damage * unit, marks, thumps, shares[Kind.CRACKLE], frames)
 
 
-def took_much(
-    sound: Float[np.ndarray, "2 samples"], taken: Float[np.ndarray, "2 samples"], share: float
-) -> bool:
-    """Whether over this share of any block's energy was taken."""
-    blocks = (x.reshape(2, -1, BLOCK) for x in (taken, sound))
-    energy, whole = (np.einsum("wbs,wbs->b", x, x) for x in blocks)
-    return bool((energy > share * whole + 1e-6 * whole.max()).any())
+def block_energies(sound: Float[np.ndarray, "2 samples"]) -> Float[np.ndarray, " blocks"]:
+    blocks = sound.reshape(2, -1, BLOCK)
+    return np.einsum("wbs,wbs->b", blocks, blocks)
 
 
 def pairs_of(channels: int) -> list[list[int]]:

@@ -7,15 +7,22 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from vinyljax.record.bands import BLOCK, STEP
-from vinyljax.record.estimate import Estimate, Hints, estimate_pair, joined, pairs_of, took_much
+from vinyljax.record.estimate import (
+    Estimate,
+    Hints,
+    block_energies,
+    estimate_pair,
+    joined,
+    pairs_of,
+)
 from vinyljax.record.network import MARK, Sizes
 
 __all__ = ["CORE", "MARGIN", "Found", "estimate_window", "found_in"]
 
 CORE, MARGIN = 42 * BLOCK, 3 * BLOCK
 _OWN = slice(MARGIN, -MARGIN)
-# Of a block's energy. A smaller flaw hardly bends the spectrum, and a second pass gains little.
-_MUCH = 0.03
+# Of a block's energy, or of the mean block's. A smaller flaw hardly bends the spectrum.
+_MUCH = 0.08
 
 
 class Found(NamedTuple):
@@ -54,7 +61,8 @@ def estimate_window(
         sound = np.ascontiguousarray(window.T[pair], np.float32)
         first = run(sound, np.zeros_like(sound))
         taken = np.asarray(first.damage)
-        if not (second_pass and took_much(sound[:, _OWN], taken[:, _OWN], _MUCH)):
+        energy, whole = (block_energies(x[:, _OWN]) for x in (taken, sound))
+        if not second_pass or (energy <= _MUCH * whole.clip(whole.mean())).all():
             return first
         return first._replace(damage=taken + run(sound - taken, taken).damage)
 

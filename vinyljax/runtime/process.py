@@ -12,7 +12,7 @@ __all__ = ["give_back_memory", "leave", "tune_process"]
 # Importing JAX and tracing make millions of lasting objects, and Python's default of 700 has the
 # collector walk them again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc.h
 
 
 def _call_glibc(function: str, *arguments: int) -> None:
@@ -31,6 +31,9 @@ def tune_process() -> None:
     # With a heap for each thread, what the compiler or one pass frees is of no use to the next.
     if "MALLOC_ARENA_MAX" not in os.environ:
         _call_glibc("mallopt", _M_ARENA_MAX, 1)
+        # Or the system would map and clear the network's scratch memory anew for every window.
+        _call_glibc("mallopt", _M_MMAP_MAX, 0)
+        _call_glibc("mallopt", _M_TRIM_THRESHOLD, 1 << 28)
 
 
 def give_back_memory() -> None:
