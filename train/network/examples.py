@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from train.data.beats import draw_beat
 from train.data.clips import Clip, lay_over, music_for, with_a_gap
 from train.data.flaws import FlawMix, Flaws, draw_flaws
 from train.data.grooves import Groove
@@ -35,6 +36,9 @@ class ExampleSettings:
     fresh: float = 0.2  # the share of the flaws that are newly drawn
     hard: float = 0.12  # the share of the music that the network has harmed before
     named: float = 0.08  # the share of the examples in which a map names damage
+    beats: float = (
+        0.0  # the share of the music that is a drum machine, whose hits open with a click
+    )
     gaps: float = 0.0  # the share that is cut to silence for a while, which is no flaw
     second_pass: float = 0.4  # the chance that an example comes again, if much was taken from it
 
@@ -115,6 +119,8 @@ class Examples:
             if is_hard
             else music_for(flaws, self.library, rng)
         )
+        if settings.beats and quiet and not is_hard and rng.random() < settings.beats:
+            music = draw_beat(settings.samples, rng) + music * np.float32(rng.choice([0, 0.3]))
         named = rng if flaws.source != "none" and rng.random() < settings.named else None
         clip = lay_over(music, flaws, rng)
         if settings.gaps and rng.random() < settings.gaps:
