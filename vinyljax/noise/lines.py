@@ -33,8 +33,8 @@ _PEAK_ERROR = 2e-3
 _FEWEST_BUZZING = 6
 _MOST_FALL_DB = 6.0  # music at the same pitch can cancel this much of a line for a moment
 _CLOCK_HZ, _CLOCK_ERROR = 1000.0, 3e-4  # USB sends a packet each millisecond
+_SAME_HZ, _LEAST_AGREEING = 0.15, 0.8
 _SHORTEST_TAPE_SECONDS = 90.0
-_LEAST_EMPTY_SHARE = 0.29  # of an excerpt: 1.6 s
 _LOWEST_NOTE_HZ, _HIGHEST_MOTOR_HZ, _HIGHEST_NOTE_HZ = 40.0, 125.0, 5000.0
 _ALONE_DB = -30.0  # the rest of a stretch, against the music, if the music has stopped there
 # A line is off the scale from this many cents, if it is heard without the music, and if it is not.
@@ -52,17 +52,27 @@ class Side(NamedTuple):
 
 
 def _series_near(
-    excerpts: Sequence[Excerpt], hz: float, music: float, roughly: bool, count: int = LOW_HARMONICS
+    excerpts: Sequence[Excerpt],
+    hz: float,
+    music: float,
+    *,
+    roughly: bool,
+    count: int = LOW_HARMONICS,
+    least_share: float = 0.0,
 ) -> Hum | None:
-    """What the soft excerpts do not show is not looked for in the others."""
+    """What the soft excerpts do not show is not looked for in the others.
+
+    At least `least_share` of the excerpts must each find the same frequency by itself.
+    """
     hum, found = None, []
     for some in filter(None, (excerpts[:SOFT_EXCERPTS], excerpts[SOFT_EXCERPTS:])):
         for excerpt in some:
             spectrum, rate = excerpt.low if hz <= HUM_HZ[1] else excerpt.whole
             if lines := measure_lines(spectrum, excerpt.sounding, rate, hz, count, roughly):
                 found.append(lines)
-        if not (hum := find_hum(found, music)):
-            break
+        hum = find_hum(found, music)
+        if not hum or np.mean([abs(one.hz - hum.hz) < _SAME_HZ for one in found]) < least_share:
+            return None
     return hum
 
 
@@ -142,12 +152,26 @@ def _may_be_a_note(hz: float, level: float | None, is_alone: bool, seconds: floa
     return cents < _CENTS_UNDER_MUSIC or seconds < shortest
 
 
-def _held_down(line: Hum, lowest: Float[np.ndarray, " bins"], bin_hz: float) -> Hum:
-    """The line with each harmonic held near its least power, so that no note passes for it."""
+def _held_down(line: Hum, lowest: Float[np.ndarray, " bins"], bin_hz: float) -> Hum | None:
+    """The line with each harmonic held near its least power, so that no note passes for it.
+
+    None if its strongest harmonic is such a note.
+    """
     at = np.rint(np.arange(1, len(line.harmonics) + 1) * line.hz / bin_hz).astype(int)
     least = 2 * lowest.take(at[:, None] + np.arange(-2, 3), mode="clip").sum(axis=1)
     ceilings = np.minimum(line.harmonics, 10 * np.log10(least + TINY) + _MOST_FALL_DB)
+    if ceilings[np.argmax(line.harmonics)] < max(line.harmonics):
+        return None
     return line._replace(harmonics=tuple(ceilings.round(1).tolist()))
+
+
+def _as_in_the_groove(
+    hum: Hum, excerpts: Sequence[Excerpt], lowest: Float[np.ndarray, " bins"], side: Side
+) -> Hum | None:
+    """Measure it again where no note has a say. If it is too faint for that, only hold it down."""
+    empty = [replace(one, sounding=one.sounding_in(side.empty)) for one in excerpts]
+    again = _series_near(empty, hum.hz, side.music, roughly=False)
+    return again or _held_down(hum, lowest, _bin_hz(excerpts[0]))
 
 
 def _other_lines(
@@ -172,12 +196,13 @@ def _other_lines(
         if is_alone or not _may_be_a_note(hz, None, is_alone, side.seconds):
             top = max(one for one in peaks if _is_multiple(one, hz, _PEAK_ERROR))
             count = min(round(top / hz) + 2, LOW_HARMONICS)
-            line = _series_near(excerpts, hz, side.music, roughly=True, count=count)
+            share = 0 if is_alone else _LEAST_AGREEING
+            line = _series_near(
+                excerpts, hz, side.music, roughly=True, count=count, least_share=share
+            )
         tried.append(line.hz if line else hz)
         if line and not _may_be_a_note(line.hz, line.level, is_alone, side.seconds):
-            held = _held_down(line, lowest, bin_hz)
-            if held.harmonics[0] == line.harmonics[0]:
-                yield held
+            yield from filter(None, [_held_down(line, lowest, bin_hz)])
 
 
 def _lines_in(
@@ -186,15 +211,14 @@ def _lines_in(
     if named_hz:
         hum = _series_near(excerpts, named_hz, side.music, roughly=True)
     else:
-        # Where the empty groove can be heard, no note has a say in what the mains' harmonics are.
-        empty = [replace(one, sounding=one.sounding_in(side.empty)) for one in excerpts]
-        empty = [one for one in empty if one.sounding.mean() > _LEAST_EMPTY_SHARE]
-        mains = (_series_near(empty or excerpts, hz, side.music, roughly=False) for hz in _MAINS_HZ)
+        mains = (_series_near(excerpts, hz, side.music, roughly=False) for hz in _MAINS_HZ)
         audible = (one for one in mains if one and one.level >= _FAINTEST_DB)
         hum = max(audible, key=lambda one: one.level, default=None)
     stretches = np.concatenate([_stretches(one, side.played) for one in excerpts[:SOFT_EXCERPTS]])
     if not len(stretches):
         return hum, ()
+    if hum and not named_hz and side.empty.any():
+        hum = _as_in_the_groove(hum, excerpts, stretches.min(axis=0), side)
     if hum and len(hum.harmonics) == LOW_HARMONICS:
         hum = _with_buzz(hum, stretches, _bin_hz(excerpts[0]), side.music)
     return hum, () if named_hz else tuple(_other_lines(excerpts, stretches, hum, side))

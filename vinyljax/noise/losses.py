@@ -29,6 +29,7 @@ _CLEAR = 8.0  # the mid of a band, over its side, if crackle cannot be what lift
 _MOST_SCALE = 3.0  # the music's mean against its swing; steadier music tells too little
 _BASS_HZ = (0, 16, 28, 45, 80, 160)
 _SHAPE_OF_RUMBLE = (1, 0.9, 0.2, 0.1, 0.05)  # the most in each band, against the first two
+_MOST_SWELL = 3.0  # of rumble, over its steady part or over that in the empty groove
 _ERRORS_OF_RUMBLE = 6.0  # it changes slowly, so that neighbouring moments are no new evidence
 _BASS_FRAME_SECONDS = 0.125  # short enough to part the beats
 
@@ -96,9 +97,12 @@ def _bass_cells(
 
 
 def music_in_rumble(
-    excerpts: Sequence[Excerpt], walls: Walls | None, groove: slice | None
+    excerpts: Sequence[Excerpt], walls: Walls | None, groove: slice | None, steady: float
 ) -> float | None:
-    """The power of the music in what --rumble takes. None if too short to tell."""
+    """The power of the music in what --rumble takes. None if too short to tell.
+
+    `steady` is the power of the rumble, as far as it is always there.
+    """
     parts, steps = zip(*(_bass_cells(excerpt, walls) for excerpt in excerpts), strict=True)
     (taken, lateral, kept), step = np.concatenate(parts, axis=1), np.concatenate(steps)
     seconds = bands_at(excerpts[0].rate).step
@@ -109,9 +113,10 @@ def music_in_rumble(
     # A bass that never stops follows nothing. So what is not shown to be rumble counts too.
     empty = (step >= groove.start) & (step < groove.stop) if groove else step < 0
     if len(set(step[empty])) * seconds >= 1:
-        unexplained = means - 3 * taken[empty].mean(axis=0)
+        unexplained = means - _MOST_SWELL * taken[empty].mean(axis=0)
     else:  # rumble falls from under hearing, and is at least as much vertical as lateral
         unexplained = means - means[:2].sum() * np.array(_SHAPE_OF_RUMBLE)
         if walls and not are_identical(walls):
             unexplained = np.maximum(unexplained, lateral.mean(axis=0) - 0.75 * means)
-    return float(np.maximum(following, unexplained).clip(0).sum())
+    passing = means.sum() - _MOST_SWELL * steady
+    return float(max(np.maximum(following, unexplained).clip(0).sum(), passing))

@@ -128,8 +128,9 @@ def _rumble(
     powers = [rumble_power(one.low[0], one.sounding, one.low[1]) for one in soft]
     under, lateral, vertical = np.median(powers, axis=0)
     across = lateral if walls and walls.cut == "vertical" else vertical
-    level = decibels((under + across) / music)
-    lost = music_in_rumble(excerpts, walls, groove) if level > FAINTEST_RUMBLE_DB else None
+    level, lost = decibels((under + across) / music), None
+    if level > FAINTEST_RUMBLE_DB:
+        lost = music_in_rumble(excerpts, walls, groove, under + across)
     return level, None if lost is None else decibels(lost / music)
 
 
