@@ -51,6 +51,12 @@ def test_nothing_is_suggested_for_a_recording_too_short_to_tell():
     assert flags(audio) and not flags(audio[: 4 * RATE])
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_recording_that_is_gated_to_scraps_is_not_judged():
+    audio = (MONO + hiss(MONO.shape)) * (np.arange(len(MONO)) % RATE < RATE // 4)[:, None]
+    assert surveyed(audio).music_in_side is None
+
+
 def test_the_hiss_suggested_is_what_will_be_given():
     audio = np.tile(STEREO[LEAD:], (2, 1))
     audio = audio + hiss(audio.shape, 0.02)

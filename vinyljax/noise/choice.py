@@ -23,10 +23,10 @@ _SHORTEST_SECONDS = 5.0
 _FAINTEST_HISS_DB, _FAINTEST_TREBLE_DB = -45.0, -38.0
 # Hiss that is never heard alone is only guessed at, and a short passage misleads the guess.
 _UNHEARD_HISS_DB, _UNHEARD_SECONDS = -20.0, 8.0
-_FAINTEST_COVERED_DB = -45.0
+_FAINTEST_COVERED_DB = -45.0  # of a line that is never heard alone
 _WORN_DB = -36.0
-_WALLS_OVER_WEAR_DB, _HISS_OVER_WEAR_DB = 4.0, 8.0
-_TOP_HZ, _FLAT_DB = (10_000, 15_000), 4.0
+_WALLS_OVER_WEAR_DB, _HISS_OVER_WEAR_DB = 4.0, 8.0  # the most that the wear accounts for
+_TOP_HZ, _FLAT_DB = (10_000, 15_000), 4.0  # a floor that has fallen no more than this is hiss
 _MOST_MUSIC_DB = -33.0  # that a treatment may take
 _NOISE_OVER_MUSIC_DB = 6.0  # in what it takes
 
@@ -60,6 +60,7 @@ def _is_noise(taken: float | None, music: float | None) -> bool:
 
 
 def _decibels(ratio: float) -> float:
+    """That of `frames` rounds, and would make a rerun with nothing to do wait for SciPy."""
     return 10 * math.log10(max(ratio, 1e-30))
 
 

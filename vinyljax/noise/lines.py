@@ -118,7 +118,7 @@ def _peaks(
     least = np.maximum(_PEAK_OVER_FLOOR * floor[at], music * 10 ** (_FAINTEST_DB / 10) / 2)
     at = at[(lowest[at] > least) & (lowest[at] > lowest[at - 1]) & (lowest[at] >= lowest[at + 1])]
     at = at[np.argsort(-lowest[at])[:_MOST_PEAKS]]
-    under, own, over = (np.log(lowest[at + shift] + TINY) for shift in (-1, 0, 1))
+    under, own, over = (np.log(lowest[at + shift] + TINY, dtype=float) for shift in (-1, 0, 1))
     hz = (at + (under - over) / (2 * (under + over - 2 * own))) * bin_hz
     return zip(hz.tolist(), lowest[at].tolist(), strict=True)
 

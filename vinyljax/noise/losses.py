@@ -64,9 +64,11 @@ def share_of_music_in_side(excerpts: Sequence[Excerpt], walls: Walls) -> float |
         left, right = spectra * (1 / wall_responses(walls, rate, spectra.shape[-1])[:, None])
         parts.append(np.stack([power(left + right), power(left - right)]).mean(axis=2))
     bands, (mid, side) = bands_at(rate), np.concatenate(parts, axis=1)
+    if len(mid) * bands.step < _SHORTEST_SECONDS:
+        return None
     mids, sides = bands.mean(mid), bands.mean(side)
     clear = np.flatnonzero(mids.mean(axis=0) > _CLEAR * sides.mean(axis=0))
-    if len(mid) * bands.step < _SHORTEST_SECONDS or not len(clear):
+    if not len(clear):
         return None
     following = np.zeros(len(bands.hz))
     for band, edges in enumerate(pairwise(bands.edges)):

@@ -201,7 +201,7 @@ def _noise(entry: Any) -> SteadyNoise:
         lines=() if lines is None else tuple(map(_hum, _list(entry, "lines"))),
         music_in_rumble=_optional(entry, "music_in_rumble", _LEVELS),
         music_in_side=_optional(entry, "music_in_side", _LEVELS),
-        music_ends=_optional(entry, "music_ends", (HIGHCUT_HZ[0], MAX_SAMPLE_RATE)),
+        music_ends=_optional(entry, "music_ends", HIGHCUT_HZ),
         live_channel=None if live is None else _whole(entry, "live_channel", "noise", least=0),
         clipped=_optional(entry, "clipped", (0, 1)),
     )
