@@ -14,7 +14,7 @@ __all__ = ["FRAMES_IN_A_STEP", "Profile", "profile_of"]
 
 FRAMES_IN_A_STEP = 8
 _FRAME_SECONDS = 2048 / 44100
-_STEPS_AT_ONCE = 8
+_STEPS_AT_ONCE = 4
 # Half octaves, above the rumble.
 _BAND_EDGES_HZ = 125 * 2 ** (np.arange(13) / 2)
 _PARTIALS_HZ = (200, 4000)
@@ -51,9 +51,11 @@ def profile_of(
     for window in windows(blocks, size * FRAMES_IN_A_STEP * _STEPS_AT_ONCE, 0):
         samples += window.core.stop
         power = np.full((len(window.data) // size, edges[-1]), _SILENCE, np.float32)
-        for channel in window.data.T:
-            frames = np.multiply(channel.reshape(-1, size), taper, dtype=np.float32)
-            power += np.abs(fft.rfft(frames)[:, : edges[-1]]) ** 2
+        for channel in np.ascontiguousarray(window.data.T, np.float32):
+            frames = channel.reshape(-1, size)
+            frames *= taper
+            spectra = fft.rfft(frames)[:, : edges[-1]]
+            power += spectra.real**2 + spectra.imag**2
         levels.append(10 * np.log10(power @ to_bands))
         peaks = 10 * np.log10(power[:, fine]) @ to_partials
         shapes = peaks / (np.linalg.norm(peaks, axis=1, keepdims=True) + 0.1)

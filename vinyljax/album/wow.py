@@ -22,7 +22,7 @@ _OFF_SPEED = 0.04
 _LEAST_DEPTH, _MOST_DEPTH = 0.0006, 0.04
 _SEARCH_SECONDS = 36.0  # over which a turntable keeps its phase
 _FOLLOW_SECONDS = (8, 16, 32, 64)
-_ROUNDS = 8
+_ROUNDS, _MOST_CREEP = 8, 0.02  # radians a second, in one round
 _LEAST_STANDOUT, _FEWEST_TURNS, _LEAST_SHARE_FITTED = 12, 6, 0.75
 
 
@@ -127,6 +127,7 @@ def _refined(glides: Glides, sway: Sway) -> Sway:
     middle = np.arange(len(amplitude)) + 0.5
     rough = _solved(sums, _FOLLOW_SECONDS[0], hole=-1)
     creep = np.angle((sums[0, 1:].real * rough[1:] * rough[:-1].conj()).sum())
+    creep = np.clip(creep, -_MOST_CREEP, _MOST_CREEP)
     return Sway(sway.hz + creep / (2 * np.pi), amplitude * np.exp(-1j * creep * middle))
 
 
@@ -142,5 +143,5 @@ def _solved(
     total, twice, pull = fft.ifft(fft.fft(sums, size) * fft.fft(kernel, size))[
         :, count - 1 : 2 * count - 1
     ]
-    total = total.real + 1e-12 * total.real.max()
+    total = 1.001 * abs(total) + 1e-9 * abs(total).max()  # a lone partial has no unique fit
     return 2 * (total * pull - twice * pull.conj()) / (total**2 - abs(twice) ** 2 + 1e-30)
