@@ -12,10 +12,11 @@ from scipy import signal
 from tests.album.records import RATE, tune
 from vinyljax.album.correction import Playback, corrected
 from vinyljax.album.curves import CURVES, parse_curve
-from vinyljax.album.glides import glides_of
+from vinyljax.album.glides import HOP_SECONDS, Glides, glides_of
 from vinyljax.album.loudness import measure
 from vinyljax.album.warp import warped
 from vinyljax.album.wow import find_sway, steadied
+from vinyljax.album.wow_watch import WowWatch
 from vinyljax.errors import InputError
 
 FLAT = CURVES["flat"]
@@ -127,3 +128,23 @@ def test_vibrato_is_no_wow(vibrato_hz):
 def test_silence_and_noise_have_no_wow(level):
     sound = level * np.random.default_rng(0).standard_normal((20 * RATE, 1))
     assert find_sway(glides_of([sound], RATE)) is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_few_stray_partials_never_break_the_fit(seed):
+    rng = np.random.default_rng(seed)
+    starts = rng.choice(1200, rng.integers(1, 6), replace=False)
+    frames = np.unique(starts[:, None] + np.arange(rng.integers(1, 40)))
+    slopes = rng.normal(0, 0.01, (len(frames), 1)) + 0.02 * np.sin(frames[:, None] / 2.54)
+    glides = Glides(frames * HOP_SECONDS, slopes, np.full_like(slopes, 0.002))
+    with np.errstate(all="raise", under="ignore"):
+        sway = find_sway(glides)
+    assert sway is None or abs(sway.hz * 60 / 78 - 1) < 0.06
+
+
+def test_the_watch_passes_blocks_on_and_finds_the_same_wow():
+    time = np.arange(30 * RATE) / RATE
+    blocks = np.array_split(played(tune(1, 30), 1 + 0.005 * np.cos(2 * np.pi * 0.75 * time)), 11)
+    watch = WowWatch(RATE)
+    assert all(a is b for a, b in zip(watch.watch(blocks), blocks, strict=True))
+    assert (watch.result().hz, watch.result().depth) == pytest.approx((0.75, 0.005), rel=0.05)
