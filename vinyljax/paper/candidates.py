@@ -7,7 +7,7 @@ from jaxtyping import Array, Float, Int
 from vinyljax.dsp.context import neighbours
 from vinyljax.paper.hops import SURROUNDINGS, Levels
 from vinyljax.paper.peaks import CELL, Peaks
-from vinyljax.paper.signals import Signals, log_level
+from vinyljax.paper.signals import Signals, log_level, safe_sqrt
 from vinyljax.regimes import HOP
 
 __all__ = ["describe_candidates"]
@@ -40,7 +40,7 @@ def _spacing(peaks: Peaks) -> dict[str, Float[Array, "hops slots"]]:
 
 
 def _log_rms(patches: Float[Array, "hops slots patch"]) -> Float[Array, "hops slots"]:
-    return log_level(jnp.sqrt(jnp.square(patches).mean(2)))
+    return log_level(safe_sqrt(jnp.square(patches).mean(2)))
 
 
 def describe_candidates(

@@ -6,7 +6,7 @@ from jaxtyping import Array, Bool, Float, Shaped
 from vinyljax.dsp.context import surrounding_mean
 from vinyljax.paper.hops import SURROUNDINGS, Levels
 from vinyljax.paper.peaks import Peaks
-from vinyljax.paper.signals import Signals, log_level
+from vinyljax.paper.signals import Signals, log_level, safe_sqrt
 from vinyljax.paper.spectrum import spectral_features
 from vinyljax.regimes import HOP
 
@@ -39,14 +39,14 @@ def per_frame(hops: Shaped[Array, "hops *items"]) -> Shaped[Array, "frames both"
 
 def _level_features(name: str, levels: Levels) -> dict[str, Float[Array, " frames"]]:
     power = per_frame(levels.cell_power)
-    level = log_level(jnp.sqrt(power.mean(1)))
+    level = log_level(safe_sqrt(power.mean(1)))
     return {
         f"{name}_level": level,
         f"{name}_rise": level - per_frame(levels.usual_rms).mean(1),
         f"{name}_peak_rise": log_level(per_frame(levels.peak).max(1))
         - per_frame(levels.usual_peak).mean(1),
-        f"{name}_focus": log_level(jnp.sqrt(power.max(1))) - level,
-        f"{name}_floor": log_level(jnp.sqrt(power)).mean(1) - level,
+        f"{name}_focus": log_level(safe_sqrt(power.max(1))) - level,
+        f"{name}_floor": log_level(safe_sqrt(power)).mean(1) - level,
     }
 
 
@@ -68,7 +68,7 @@ def describe_frames(
     mean = per_frame(core.mean(1)).mean(1)
     variance = per_frame(jnp.square(core).mean(1)).mean(1) - mean**2
     table["core_mean"] = jnp.log1p(mean)
-    table["core_deviation"] = jnp.log1p(jnp.sqrt(jnp.maximum(variance, 0)))
+    table["core_deviation"] = jnp.log1p(safe_sqrt(jnp.maximum(variance, 0)))
     table["core_max"] = jnp.log1p(per_frame(core.max(1)).max(1))
 
     heights = per_frame(peaks.heights)

@@ -7,7 +7,7 @@ from jaxtyping import Array, Bool, Float
 
 from vinyljax.dsp.context import surrounding_mean
 from vinyljax.paper.peaks import CELL
-from vinyljax.paper.signals import log_level
+from vinyljax.paper.signals import log_level, safe_sqrt
 from vinyljax.regimes import HOP
 
 __all__ = ["Levels", "hop_levels"]
@@ -28,7 +28,7 @@ def hop_levels(signal: Float[Array, " n"], live: Bool[Array, " hops"]) -> Levels
     """Measure a signal; hops that are not `live` count for no one's surroundings."""
     cell_power = jnp.square(signal).reshape(-1, HOP // CELL, CELL).mean(2)
     peak = jnp.abs(signal).reshape(-1, HOP).max(1)
-    usual_rms = surrounding_mean(log_level(jnp.sqrt(cell_power.mean(1))), live, SURROUNDINGS)
+    usual_rms = surrounding_mean(log_level(safe_sqrt(cell_power.mean(1))), live, SURROUNDINGS)
     return Levels(
         cell_power, peak, usual_rms, surrounding_mean(log_level(peak), live, SURROUNDINGS)
     )

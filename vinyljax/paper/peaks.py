@@ -26,12 +26,12 @@ class Peaks(NamedTuple):
 def pick_peaks(score: Float[Array, " n"]) -> Peaks:
     """Find the samples above `PEAK_HEIGHT` that top all others within `CELL`; first wins a tie."""
     cells = score.reshape(-1, CELL)
-    lane = jnp.arange(CELL)
+    column = jnp.arange(CELL)
     height = cells.max(1)
-    offset = jnp.where(cells == height[:, None], lane, CELL - 1).min(1)
+    offset = jnp.where(cells == height[:, None], column, CELL - 1).min(1)
     padded = jnp.pad(cells, ((1, 1), (0, 0)))
-    before = jnp.where(lane >= offset[:, None], padded[:-2], 0).max(1)
-    after = jnp.where(lane <= offset[:, None], padded[2:], 0).max(1)
+    before = jnp.where(column >= offset[:, None], padded[:-2], 0).max(1)
+    after = jnp.where(column <= offset[:, None], padded[2:], 0).max(1)
     is_peak = (height > PEAK_HEIGHT) & (height > before) & (height >= after)
 
     heights = jnp.where(is_peak, height, 0).reshape(-1, HOP // CELL)

@@ -15,6 +15,7 @@ def _flip_negatives(bits: Int[Array, "*shape"]) -> Int[Array, "*shape"]:
     return jnp.where(bits < 0, bits ^ 0x7FFFFFFF, bits)
 
 
+@jax.custom_jvp
 def median(values: Float[Array, " n"], counted: Bool[Array, " n"]) -> Float[Array, ""]:
     """The exact lower median of the counted values, by bisection on their bits; 0 if none."""
     limits = jnp.iinfo(jnp.int32)
@@ -28,6 +29,15 @@ def median(values: Float[Array, " n"], counted: Bool[Array, " n"]) -> Float[Arra
 
     key = jax.lax.fori_loop(jnp.int32(0), jnp.int32(32), try_bit, jnp.int32(limits.min))
     return jnp.where(rank >= 0, jax.lax.bitcast_convert_type(_flip_negatives(key), jnp.float32), 0)
+
+
+@median.defjvp
+def _median_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Bits have no slope, but the median moves with the values that equal it."""
+    values, counted = primals
+    middle = median(values, counted)
+    chosen = counted & (values == middle)
+    return middle, jnp.where(chosen, tangents[0], 0).sum() / jnp.maximum(chosen.sum(), 1)
 
 
 def robust_scale(

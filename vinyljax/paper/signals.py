@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -10,7 +11,7 @@ from vinyljax.dsp.silence import silence_fade
 from vinyljax.paper.lpc import lpc_residual
 from vinyljax.paper.robust import robust_scale
 
-__all__ = ["Signals", "defect_signals", "log_level"]
+__all__ = ["Signals", "defect_signals", "log_level", "safe_sqrt"]
 
 SCALE_FLOOR = 1e-4  # the least MAD, as a share of the peak or of the waveform's own MAD
 LEVEL_FLOOR = 1e-4
@@ -31,9 +32,20 @@ def log_level(level: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return jnp.log(level + LEVEL_FLOOR)
 
 
+@jax.custom_jvp
+def safe_sqrt(power: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """A square root whose slope at zero is 0, where the true one would make every gradient NaN."""
+    return jnp.sqrt(power)
+
+
+safe_sqrt.defjvps(lambda tangent, root, _: tangent * jnp.where(root > 0, 0.5 / root, 0))
+
+
 def defect_signals(mono: Float[Array, " n"]) -> Signals:
     """Normalise a waveform, and score how much each sample looks like a defect."""
-    mono = mono / jnp.maximum(jnp.abs(mono).max(), jnp.finfo(jnp.float32).tiny)
+    # Dividing by the MAD cancels the peak again, and the peak's own slope overflows on silence.
+    peak = jax.lax.stop_gradient(jnp.abs(mono).max())
+    mono = mono / jnp.maximum(peak, jnp.finfo(jnp.float32).tiny)
     fade = silence_fade(mono)
     live = fade == 1
     centre, scale = robust_scale(mono, live, SCALE_FLOOR)
@@ -46,5 +58,5 @@ def defect_signals(mono: Float[Array, " n"]) -> Signals:
         centre, scale = robust_scale(magnitude, live, SCALE_FLOOR)
         return jnp.maximum(magnitude - centre, 0) / scale
 
-    core = jnp.sqrt(positive_part(residual) * positive_part(curvature))  # the paper's equation 3
+    core = safe_sqrt(positive_part(residual) * positive_part(curvature))  # the paper's equation 3
     return Signals(waveform, residual, curvature, core, live)
