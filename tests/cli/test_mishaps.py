@@ -13,10 +13,16 @@ import pytest
 from tests.cli.fakes import record, stalled_process
 from vinyljax.batch import cluster
 
-resource = pytest.importorskip("resource")
+pytest.importorskip("resource")
 REPAIR = ("repair", "in", "-o", "out")
 COMMAND = ("-m", "tests.cli.fakes", *REPAIR)
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+
+
+def after(setup):
+    """The command, after a line of Python. `preexec_fn` would fork a process that has threads."""
+    run = "runpy.run_module('tests.cli.fakes', run_name='__main__')"
+    return "-c", f"import resource, runpy, signal; {setup}; {run}", *REPAIR
 
 
 def start_worker(spawn, scheduler, folder):
@@ -38,7 +44,7 @@ def leftovers():
 def test_a_kill_leaves_nothing_under_a_final_name(cli, spawn, tmp_path, how):
     record(Path("in/side.wav"))
     Path("stall").touch()
-    process = spawn(*COMMAND, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = spawn(*after("signal.signal(signal.SIGINT, signal.default_int_handler)"))
     os.kill(stalled_process(tmp_path), how)
     _, errors = process.communicate()
     assert "Traceback" not in errors and not list(Path("out").glob("side*"))
@@ -72,9 +78,7 @@ def test_a_rerun_mends_a_run_that_died_between_two_renames(cli, monkeypatch, sur
 @pytest.mark.parametrize(("name", "share"), [("a.wav", 0.5), ("a.flac", 0.5), ("a.flac", 0.99)])
 def test_a_disk_that_fills_leaves_nothing_under_a_final_name(cli, spawn, name, share):
     room = int(share * record(Path("in", name)).stat().st_size)
-    process = spawn(
-        *COMMAND, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
-    )
+    process = spawn("-B", *after(f"resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"))
     _, errors = process.communicate()
     assert process.returncode == 1 and errors.count("\n") == 1 and "unexpected" not in errors
     assert not list(Path("out").glob("a.*")) and not leftovers()
