@@ -1,6 +1,7 @@
 """One pass of the network over a pair of walls: from the sound to its damage, and what marks it."""
 
 from collections.abc import Sequence
+from functools import reduce
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -127,7 +128,7 @@ def pairs_of(channels: int) -> list[list[int]]:
 def joined(pairs: Sequence[Estimate], channels: int, arrays: ModuleType) -> Estimate:
     """The estimates of `pairs_of(channels)` as one. `arrays` is NumPy or `jax.numpy`."""
     *rows, frames = zip(*pairs, strict=True)
-    pooled_frames = jax.tree.map(lambda *columns: arrays.stack(columns).max(axis=0), *frames)
+    pooled_frames = jax.tree.map(lambda *columns: reduce(arrays.maximum, columns), *frames)
     return Estimate(*(arrays.concatenate(x)[:channels] for x in rows), pooled_frames)  # type: ignore[call-arg]
 
 

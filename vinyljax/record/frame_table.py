@@ -3,6 +3,10 @@
 More damage raises every column, so that channels can be pooled by their maximum.
 """
 
+from collections.abc import Callable
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -25,9 +29,24 @@ COLUMNS = (
 _AROUND_FRAMES = 12
 
 
-def _by_frame(steps: Float[Array, "*rows steps"], reduce: str) -> Float[Array, "2 *rows frames"]:
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _largest(values: Array, axis: int) -> Array:
+    """`max`, whose own gradient is 0 / 0 if XLA computes the values twice and rounds them apart."""
+    return values.max(axis)
+
+
+@_largest.defjvp
+def _largest_jvp(axis: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (values,), (tangent,) = primals, tangents
+    chosen = jnp.take_along_axis(tangent, values.argmax(axis, keepdims=True), axis)
+    return _largest(values, axis), chosen.squeeze(axis)
+
+
+def _by_frame(
+    steps: Float[Array, "*rows steps"], reduce: Callable[[Array, int], Array]
+) -> Float[Array, "2 *rows frames"]:
     """The `reduce` of each frame's first half and of its second."""
-    hops = getattr(steps.reshape(*steps.shape[:-1], -1, HOP // STEP), reduce)(axis=-1)
+    hops = reduce(steps.reshape(*steps.shape[:-1], -1, HOP // STEP), -1)
     return jnp.stack([hops[..., :-1], hops[..., 1:]])
 
 
@@ -49,15 +68,15 @@ def frame_columns(
     kinds: Float[Array, "kinds walls steps"],
 ) -> Columns:
     """For a pair of walls with an RMS of about 1. The last three are chances."""
-    chance = marks.reshape(2, -1, STEP // MARK).max(axis=-1)
+    chance = _largest(marks.reshape(2, -1, STEP // MARK), -1)
     click, crackle = chance * kinds[Kind.CLICK], chance * kinds[Kind.CRACKLE]
     burst = chance - click - crackle
     powers = [pooled(x**2, STEP) for x in (damage, jnp.diff(damage, prepend=0.0), sound)]
     treble = pooled(jnp.diff(sound, prepend=0.0) ** 2, STEP)
 
     chances = {"mark": chance, "click": click, "burst": burst, "crackle": crackle, "thump": thump}
-    strongest = _by_frame(jnp.stack([*chances.values(), *powers[:2]]), "max").max(axis=0)
-    halves = _by_frame(jnp.stack([_peaks(chance), chance, burst, *powers, treble]), "sum")
+    strongest = _largest(_by_frame(jnp.stack([*chances.values(), *powers[:2]]), _largest), 0)
+    halves = _by_frame(jnp.stack([_peaks(chance), chance, burst, *powers, treble]), jnp.sum)
     impulses, extent, burst_extent, taken, taken_treble, whole, whole_treble = halves.sum(axis=0)
     sizes = jnp.log(strongest[len(chances) :] + 1e-9)
     around = (1,) * (2 * _AROUND_FRAMES + 1)
@@ -67,11 +86,11 @@ def frame_columns(
         "extent": jnp.log(0.05 + extent),
         "burst_extent": jnp.log(0.05 + burst_extent.clip(0)),
         "impulses": jnp.log1p(3 * impulses),
-        "impulses_in_both_halves": jnp.log1p(3 * halves[:, 0].min(axis=0)),
+        "impulses_in_both_halves": jnp.log1p(3 * jnp.minimum(*halves[:, 0])),
         "share": jnp.log(1e-7 + taken / (whole + 1e-6)),
         "treble_share": jnp.log(1e-5 + taken_treble / (whole_treble + 1e-8)),
         "standing": standing[0],
         "treble_standing": standing[1],
         "live": jnp.float32(whole > 0),
     }
-    return {name: values.max(axis=0) for name, values in columns.items()}
+    return {name: _largest(values, 0) for name, values in columns.items()}
