@@ -1,11 +1,21 @@
 import json
+from importlib.resources import files
 from pathlib import Path
 
 import jsonschema
 import numpy as np
 import pytest
 
-from vinyljax.damage import EVENT_DTYPE, DamageMap, Event, Events, Segment, Source
+from vinyljax.damage import (
+    CUTS,
+    EVENT_DTYPE,
+    DamageMap,
+    Event,
+    Events,
+    Segment,
+    Source,
+    SteadyNoise,
+)
 from vinyljax.errors import InputError
 from vinyljax.io.maps.damage_file import damage_schema, write_damage
 from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS
@@ -75,13 +85,21 @@ def test_no_events_and_more_than_one_chunk(tmp_path, count):
 def test_the_schema_names_everything_that_we_write():
     schema = damage_schema()
     jsonschema.Draft202012Validator.check_schema(schema)
-    event = schema["properties"]["events"]["items"]["properties"]
+    event = schema["$defs"]["Event"]["properties"]
+    assert schema["$defs"]["Segment"]["properties"]["regime"]["enum"] == list(REGIME_NAMES)
+    assert schema["$defs"]["Walls"]["properties"]["cut"]["enum"] == list(CUTS)
+    assert list(schema["$defs"]["Noise"]["properties"]) == list(SteadyNoise._fields)
     assert event["kind"]["enum"] == list(KIND_NAMES)
     assert set(OPTIONAL_COLUMNS) <= set(event)
     document = json.loads(FIXTURE.read_text())
     document["segments"][0]["regime"] = "dusty"
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(document, schema)
+
+
+def test_the_shipped_schema_is_the_generated_one():
+    shipped = files("vinyljax.io.maps").joinpath("damage.schema.json")
+    assert json.loads(shipped.read_bytes()) == damage_schema()
 
 
 def test_version_1_always_opens():
@@ -109,6 +127,11 @@ def test_the_minimal_fields_are_enough(tmp_path):
         Event(0.25, 0.250125, None, "pop", 1),
         Event(0.5, 0.501, 0, "click", 1),
     ]
+
+
+def test_a_name_that_is_no_unicode_reads_back(tmp_path):
+    damage = read_damage(edited(tmp_path, "side-a.flac", r"caf\udce9.flac"))
+    assert damage.source.path == "caf\udce9.flac"
 
 
 def test_edited_times_rule_over_samples(tmp_path):
@@ -142,6 +165,8 @@ def test_the_last_event_line_can_be_deleted(tmp_path):
         ('"channel": 1', '"channel": 2', "event 3.*channel"),
         ('"channel": 1', '"channel": true', "event 3.*channel"),
         ('"confidence": 0.61', '"confidence": 61', "event 3.*confidence"),
+        ('"events": [', '"events": [3, ', "event 1: it must be an object, not 3"),
+        ('"channels": 2,', "", 'source has no "channels"'),
         ('"end": 8.5', '"end": 7', "keep span 1"),
         ('"sample_rate": 96000', '"sample_rate": 0', "sample_rate"),
         ('"channels": 2', '"channels": 200', "200 channels"),

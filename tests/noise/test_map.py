@@ -86,7 +86,7 @@ def test_a_released_map_opens_and_is_written_back_unchanged(name, version, tmp_p
 @pytest.mark.parametrize(
     ("part", "name", "value", "cause"),
     [
-        ("hum", "hz", 0, 'hum: "hz" must be from'),
+        ("hum", "hz", 0, 'hum: "hz" must be greater than or equal to 15, not 0'),
         ("hum", "harmonics", [], "list of numbers"),
         ("hiss", "lateral", [-90], "level for each"),
         ("walls", "cut", "quad", "one of lateral, vertical, stereo"),

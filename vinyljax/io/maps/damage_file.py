@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,11 @@ import numpy as np
 from vinyljax.atomic import atomic_path
 from vinyljax.damage import ALL_CHANNELS, DamageMap, Segment, SteadyNoise
 from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS, chunks, float_texts
+from vinyljax.io.maps.schema import VERSION, Document
 from vinyljax.regimes import KIND_NAMES
 
 __all__ = ["CSV_VERSION", "VERSION", "damage_schema", "damage_text", "write_damage"]
 
-VERSION = 3  # 2 added "noise"; 3 added "auto", and the fields of "noise" that have a default
 CSV_VERSION = 1
 
 # Six decimals give back the sample at any rate under 1 MHz.
@@ -57,8 +56,9 @@ def damage_text(damage: DamageMap) -> Iterator[str]:
 
 
 def damage_schema() -> dict[str, Any]:
-    """The JSON Schema of the damage map."""
-    return json.loads(files("vinyljax.io.maps").joinpath("damage.schema.json").read_bytes())
+    """The JSON Schema of the damage map. `damage.schema.json` is a copy, for editors."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return dialect | Document.model_json_schema()
 
 
 def _head(damage: DamageMap) -> str:
