@@ -65,6 +65,7 @@ def score(tool: Tool, sets: dict[str, list[Piece]]) -> dict[str, Any]:
     return {
         "false events a minute": round(pooled["clean"].found / minutes, 2),
         "F1": [round(one.f1, 3) for one in damaged],
+        "F1, one to one": [round(one.one_to_one_f1, 3) for one in damaged],
         "precision": [round(one.precision, 2) for one in damaged],
         "recall": [round(one.recall, 2) for one in damaged],
         "samples flagged, times the true": [

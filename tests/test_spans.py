@@ -1,6 +1,7 @@
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 from vinyljax.scoring.events import match
 from vinyljax.spans import join_spans, overlapped, span_mask, spans_of
@@ -26,5 +27,14 @@ def test_spans_agree_with_sets_of_samples(these, those):
 def test_events_under_a_millisecond_apart_count_once():
     found = np.array([[100, 110], [150, 160], [205, 210], [5000, 5010]])
     counts = match(found, np.array([[155, 158], [9000, 9001]]), 44100)
-    assert counts == (3, 1, 2, 1, 75, 4)
+    assert counts == (3, 1, 2, 1, 75, 4, 1)
     assert counts.f1 == 0.4
+
+
+@settings(derandomize=True, max_examples=80, deadline=None)
+@given(spans, spans)
+def test_one_to_one_pairs_are_the_best_assignment(found, true):
+    found, true = join_spans(found, 1), join_spans(true, 1)
+    meet = np.array([[bool(covered([a]) & covered([b])) for b in true] for a in found], int)
+    meet = meet.reshape(len(found), len(true))
+    assert match(found, true, 1000).pairs == meet[linear_sum_assignment(-meet)].sum()

@@ -1,15 +1,21 @@
 """Event scores. An event is a span `[start, end)` of samples; spans under 1 ms apart are joined.
 
->>> match(np.array([[10, 20], [900, 910]]), np.array([[15, 40]]), 44100).f1
-0.6666666666666666
+Two events match if they share a sample. In `f1`, one long event may match several. In
+`one_to_one_f1` each is used at most once, as in mir_eval, so a long event earns only one hit.
+
+>>> scores = match(np.array([[10, 910]]), np.array([[15, 40], [500, 520], [890, 900]]), 44100)
+>>> scores.f1, scores.one_to_one_f1
+(1.0, 0.5)
 """
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from vinyljax.spans import Spans, join_spans, overlapped
+from vinyljax.spans import Spans, join_spans, members, overlapped
 
 __all__ = ["Matches", "match", "pool"]
 
@@ -25,6 +31,7 @@ class Matches(NamedTuple):
     true_found: int
     found_samples: int
     true_samples: int
+    pairs: int  # in the largest matching that uses each event at most once
 
     @property
     def precision(self) -> float:
@@ -38,6 +45,19 @@ class Matches(NamedTuple):
     def f1(self) -> float:
         return 2 * self.precision * self.recall / max(self.precision + self.recall, 1e-12)
 
+    @property
+    def one_to_one_f1(self) -> float:
+        return 2 * self.pairs / max(self.found + self.true, 1)
+
+
+def _count_pairs(found: Spans, true: Spans) -> int:
+    """Each list is in order and without overlaps, so a found event meets a run of true ones."""
+    first = np.searchsorted(true[:, 1], found[:, 0], side="right")
+    stop = np.searchsorted(true[:, 0], found[:, 1], side="left")
+    edges = members(np.column_stack([first, np.maximum(first, stop)]))
+    graph = csr_array((np.ones(len(edges[0])), edges), shape=(len(found), len(true)))
+    return int((maximum_bipartite_matching(graph) >= 0).sum())
+
 
 def match(found: Spans, true: Spans, sample_rate: int) -> Matches:
     found, true = (join_spans(spans, JOIN_SECONDS * sample_rate) for spans in (found, true))
@@ -48,6 +68,7 @@ def match(found: Spans, true: Spans, sample_rate: int) -> Matches:
         true_found=int(overlapped(true, found).sum()),
         found_samples=int(np.diff(found).sum()),
         true_samples=int(np.diff(true).sum()),
+        pairs=_count_pairs(found, true),
     )
 
 
