@@ -18,6 +18,7 @@ from eval.experiments.page import render_page
 from train import experts
 from train.data.paper_features import split_features
 from train.paper_method.model import scored
+from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import apply_recipe
 from vinyljax.detection.loading import load_model, save_model
 from vinyljax.models.folder import MANIFEST, WEIGHTS, load_networks
@@ -57,6 +58,10 @@ def write_inputs():
     clean = hum(3, 10) + rng.normal(0, 8e-5, 441_000)
     crackly = apply_recipe(clean[220_500:], 3, rng).corrupted
     soundfile.write("my-transfers/side.wav", np.r_[clean[:220_500], crackly], 44_100, "FLOAT")
+    groove = rng.normal(0, 1e-3, 44_100)
+    groove[500::3000] += 0.1
+    soundfile.write("groove.wav", groove, 44_100)
+    soundfile.write("music.wav", demo_music(1), 44_100)
     Path("my-transfers/side.txt").write_text("1\t4\tmusic\n7\t8\tCrackle\n")
 
 
@@ -139,6 +144,21 @@ def test_a_second_run_gives_the_same_results(results):
 
 def test_the_committed_page_is_what_its_results_give():
     assert render_page(read(DOCS / "results/results.json")) == (DOCS / "results.md").read_text()
+
+
+def test_the_model_finds_the_labelled_clicks(examples):
+    confusion = examples["confusion"]
+    assert confusion.sum() == examples["labels"].size
+    assert confusion[1, 1:].sum() > 0.7 * confusion[1].sum() > 0
+
+
+def test_fine_tuning_lowers_the_loss_and_is_saved(examples):
+    step, state, draws = examples["step"], examples["state"], [examples["draw"]() for _ in range(5)]
+    before, after = (
+        np.mean([step(load_model(name).weights, state, *draw)[2] for draw in draws])
+        for name in ("record", "tuned")
+    )
+    assert after < before
 
 
 def test_the_python_examples(examples):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from vinyljax.api import Repaired, detect, repair
     from vinyljax.damage import DamageMap, Event, Segment
     from vinyljax.detection.classify import classify, estimate_damage
-    from vinyljax.detection.loading import load_model
+    from vinyljax.detection.loading import load_model, save_model
     from vinyljax.errors import InputError
     from vinyljax.io.maps.damage_file import write_damage
     from vinyljax.io.markers.files import read_damage
@@ -34,6 +34,7 @@ __all__ = [
     "load_model",
     "read_damage",
     "repair",
+    "save_model",
     "write_damage",
 ]
 
@@ -42,7 +43,7 @@ _MODULES = {
     "api": ("Repaired", "detect", "repair"),
     "damage": ("DamageMap", "Event", "Segment"),
     "detection.classify": ("classify", "estimate_damage"),
-    "detection.loading": ("load_model",),
+    "detection.loading": ("load_model", "save_model"),
     "errors": ("InputError",),
     "io.maps.damage_file": ("write_damage",),
     "io.markers.files": ("read_damage",),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float, Real
 from numpy.typing import ArrayLike
@@ -37,6 +38,11 @@ class Repaired(NamedTuple):
 
 
 def _as_columns(audio: ArrayLike, sample_rate: float) -> Real[np.ndarray, "frames channels"]:
+    if isinstance(audio, jax.core.Tracer):
+        raise InputError(
+            "detect and repair list events in NumPy, so they cannot run under jit, vmap or grad; "
+            "classify and estimate_damage can"
+        )
     samples = np.asarray(audio)
     if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2):
         raise InputError(

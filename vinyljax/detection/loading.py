@@ -57,6 +57,6 @@ def network_of(model: str | Path | Model) -> RecordModel:
     return loaded if isinstance(loaded, RecordModel) else network_of(DEFAULT_MODEL)
 
 
-def save_model(model: Model, folder: Path) -> None:
+def save_model(model: Model, folder: str | Path) -> None:
     """Write a model folder. The same model gives the same bytes."""
-    write_model(model.to_stored(), folder)
+    write_model(model.to_stored(), Path(folder))

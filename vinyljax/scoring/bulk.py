@@ -5,7 +5,7 @@ It has been run on CPUs only: no GPU or TPU has been tried.
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -55,6 +55,15 @@ def _check_labels(labels: np.ndarray) -> None:
         raise InputError("labels must be from 0 to 4")
 
 
+def _stacked(rows: Any, name: str) -> np.ndarray:
+    if isinstance(rows, Sequence) and len(shapes := {np.shape(row) for row in rows}) > 1:
+        raise InputError(
+            f"the {name} must all have one shape, and these run from {min(shapes)} to "
+            f"{max(shapes)}; cut them to one length, or make one call for each length"
+        )
+    return np.asarray(rows)
+
+
 @partial(jax.jit, static_argnums=(0, 1))
 def _tally_audio(
     mesh: Mesh, sensitivity: str, model: Model, excerpts: Array, labels: Array
@@ -98,7 +107,7 @@ def evaluate_audio(
     >>> tally.confusion[:, 0, 0].tolist()
     [15, 15]
     """
-    excerpts, labels = np.asarray(excerpts), np.asarray(labels)
+    excerpts, labels = _stacked(excerpts, "excerpts"), _stacked(labels, "labels")
     if (
         excerpts.ndim < 2
         or not labels.size
