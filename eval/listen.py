@@ -22,6 +22,7 @@ from playwright.sync_api import Browser, Page
 
 from eval.report_size import SIDE, random_side
 from eval.support.browser import Server, chromium, listening
+from train.console.command import run
 from vinyljax.damage import DamageMap
 from vinyljax.degradation.music import demo_music
 from vinyljax.io.maps.damage_file import write_damage
@@ -206,4 +207,4 @@ def main(folder: Folder = None, save: Save = False) -> None:
 
 
 if __name__ == "__main__":
-    typer.run(main)
+    run(main)

@@ -15,6 +15,8 @@ import numpy as np
 from playwright.sync_api import Browser
 
 from eval.support.browser import chromium
+from eval.support.options import ResultFile, publish
+from train.console.command import run
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.io.maps.damage_file import write_damage
 from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS
@@ -82,14 +84,12 @@ def measure(browser: Browser, count: int, folder: Path) -> dict[str, float]:
     }
 
 
-def main() -> None:
+def main(output: ResultFile = Path("runs/report_size.json")) -> None:
+    """At 100,000 events, the report should be under 15 MB and open in 2 s."""
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
-        print(f"Chromium {browser.version}; targets at 100,000 events: under 15 MB, open in 2 s")
-        for count in EVENT_COUNTS:
-            print(f"{count:,} events")
-            for name, figure in measure(browser, count, Path(folder)).items():
-                print(f"  {name:<20}{figure:8.2f}", flush=True)
+        rows = {f"{count:,}": measure(browser, count, Path(folder)) for count in EVENT_COUNTS}
+        publish({f"events, in Chromium {browser.version}": rows}, output)
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -4,8 +4,12 @@ Each side is a minute of random clicks in patches. A scratch lasts 15 turns, wan
 is missed by the detector on one turn in ten.
 """
 
+from pathlib import Path
+
 import numpy as np
 
+from eval.support.options import ResultFile, publish
+from train.console.command import run
 from vinyljax.damage import EVENT_DTYPE, Events
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.report.scratches import find_scratches
@@ -39,14 +43,15 @@ def is_named(rng: np.random.Generator, rate: float, louder_db: float) -> bool:
     )
 
 
-def main() -> None:
-    rng = np.random.default_rng(0)
-    print(f"of {SIDES} sides\nclicks a second   named   if 20 dB louder   falsely named")
+def main(output: ResultFile = Path("runs/scratches.json")) -> None:
+    """Count the sides whose recurring scratch is named, among other clicks at several rates."""
+    rng, rows = np.random.default_rng(0), {}
     for rate in (1, 10, 30, 300):
         same, louder = (sum(is_named(rng, rate, db) for _ in range(SIDES)) for db in (0, 20))
         false = sum(bool(find_scratches(clicks(rng, rate, np.zeros(0), 0))) for _ in range(SIDES))
-        print(f"{rate:15}{same:8}{louder:18}{false:16}", flush=True)
+        rows[str(rate)] = {"named": same, "if 20 dB louder": louder, "falsely named": false}
+    publish({f"of {SIDES} sides, by clicks a second": rows}, output)
 
 
 if __name__ == "__main__":
-    main()
+    run(main)
