@@ -42,7 +42,7 @@ class Kind(IntEnum):
 
 
 class Form(IntEnum):
-    """What a flaw looks like. The locator has an output of its own for each but the first."""
+    """What a flaw of the wear model looks like."""
 
     IMPULSE = 0
     SWING = 1  # the low tail of a thump, or of an overloaded phono stage

@@ -30,9 +30,9 @@ def detect_blocks(blocks, sample_rate, channels, *, model, sensitivity, path, ke
     if Path(path).stem == "crash":
         os._exit(1)
     audio = np.concatenate(list(blocks))
-    frames, lanes = np.nonzero(abs(audio) > (0.6 if sensitivity == "strong" else 0.8))
+    frames, columns = np.nonzero(abs(audio) > (0.6 if sensitivity == "strong" else 0.8))
     table = np.array(
-        [(f, f + 1, c, 0, 1, 0.5, 9000) for f, c in zip(frames, lanes, strict=True)], EVENT_DTYPE
+        [(f, f + 1, c, 0, 1, 0.5, 9000) for f, c in zip(frames, columns, strict=True)], EVENT_DTYPE
     )
     source = Source(path, sample_rate, channels, len(audio))
     segment = Segment(0.0, source.seconds, "sparse" if len(table) else "clean", 1.0)

@@ -35,10 +35,10 @@ def draw_windows(
     size = min(settings.window, frames)
     starts = np.arange(0, frames, size)
     rarity = 1 / np.maximum(np.bincount(labels.ravel(), minlength=len(Regime)), 1)
-    stakes = np.add.reduceat(rarity[labels] + posterior @ rarity.astype(np.float32), starts, axis=1)
+    by_frame = rarity[labels] + posterior @ rarity.astype(np.float32)
     # The root, since drawing in full proportion would leave the quiet windows too heavy.
-    interest = np.sqrt(stakes).ravel()
-    chance = EVEN_SHARE / interest.size + (1 - EVEN_SHARE) * interest / interest.sum()
+    importance = np.sqrt(np.add.reduceat(by_frame, starts, axis=1)).ravel()
+    chance = EVEN_SHARE / importance.size + (1 - EVEN_SHARE) * importance / importance.sum()
 
     drawn = rng.choice(chance.size, (settings.steps, settings.batch, 1), p=chance)
     excerpt, window = np.divmod(drawn, len(starts))

@@ -13,7 +13,7 @@ __all__ = [
     "named_by_regime",
 ]
 
-_LANE_STRIDE = 1 << 44  # lays the channels end to end on one axis
+_GROUP_STRIDE = 1 << 44  # samples between groups, so that events of two groups never touch
 
 
 def join_touching(events: np.ndarray) -> np.ndarray:
@@ -25,9 +25,9 @@ def join_touching(events: np.ndarray) -> np.ndarray:
     """
     if not len(events):
         return events
-    lane = 2 * events["channel"].astype(np.int64) + (events["kind"] == Kind.THUMP)
-    order = np.lexsort((events["start"], lane))
-    events, offset = events[order], lane[order] * _LANE_STRIDE
+    group = 2 * events["channel"].astype(np.int64) + (events["kind"] == Kind.THUMP)
+    order = np.lexsort((events["start"], group))
+    events, offset = events[order], group[order] * _GROUP_STRIDE
     reached = np.maximum.accumulate(events["end"] + offset)
     opens = np.concatenate([[True], (events["start"] + offset)[1:] > reached[:-1]])
     first = np.flatnonzero(opens)

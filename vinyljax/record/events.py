@@ -34,7 +34,7 @@ def _extents(runs: Spans, damage: Float[np.ndarray, " samples"]) -> Spans:
     starts = np.minimum.reduceat(np.where(above, mark, len(sizes)), first)
     ends = np.maximum.reduceat(np.where(above, mark + 1, 0), first)
     after = sizes.take(ends[:, None] + np.arange(_TAIL_MARKS), mode="clip") > floors[:, None]
-    # A swing passes through zero, so only three quiet marks in a row end it.
+    # A waveform passes through zero, so only three quiet marks in a row end it.
     ended = ~(after[:, :-2] | after[:, 1:-1] | after[:, 2:])
     return np.column_stack([starts, ends + np.where(ended.any(1), ended.argmax(1), _TAIL_MARKS)])
 
@@ -72,9 +72,9 @@ def list_events(estimate: Estimate, threshold: float) -> np.ndarray:
             tables.append(flaws)
         runs, confidence = _runs(thumps, max(threshold, 0.5), 8)
         if len(runs):
-            swings = _measured(
+            low = _measured(
                 runs * STEP + np.array([-_THUMP_ROOM[0], _THUMP_ROOM[1]]), confidence, damage
             )
-            swings["kind"], swings["channel"] = Kind.THUMP, channel
-            tables.append(swings)
+            low["kind"], low["channel"] = Kind.THUMP, channel
+            tables.append(low)
     return np.concatenate(tables)

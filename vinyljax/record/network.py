@@ -59,7 +59,7 @@ class Sizes:
 class Output(NamedTuple):
     damage: Banded
     marks: Float[Array, "walls marks"]  # the log odds that a flaw covers these samples
-    thumps: Float[Array, "walls steps"]  # likewise for a low swing
+    thumps: Float[Array, "walls steps"]  # likewise for a thump
     kinds: Float[Array, "kinds walls steps"]  # logits of click, pop, scratch and crackle
 
 

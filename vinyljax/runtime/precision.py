@@ -1,4 +1,4 @@
-"""Which type the locator's matrix products take. `VINYLJAX_PRECISION` pins it."""
+"""Which type the network's matrix products take. `VINYLJAX_PRECISION` pins it."""
 
 import os
 from contextlib import suppress
