@@ -19,10 +19,10 @@ from train.fitting.settings import RouterSettings
 from train.network.config import DEFAULT_CONFIG, read_record_config
 from train.network.regimes import Excerpt, Seen, excerpt_sets, fit_regimes, look_at
 from train.paper_method.model import ROUTER_GROUPS
-from vinyljax.detection.loading import Model, load_model
 from vinyljax.errors import InputError
 from vinyljax.models.backend import gather_evidence
 from vinyljax.models.table import with_lag_and_lead
+from vinyljax.pipeline.loading import Model, load_model
 from vinyljax.record.model import RecordModel
 from vinyljax.regimes import EVIDENCE_NAMES
 

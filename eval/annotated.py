@@ -12,14 +12,14 @@ from eval.support.regions import Agreement, Region, compare, regions_of
 from train.console.command import progress_bars, run
 from train.console.options import Output, write_scores
 from train.console.tables import as_text, number, table
-from vinyljax.batch.search import find_recordings
-from vinyljax.detection.loading import load_model
-from vinyljax.detection.pipeline import DEFAULT_MODEL, detect_blocks
+from vinyljax.app.batch.search import find_recordings
+from vinyljax.app.report.style import displayable
 from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.markers.files import read_labels
+from vinyljax.pipeline.detect import DEFAULT_MODEL, detect_blocks
+from vinyljax.pipeline.loading import load_model
 from vinyljax.regimes import REGIME_NAMES
-from vinyljax.report.style import displayable
 from vinyljax.scoring.frames import count_scores
 
 # Not `.audacity.txt`: that is what detection writes, and a model must not mark its own work.

@@ -16,9 +16,9 @@ from train.data.music import SPLITS
 from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties
 from vinyljax.degradation.truth import Damaged
-from vinyljax.detection.loading import Model, load_model
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
+from vinyljax.pipeline.loading import Model, load_model
 from vinyljax.regimes import EXCERPT_FRAMES, SAMPLE_RATE
 from vinyljax.scoring.frames import evaluate
 from vinyljax.scoring.maps import frame_labels

@@ -17,12 +17,12 @@ from playwright.sync_api import Browser
 from eval.support.browser import chromium
 from eval.support.options import ResultFile, publish
 from train.console.command import run
+from vinyljax.app.report.page import write_report
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.io.maps.damage_file import write_damage
 from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS
 from vinyljax.io.markers.files import read_damage
 from vinyljax.regimes import EVIDENCE_NAMES, HOP, KIND_NAMES, REGIME_NAMES, SAMPLE_RATE
-from vinyljax.report.page import write_report
 
 SIDE = Source("side-a.flac", 96_000, 2, 25 * 60 * 96_000)
 EVENT_COUNTS = (100_000, 1_000_000)

@@ -10,9 +10,9 @@ import numpy as np
 
 from eval.support.options import ResultFile, publish
 from train.console.command import run
+from vinyljax.app.report.scratches import find_scratches
 from vinyljax.damage import EVENT_DTYPE, Events
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.report.scratches import find_scratches
 
 SECONDS, TURNS, SIDES = 60, 15, 100
 SPEEDS = ((33, 100 / 3), (45, 45.0), (78, 78.26), (78, 72.0), (78, 82.0))

@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 
 import vinyljax
 from train.console.command import run
+from vinyljax.app.report.style import REGIME_STYLES
 from vinyljax.atomic import atomic_path
-from vinyljax.detection.loading import network_of
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
+from vinyljax.pipeline.loading import network_of
 from vinyljax.record.estimate import estimate_excerpt
 from vinyljax.record.network import MARK
 from vinyljax.regimes import EVIDENCE_NAMES, SAMPLE_RATE
-from vinyljax.report.style import REGIME_STYLES
 
 _AROUND = SAMPLE_RATE
 _ROWS = (

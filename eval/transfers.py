@@ -23,10 +23,10 @@ from eval.support.transfer_sets import (
     read_reported,
 )
 from train.console.command import progress_bars, run
+from vinyljax.app.report.summary import Summary, summarise
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.report.summary import Summary, summarise
 from vinyljax.scoring.restoration import snr_gain
 
 CASE_KINDS = ("dull-pop", "overload", "scrape", "thump", "narrow-band", "dropout", "buzz")

@@ -16,7 +16,7 @@ from train.data.grooves import groove_files
 from train.network.config import DEFAULT_CONFIG, read_record_config
 from train.network.run import train_network
 from vinyljax.atomic import atomic_path
-from vinyljax.detection.loading import load_model, network_of, save_model
+from vinyljax.pipeline.loading import load_model, network_of, save_model
 
 
 def main(

@@ -16,11 +16,11 @@ from vinyljax.notebook import DRAWERS
 if TYPE_CHECKING:
     from vinyljax.api import Repaired, detect, repair
     from vinyljax.damage import DamageMap, Event, Segment
-    from vinyljax.detection.classify import classify, estimate_damage
-    from vinyljax.detection.loading import load_model, save_model
     from vinyljax.errors import InputError
     from vinyljax.io.maps.damage_file import write_damage
     from vinyljax.io.markers.files import read_damage
+    from vinyljax.pipeline.classify import classify, estimate_damage
+    from vinyljax.pipeline.loading import load_model, save_model
 
 __all__ = [
     "DamageMap",
@@ -42,8 +42,8 @@ __all__ = [
 _MODULES = {
     "api": ("Repaired", "detect", "repair"),
     "damage": ("DamageMap", "Event", "Segment"),
-    "detection.classify": ("classify", "estimate_damage"),
-    "detection.loading": ("load_model", "save_model"),
+    "pipeline.classify": ("classify", "estimate_damage"),
+    "pipeline.loading": ("load_model", "save_model"),
     "errors": ("InputError",),
     "io.maps.damage_file": ("write_damage",),
     "io.markers.files": ("read_damage",),
@@ -51,7 +51,7 @@ _MODULES = {
 
 
 def _draw(damage: "DamageMap") -> bytes:
-    from vinyljax.report.plot import draw_damage
+    from vinyljax.app.report.plot import draw_damage
 
     return draw_damage(damage)
 

@@ -1,4 +1,4 @@
-from vinyljax.cli.main import main
+from vinyljax.app.cli.main import main
 
 if __name__ == "__main__":
     main()

@@ -12,9 +12,6 @@ from jaxtyping import Float, Real
 from numpy.typing import ArrayLike
 
 from vinyljax.damage import DamageMap
-from vinyljax.detection.kept import Kept
-from vinyljax.detection.loading import Model, load_model
-from vinyljax.detection.pipeline import DEFAULT_MODEL, detect_blocks
 from vinyljax.errors import InputError
 from vinyljax.noise.choice import suggested
 from vinyljax.noise.overs import Overs
@@ -22,7 +19,10 @@ from vinyljax.noise.plan import plan_cleanup, with_measures
 from vinyljax.noise.settings import read_choices
 from vinyljax.noise.stream import clean_blocks
 from vinyljax.noise.survey import Survey
-from vinyljax.restoration.routing import repair_blocks
+from vinyljax.pipeline.detect import DEFAULT_MODEL, detect_blocks
+from vinyljax.pipeline.kept import Kept
+from vinyljax.pipeline.loading import Model, load_model
+from vinyljax.pipeline.repair import repair_blocks
 from vinyljax.runtime.blas import one_blas_thread
 
 __all__ = ["Repaired", "detect", "repair"]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from vinyljax.degradation.music import demo_music
-from vinyljax.detection.loading import load_model
 from vinyljax.legacy.detection.locator import Locator, locate, locator_inputs
+from vinyljax.pipeline.loading import load_model
 
 pytestmark = pytest.mark.usefixtures("quick_compiling")
 

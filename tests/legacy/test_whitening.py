@@ -4,8 +4,8 @@ import soxr
 from scipy import linalg, signal
 
 from vinyljax.degradation.music import demo_music
-from vinyljax.dsp.context import one_sided_mean
 from vinyljax.legacy.detection.whitening import whiten
+from vinyljax.models.context import one_sided_mean
 
 MUSIC = demo_music(1)[8192 : 8192 + 8 * 1024]
 whitened = jax.jit(whiten)

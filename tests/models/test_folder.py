@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import safetensors.numpy
 
-from vinyljax.detection.loading import load_model, save_model
 from vinyljax.errors import InputError
 from vinyljax.models.folder import MANIFEST, SHIPPED, WEIGHTS
+from vinyljax.pipeline.loading import load_model, save_model
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from tests.noise.grooves import clean_map, hiss, hum, mono_music, stereo_music, surveyed, tone
+from vinyljax.app.report.summary import summarise
 from vinyljax.damage import Hum
 from vinyljax.errors import InputError
 from vinyljax.io.maps.damage_file import damage_schema, write_damage
 from vinyljax.io.markers.files import read_damage
-from vinyljax.report.summary import summarise
 
 FIXTURES = Path(__file__).parents[1] / "io" / "fixtures"
 MUSIC = stereo_music()

@@ -13,11 +13,11 @@ from eval.peers import reference
 from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties
 from vinyljax.decoding.viterbi import decode
-from vinyljax.detection.frames import CORE_FRAMES, MARGIN_FRAMES
 from vinyljax.models.backend import route
 from vinyljax.models.router_inputs import EXPERT_INPUTS, expert_inputs
 from vinyljax.models.table import pick
 from vinyljax.paper.peaks import SLOTS
+from vinyljax.pipeline.frames import CORE_FRAMES, MARGIN_FRAMES
 from vinyljax.regimes import SAMPLE_RATE, frame_count
 
 pytestmark = pytest.mark.slow

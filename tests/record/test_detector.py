@@ -5,8 +5,8 @@ import soxr
 import vinyljax
 from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
-from vinyljax.detection.pipeline import detect_blocks
 from vinyljax.io.audio.reader import read_audio
+from vinyljax.pipeline.detect import detect_blocks
 from vinyljax.record.window import CORE
 
 RATE = 44100

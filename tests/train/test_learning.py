@@ -15,8 +15,8 @@ from train.fitting.settings import (
 )
 from vinyljax.decoding.gate import SoftGate
 from vinyljax.decoding.penalties import CostMatrix
-from vinyljax.detection.frames import decode_frames
-from vinyljax.detection.loading import load_model, save_model
+from vinyljax.pipeline.frames import decode_frames
+from vinyljax.pipeline.loading import load_model, save_model
 from vinyljax.regimes import EVIDENCE_NAMES
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compiling")]

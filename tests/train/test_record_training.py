@@ -22,7 +22,7 @@ from train.network.loss import LossWeights
 from train.network.run import train_network, train_record
 from vinyljax.config import parse_fields
 from vinyljax.degradation.music import demo_music
-from vinyljax.detection.loading import save_model
+from vinyljax.pipeline.loading import save_model
 from vinyljax.record.network import MARK, Sizes
 
 MUSIC = demo_music(15)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from vinyljax.report.style import displayable
+from vinyljax.app.report.style import displayable
 
 __all__ = ["as_text", "gain", "interval", "number", "table"]
 

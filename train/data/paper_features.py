@@ -64,7 +64,7 @@ def features_of(
 
 def _front_end_files() -> list[Path]:
     package = Path(vinyljax.__file__).parent
-    return sorted([*package.glob("paper/*.py"), *package.glob("dsp/*.py")])
+    return sorted([*package.glob("paper/*.py"), package / "models" / "context.py"])
 
 
 def features_key(benchmark: Benchmark) -> str:

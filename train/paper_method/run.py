@@ -12,12 +12,12 @@ from train.data.paper_features import features_key, split_features
 from train.paper_method.config import PaperConfig
 from train.paper_method.model import Experts, fit_baseline, fit_experts, fit_paper, scored
 from vinyljax.decoding.viterbi import Decoder
-from vinyljax.detection.loading import save_model
 from vinyljax.errors import InputError
 from vinyljax.models.backend import Hierarchy
 from vinyljax.models.folder import load_networks, read_model, save_networks
 from vinyljax.models.network import Network
 from vinyljax.paper.model import PaperModel
+from vinyljax.pipeline.loading import save_model
 
 __all__ = ["PaperRun", "paper_run"]
 

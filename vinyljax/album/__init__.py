@@ -1,1 +1,1 @@
-"""From repaired sides to tagged tracks. `cli/make_album.py` puts the steps in order."""
+"""From repaired sides to tagged tracks. `app/cli/make_album.py` puts the steps in order."""

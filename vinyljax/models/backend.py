@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from vinyljax.decoding.gate import Gate, SoftGate
 from vinyljax.decoding.penalties import CostMatrix, Penalties
-from vinyljax.dsp.context import neighbours
+from vinyljax.models.context import neighbours
 from vinyljax.models.network import Network
 from vinyljax.models.router_inputs import expert_inputs
 from vinyljax.models.table import Table, pick

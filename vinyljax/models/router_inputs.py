@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax.scipy.special import entr
 from jaxtyping import Array, Float
 
-from vinyljax.dsp.context import neighbours, shifted
+from vinyljax.models.context import neighbours, shifted
 from vinyljax.regimes import EVIDENCE_NAMES
 
 __all__ = ["EXPERT_INPUTS", "expert_inputs"]

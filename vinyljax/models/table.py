@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from vinyljax.dsp.context import one_sided_mean, shifted
 from vinyljax.errors import InputError
+from vinyljax.models.context import one_sided_mean, shifted
 
 __all__ = ["Table", "pick", "with_lag_and_lead"]
 

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from vinyljax.dsp.context import neighbours
+from vinyljax.models.context import neighbours
 from vinyljax.paper.hops import SURROUNDINGS, Levels
 from vinyljax.paper.peaks import CELL, Peaks
 from vinyljax.paper.signals import Signals, log_level, safe_sqrt

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE
-from vinyljax.dsp.context import neighbours
+from vinyljax.models.context import neighbours
 from vinyljax.models.detector import Analysis, Detector, core_frames
 from vinyljax.models.network import Network
 from vinyljax.models.table import Table

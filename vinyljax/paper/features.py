@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from vinyljax.dsp.context import shifted
+from vinyljax.models.context import shifted
 from vinyljax.paper.candidates import describe_candidates
 from vinyljax.paper.frames import describe_frames
 from vinyljax.paper.hops import hop_levels

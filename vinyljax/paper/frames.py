@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Shaped
 
-from vinyljax.dsp.context import surrounding_mean
+from vinyljax.models.context import surrounding_mean
 from vinyljax.paper.hops import SURROUNDINGS, Levels
 from vinyljax.paper.peaks import Peaks
 from vinyljax.paper.signals import Signals, log_level, safe_sqrt

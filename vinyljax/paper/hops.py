@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from vinyljax.dsp.context import surrounding_mean
+from vinyljax.models.context import surrounding_mean
 from vinyljax.paper.peaks import CELL
 from vinyljax.paper.signals import log_level, safe_sqrt
 from vinyljax.regimes import HOP

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from vinyljax.dsp.context import shifted
-from vinyljax.dsp.silence import silence_fade
+from vinyljax.models.context import shifted
 from vinyljax.paper.lpc import lpc_residual
 from vinyljax.paper.robust import robust_scale
+from vinyljax.paper.silence import silence_fade
 
 __all__ = ["Signals", "defect_signals", "log_level", "safe_sqrt"]
 

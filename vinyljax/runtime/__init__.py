@@ -1,1 +1,1 @@
-"""All that touches the process: windows, threads, caches, precision and devices."""
+"""How the library runs a stream quickly: windows, threads, traces, precision and devices."""

@@ -14,9 +14,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, Int
 
 from vinyljax.decoding.viterbi import Decoder, decode
-from vinyljax.detection.classify import classify
-from vinyljax.detection.loading import Model
 from vinyljax.errors import InputError
+from vinyljax.pipeline.classify import classify
+from vinyljax.pipeline.loading import Model
 from vinyljax.regimes import Regime, frame_count
 from vinyljax.runtime.devices import excerpts_at_once
 from vinyljax.runtime.threads import map_ahead

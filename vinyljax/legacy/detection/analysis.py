@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from vinyljax.dsp.silence import silent_runs
 from vinyljax.legacy.detection.candidates import Candidates, impulse_candidates, long_candidates
 from vinyljax.legacy.detection.frame_columns import Columns, event_columns, locator_columns
 from vinyljax.legacy.detection.impulse_shapes import Shapes, contrasts, measure_shapes
@@ -21,6 +20,7 @@ from vinyljax.legacy.detection.surroundings import is_glaring
 from vinyljax.legacy.dsp.partner import pairs_of
 from vinyljax.legacy.dsp.unshared import Walls, split_walls
 from vinyljax.models.network import Network
+from vinyljax.paper.silence import silent_runs
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
 __all__ = ["Judged", "Seen", "confidence_in", "judge", "look_and_judge", "look_at"]

@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from vinyljax.dsp.context import neighbours
-from vinyljax.dsp.silence import SILENT_RUN
 from vinyljax.legacy.detection.locator import Inputs, Located
 from vinyljax.legacy.detection.marked_runs import CELL, Runs, find_runs, running_sums
 from vinyljax.legacy.detection.surroundings import SURROUNDINGS, surroundings
 from vinyljax.legacy.dsp.bands import STEP
 from vinyljax.legacy.dsp.short_axis import short_max, short_sum
+from vinyljax.models.context import neighbours
+from vinyljax.paper.silence import SILENT_RUN
 from vinyljax.regimes import SAMPLE_RATE, Form, Kind, kind_by_length
 
 __all__ = ["Candidates", "by_cell", "impulse_candidates", "long_candidates"]

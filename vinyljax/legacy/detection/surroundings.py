@@ -11,12 +11,12 @@ from itertools import pairwise
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from vinyljax.dsp.context import neighbours
 from vinyljax.legacy.detection.locator import Inputs
 from vinyljax.legacy.detection.marked_runs import running_sums
 from vinyljax.legacy.detection.whitening import BLOCK
 from vinyljax.legacy.dsp.bands import BANDS, STEP, power
 from vinyljax.legacy.dsp.short_axis import short_max, short_sum
+from vinyljax.models.context import neighbours
 from vinyljax.models.table import Table
 
 __all__ = ["SURROUNDINGS", "attack_rise", "is_glaring", "surroundings"]

@@ -4,8 +4,8 @@ import numpy as np
 import soxr
 from jaxtyping import Bool, Float
 
+from vinyljax.pipeline.ultrasonic import ultrasonic_damage
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.restoration.ultrasonic import ultrasonic_damage
 
 __all__ = ["at_file_rate", "at_weigher_rate"]
 

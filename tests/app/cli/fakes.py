@@ -1,0 +1,84 @@
+"""A threshold detector and a muting repair, to test the command line without JAX.
+
+`python -m tests.app.cli.fakes ARGS` is `vinyljax ARGS` with them, and Dask can preload this module.
+"""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from tests.io.recordings import RATE, music, save
+from vinyljax.app.cli.main import main
+from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
+
+detections = []
+
+
+def record(path, clicks=(0.1, 0.3), seed=0):
+    audio = music(0.5, seed=seed)
+    audio[[round(time * RATE) for time in clicks], 0] = 0.9
+    return save(path, audio)
+
+
+def detect_blocks(blocks, sample_rate, channels, *, model, sensitivity, path, kept=None):
+    detections.append(path)
+    if Path(path).stem == "crash":
+        os._exit(1)
+    audio = np.concatenate(list(blocks))
+    frames, columns = np.nonzero(abs(audio) > (0.6 if sensitivity == "strong" else 0.8))
+    table = np.array(
+        [(f, f + 1, c, 0, 1, 0.5, 9000) for f, c in zip(frames, columns, strict=True)], EVENT_DTYPE
+    )
+    source = Source(path, sample_rate, channels, len(audio))
+    segment = Segment(0.0, source.seconds, "sparse" if len(table) else "clean", 1.0)
+    return DamageMap(source, (segment,), Events(table, sample_rate), (), model, sensitivity)
+
+
+def repair_blocks(blocks, damage, *, only, strength, **options):
+    audio = np.concatenate(list(blocks))
+    correction = np.zeros_like(audio)
+    spared = [*damage.keep, *(s[:2] for s in damage.segments if s.regime == "clean")]
+    for event in damage.events if only is None or "sparse" in only else ():
+        if not any(start <= event.start < end for start, end in spared):
+            at = round(event.start * damage.source.sample_rate), event.channel
+            correction[at] = strength * audio[at]
+    yield audio[:9000], correction[:9000]
+    _stall_once()
+    yield audio[9000:], correction[9000:]
+
+
+def _stall_once():
+    """The one process that finds the file named by STALL renames it after itself, and hangs."""
+    with suppress(KeyError, FileNotFoundError):
+        flag = Path(os.environ["STALL"])
+        flag.rename(flag.with_name(f"stalled-{os.getpid()}"))
+        time.sleep(60)
+
+
+def stalled_process(folder):
+    for _ in range(1200):
+        for flag in folder.glob("stalled-*"):
+            return int(flag.name.removeprefix("stalled-"))
+        time.sleep(0.05)
+    raise TimeoutError("no process reached the middle of a repair")
+
+
+MODULES = {
+    "vinyljax.pipeline.detect": SimpleNamespace(detect_blocks=detect_blocks),
+    "vinyljax.models.folder": SimpleNamespace(DEFAULT_MODEL="fake"),
+    "vinyljax.pipeline.repair": SimpleNamespace(repair_blocks=repair_blocks),
+}
+
+
+def dask_setup(worker):
+    sys.modules.update(MODULES)
+
+
+if __name__ == "__main__":
+    sys.modules.update(MODULES)
+    main()

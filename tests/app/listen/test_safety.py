@@ -1,0 +1,145 @@
+"""No edit is lost to a second server, a replaced input or a disk that cannot be written."""
+
+import errno
+import shutil
+import socket
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.app.listen.sides import ask, get, post, saved, worn_side
+from tests.io.recordings import RATE, music, save
+from vinyljax.app.cli import prepare_listening
+from vinyljax.app.listen.side import pictures
+from vinyljax.app.listen.side.edits import Edit
+from vinyljax.app.listen.side.side import Side
+from vinyljax.app.listen.side.views import MOST_READ
+from vinyljax.app.listen.web.server import claim_port
+from vinyljax.errors import InputError
+
+
+@pytest.fixture
+def open_side(cli, monkeypatch):
+    """What `vinyljax listen` would serve, in this process."""
+    sides = []
+    monkeypatch.setattr(prepare_listening.sys, "setswitchinterval", lambda seconds: None)
+    monkeypatch.setattr(
+        prepare_listening, "serve", lambda _, found, *__, **___: sides.append(Side(found[0]))
+    )
+
+    def start(*arguments):
+        result = cli("listen", "-o", "out", *arguments)
+        assert result.code == 0, result.err
+        return sides[-1]
+
+    yield start
+    for side in sides:
+        side.close()
+
+
+def save_now(side):
+    side.save()
+    for _ in range(6000):
+        if not side.is_saving:
+            return side.state()
+        time.sleep(0.01)
+    raise TimeoutError
+
+
+def test_a_second_server_is_refused_until_the_first_is_killed(listen, command, tmp_path):
+    worn_side(tmp_path / "rips" / "side.wav")
+    idle = listen("rips").url + "0/"  # it has not opened the recording yet
+    first = listen("rips/side.wav")
+    post(first.url, "edit", action="mark", start=0.5, end=1.25)
+    second = command("listen", "rips/side.wav", "-o", "out", "--no-browser", "--force")
+    assert (second.returncode, second.stdout) == (1, "")
+    assert "open in another `vinyljax listen`" in second.stderr
+    assert b"open in another" in ask(idle).body
+    first.stop()
+    assert get(idle, "state")["keep"] == [[0.5, 1.25]]
+    assert saved(idle)["problem"] is None
+
+
+@pytest.mark.parametrize("options", [(), ("--force",)])
+def test_a_replaced_input_is_not_repaired_with_the_old_map(open_side, tmp_path, options):
+    path, repaired = worn_side(tmp_path / "side.wav"), tmp_path / "out" / "side.repaired.wav"
+    side = open_side("side.wav", *options)
+    before = repaired.read_bytes()
+    side.edit(Edit("mark", 0.5, 1.25))
+    shutil.move(path, tmp_path / "aside.wav")
+    save(path, music(4, seed=5))
+    state = save_now(side)
+    assert "side.wav has changed since it was repaired" in state["problem"]
+    assert (state["unsaved"], repaired.read_bytes()) == (1, before)
+    (tmp_path / "aside.wav").replace(path)
+    assert save_now(side)["unsaved"] == 0
+
+
+def test_save_and_undo_work_again_once_a_read_only_disk_is_back(open_side, tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    worn_side(tmp_path / "side.wav")
+    side = open_side("side.wav")
+    for start in (0.5, 1.5):
+        side.edit(Edit("mark", start, start + 0.75))
+    with monkeypatch.context() as disk:
+        for name in ("mkdir", "unlink", "replace"):
+            disk.setattr(Path, name, refuse)
+        state = save_now(side)
+        assert "out cannot be written to: Read-only file system" in state["problem"]
+        with pytest.raises(InputError, match="Nothing is changed"):
+            side.undo()
+    side.undo()
+    state = save_now(side)
+    assert (state["problem"], state["unsaved"], state["keep"]) == (None, 0, ((0.5, 1.25),))
+
+
+def test_part_of_a_saved_mark_is_taken_away_in_every_picture_and_in_the_file(open_side, tmp_path):
+    seconds, clicks = 52, np.arange(1, 52)
+    assert seconds * RATE > MOST_READ
+    worn_side(tmp_path / "side.wav", seconds, clicks)
+    side = open_side("side.wav", "--keep", "0.00001-52")
+    side.views.survey.fill()
+
+    def seconds_with_something_removed(draw, length):
+        for _ in range(20):
+            values, finished = draw(side.draft, 0, length * RATE, 4 * length)
+            if finished:
+                return set(
+                    np.rint(
+                        np.flatnonzero(values[2].max(axis=tuple(range(values.ndim - 2))) > 0.5) / 4
+                    )
+                )
+        raise AssertionError("it is never finished")
+
+    side.edit(Edit("unmark", 0, 40.5))
+    for length in (seconds, 45):  # from the survey, and from the samples
+        assert seconds_with_something_removed(side.views.waveform, length) == set(range(1, 41))
+    shown = seconds_with_something_removed(side.views.spectrogram, seconds)
+    assert 30 < max(shown) <= 40  # so coarse a picture misses some clicks
+    side.undo()
+    assert not seconds_with_something_removed(side.views.waveform, seconds)
+    side.redo()
+    assert save_now(side)["keep"] == ((40.5, 52),)
+
+
+def test_small_answers_are_not_held_back():
+    with (
+        claim_port(0) as listener,
+        socket.create_connection(listener.getsockname()),
+        listener.accept()[0] as connection,
+    ):
+        assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+def test_a_wide_spectrogram_never_holds_all_its_spectra():
+    sounds, centres, size = np.ones((2, 2, 4096), np.float32), np.arange(4096), 1024
+    tracemalloc.start()
+    pictures.levels(sounds, centres, size)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < sounds.nbytes * size / 2

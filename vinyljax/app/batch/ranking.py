@@ -1,0 +1,96 @@
+"""A folder's `summary.csv` and `index.html`: its recordings, the most damaged first."""
+
+import csv
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from vinyljax.app.batch.catalogue import failures
+from vinyljax.app.batch.failure import printable
+from vinyljax.app.batch.job import Outcome
+from vinyljax.app.batch.plan import INDEX_NAME
+from vinyljax.app.batch.receipt import Receipt, State, receipt_path, staging
+from vinyljax.app.batch.settings import Settings
+from vinyljax.app.report.summary import worst_first
+from vinyljax.errors import InputError
+from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
+
+__all__ = ["in_rank", "update_index", "write_ranking"]
+
+VERSION = 1
+COLUMNS = (
+    *("rank", "file", "score", "seconds", "events_per_minute"),
+    *(f"{regime}_percent" for regime in REGIME_NAMES),
+    *(f"{kind}_events" for kind in KIND_NAMES),
+    *("verdict", "error", "version"),
+)
+
+
+def in_rank(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    return sorted(outcomes, key=lambda one: worst_first(one.summary, one.job.name))
+
+
+def write_ranking(
+    folder: Path,
+    outcomes: Sequence[Outcome],
+    settings: Settings,
+    write_index: Callable[[Path], None],
+) -> list[Path]:
+    """Returns the files written. A copy that someone has edited is replaced only by force."""
+    path = receipt_path(folder, "")
+    receipt = Receipt.load(path)
+    table, index = folder / "summary.csv", folder / INDEX_NAME
+    outputs = [table, index] if settings.report or _is_ours(index, receipt) else [table]
+    for output in outputs:
+        if any(output.exists() and _is_file(output, one.job.source) for one in outcomes):
+            raise InputError(f"{output} is an input, and is never replaced; use another -o")
+        if not settings.force and receipt.state(output, "") is State.FOREIGN:
+            raise InputError(f"{output} is not as vinyljax wrote it; move it, and run this again")
+    with staging(path) as stage:
+        _write_table(stage.place(table), in_rank(outcomes))
+        if index in outputs:
+            write_index(stage.place(index))
+        receipt.result["failures"] = failures(folder, outcomes)
+        receipt.publish(path, stage, dict.fromkeys(outputs, ""))
+    return outputs
+
+
+def update_index(folder: Path, write_index: Callable[[Path], None]) -> None:
+    """After work on one recording, in a folder that has a list of ours."""
+    path, index = receipt_path(folder, ""), folder / INDEX_NAME
+    if _is_ours(index, receipt := Receipt.load(path)):
+        with staging(path) as stage:
+            write_index(stage.place(index))
+            receipt.publish(path, stage, {index: ""})
+
+
+def _is_ours(index: Path, receipt: Receipt) -> bool:
+    return receipt.state(index, "") is State.CURRENT
+
+
+def _is_file(output: Path, source: Path) -> bool:
+    return source.exists() and output.samefile(source)
+
+
+def _write_table(path: Path, ranked: Sequence[Outcome]) -> None:
+    # Excel needs the byte-order mark to read accents.
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        table = csv.DictWriter(file, COLUMNS)
+        table.writeheader()
+        for rank, outcome in enumerate(ranked, 1):
+            job, error, summary, *_ = outcome
+            row: dict[str, object] = {"file": _text(job.name), "version": VERSION}
+            if summary is None:
+                table.writerow(row | {"error": _text(error or "")})
+                continue
+            row |= {"rank": rank, "score": summary.score, "seconds": round(summary.seconds, 3)}
+            row |= {f"{name}_percent": round(100 * x, 2) for name, x in summary.shares.items()}
+            row |= {f"{name}_events": count for name, count in summary.event_counts.items()}
+            row |= {"events_per_minute": summary.events_per_minute}
+            table.writerow(row | {"verdict": _text(outcome.verdict)})
+
+
+def _text(cell: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula; some also start one at `;`."""
+    parts = printable(cell).split(";")
+    risky = ("=", "+", "-", "@")
+    return ";".join(f"'{part}" if part.lstrip(' "').startswith(risky) else part for part in parts)

@@ -1,0 +1,60 @@
+"""Find the recordings in a folder."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from vinyljax.app.batch.receipt import receipt_path
+from vinyljax.io.audio.wav.chunks import is_chunked
+
+__all__ = ["AUDIO_NAME", "find_recordings"]
+
+AUDIO_NAME = re.compile(
+    r"(?i)\.(aac|aif[cf]?|alac|ape|au|bwf|caf|d[fs]f|flac|m4[ab]|mka|mp[23c]|og[ag]|opus"
+    r"|rf64|tak|tta|w64|wave?|wma|wv)$"
+)
+OUTPUT_NAME = re.compile(r"(?s)(.+)\.(?:repaired|removed)\.(\w+)")
+
+
+def find_recordings(root: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
+    """Every audio file below `root`, in order, but for hidden ones and our own outputs."""
+    visited = set()
+    for folder, folders, names in os.walk(root, onerror=on_error, followlinks=True):
+        real = os.path.realpath(folder)
+        if real in visited:  # a symbolic link led back here
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            path = Path(folder, name)
+            if not name.startswith(".") and _is_audio(path) and not _is_output(path):
+                yield path
+
+
+def _is_audio(path: Path) -> bool:
+    if AUDIO_NAME.search(path.name):
+        return True
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            head = file.read(12)
+    except OSError:
+        return False
+    return is_chunked(head) or head.startswith((b"fLaC", b"OggS", b"ID3\x03", b"ID3\x04"))
+
+
+def _is_output(path: Path) -> bool:
+    """By name, and by a companion: someone's own `side.repaired.wav` stands alone."""
+    match = OUTPUT_NAME.fullmatch(path.name)
+    if match is None:
+        return False
+    stem, suffix = match.groups()
+    pair = (path.with_name(f"{stem}.{part}.{suffix}") for part in ("repaired", "removed"))
+    return (
+        receipt_path(path.parent, stem).exists()
+        or path.with_name(f"{stem}.damage.json").exists()
+        or all(one.exists() for one in pair)
+    )

@@ -1,0 +1,120 @@
+"""What a run prints: results on standard output, progress and errors on standard error."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.text import Text
+
+from vinyljax.app.batch.failure import printable
+from vinyljax.app.batch.job import Outcome
+from vinyljax.io.timecodes import format_time
+
+__all__ = ["complain", "progress_bar", "say", "show", "show_ranking"]
+
+STYLES = {"clean": "dim", "sparse": "cyan", "burst": "yellow", "dense": "magenta", "mixed": "red"}
+
+
+def say(*parts: str | Text) -> None:
+    line = Text.assemble(*(printable(part) if isinstance(part, str) else part for part in parts))
+    console = Console(soft_wrap=True)
+    with console.capture() as styled:
+        console.print(line)
+    print(styled.get(), end="")  # through sys.stdout, which the progress bar makes way for
+
+
+def complain(message: str, level: str = "error") -> None:
+    print(f"{level}: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(compact=True),
+        TextColumn("left"),
+        console=console,
+        transient=True,
+        refresh_per_second=4,
+        speed_estimate_period=300,
+        redirect_stdout=sys.stdout.isatty(),  # results that are piped must stay in their pipe
+        disable=not console.is_terminal,
+    ) as progress:
+        yield progress
+
+
+def show(outcome: Outcome, *, brief: bool) -> None:
+    """One line for each file of a batch; a table of stretches for a file on its own."""
+    job, summary = outcome.job, outcome.summary
+    for note in outcome.notes:
+        complain(f"{job.name}: {note}", "note")
+    for warning in outcome.warnings:
+        complain(f"{job.name}: {warning}", "warning")
+    if summary is None:
+        complain(f"{job.name}: {outcome.error}")
+        return
+    name = Text(printable(job.name), "bold")
+    length = format_time(summary.seconds, 1 if summary.seconds < 60 else 0)
+    events = _count(sum(summary.event_counts.values()))
+    chosen = outcome.cleanup.flags or "clicks only"
+    if brief:
+        state = "" if outcome.written else "  (up to date)"
+        state = f"  auto: {chosen}{state}" if outcome.by_auto else state
+        say(name, f"  {length}  ", _shares(summary.shares), f"  {events}{state}")
+        return
+    say(name, f"  {length}  {outcome.verdict}")
+    if outcome.stretches:
+        say()
+        exact = all(len(row.shares) == 1 for row in outcome.stretches)
+        decimals = 2 if exact or summary.seconds < 10 else 0
+        width = len(format_time(summary.seconds, decimals))
+        for row in outcome.stretches:
+            start, end = (format_time(time, decimals).rjust(width) for time in row[:2])
+            say(f"  {start} - {end}  {_count(row.events):>15}  ", _shares(row.shares))
+        say()
+    kinds = ", ".join(f"{kind} {count:,}" for kind, count in summary.event_counts.items() if count)
+    say("  Overall  ", _shares(summary.shares))
+    say(f"  Events   {kinds or 'none'}")
+    if outcome.by_auto:
+        say(f"  Auto     {chosen}")
+    if outcome.changed is not None:
+        percent = float(f"{100 * outcome.changed:.2g}")
+        share = f"{percent:g}%" if outcome.changed >= 1e-5 else "under 0.001%"
+        say(f"  Changed  {share if outcome.changed else 'none'} of the samples")
+    for index, suffix in enumerate(outcome.written):
+        say(f"  {'' if index else 'Wrote':9}{job.output(suffix)}")
+    if not outcome.written:
+        say(f"  Already up to date in {job.stem.parent}")
+
+
+def show_ranking(ranked: Sequence[Outcome]) -> None:
+    """Those that failed have been told of already."""
+    done = [(one.job.name, one.summary.score, one.verdict) for one in ranked if one.summary]
+    if done:
+        say()
+        say("Rank  Score  The most damaged first")
+    for rank, (name, score, verdict) in enumerate(done, 1):
+        say(
+            f"{rank:4}  {score:5.1f}  ",
+            Text(printable(name), "bold"),
+            "  ",
+            verdict,
+        )
+
+
+def _count(events: int) -> str:
+    return f"{events:,} event{' ' if events == 1 else 's'}"
+
+
+def _shares(shares: Mapping[str, float]) -> Text:
+    present = sorted((item for item in shares.items() if item[1] > 0), key=lambda item: -item[1])
+    words = []
+    for regime, share in present:
+        amount = " <1%" if share < 0.01 else " >99%" if share > 0.99 else f" {share:.0%}"
+        words.append(Text(regime + (amount if len(present) > 1 else ""), STYLES[regime]))
+    return Text(", ").join(words)

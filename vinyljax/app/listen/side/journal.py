@@ -1,0 +1,84 @@
+"""The edits that are not saved yet. They are on disk before the page is told of them."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from vinyljax.album.tracks import Track
+from vinyljax.app.listen.side.cuts import Recut
+from vinyljax.app.listen.side.edits import Edit
+from vinyljax.atomic import atomic_path
+from vinyljax.damage import Source
+from vinyljax.errors import InputError
+from vinyljax.noise.settings import Cleanup
+
+__all__ = ["Journal"]
+
+
+class Journal(BaseModel):
+    """`done` is in the order made, and the last of `undone` is the next to redo."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    version: Literal[1, 2] = 1  # 2 while it holds edits of the tracks, which 1 lacks
+    shape: tuple[int, int, int]  # the recording's rate, channels and frames
+    done: tuple[Edit | Recut, ...] = ()
+    undone: tuple[Edit | Recut, ...] = ()
+    cleanup: Cleanup | None = None  # the steady-noise settings, if they are not the saved ones
+
+    @classmethod
+    def load(cls, path: Path, source: Source) -> "Journal":
+        """Edits name times and not events, so they hold for any map of the same recording."""
+        blank = cls(shape=source[1:])
+        try:
+            journal = cls.model_validate_json(path.read_bytes())
+        except FileNotFoundError:
+            return blank
+        except ValidationError:
+            raise InputError(
+                f"{path}: these unsaved edits are corrupt, or from a newer vinyljax; "
+                "upgrade, or delete the file to go on without them"
+            ) from None
+        return journal if journal.shape == blank.shape else blank
+
+    @classmethod
+    def is_pending(cls, path: Path) -> bool:
+        """Whether the file holds something to save. One that cannot be read may."""
+        try:
+            journal = cls.model_validate_json(path.read_bytes())
+        except (OSError, ValidationError):
+            return path.exists()
+        return bool(journal.done) or journal.cleanup is not None
+
+    @property
+    def sound_edits(self) -> tuple[Edit, ...]:
+        return tuple(edit for edit in self.done if isinstance(edit, Edit))
+
+    @property
+    def tracks(self) -> tuple[Track, ...] | None:
+        """As the last edit of them left them, if there is one."""
+        return next((edit.tracks for edit in reversed(self.done) if isinstance(edit, Recut)), None)
+
+    def write(self, path: Path) -> None:
+        with atomic_path(path) as partial:
+            partial.write_text(self.model_dump_json())
+
+    def after(self, edit: Edit | Recut) -> "Journal":
+        return self._with((*self.done, edit), ())
+
+    def undo(self) -> "Journal":
+        return self._with(self.done[:-1], self.undone + self.done[-1:])
+
+    def redo(self) -> "Journal":
+        return self._with(self.done + self.undone[-1:], self.undone[:-1])
+
+    def trying(self, cleanup: Cleanup, saved: Cleanup) -> "Journal":
+        return self.model_copy(update={"cleanup": None if cleanup == saved else cleanup})
+
+    def without_first(self, count: int) -> "Journal":
+        return self._with(self.done[count:], self.undone)
+
+    def _with(self, done: tuple[Edit | Recut, ...], undone: tuple[Edit | Recut, ...]) -> "Journal":
+        version = 1 + any(isinstance(edit, Recut) for edit in done + undone)
+        return self.model_copy(update={"version": version, "done": done, "undone": undone})

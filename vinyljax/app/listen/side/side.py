@@ -1,0 +1,269 @@
+"""One open recording: its edits, and the work that goes on beside the page."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from vinyljax.album.saved_cuts import check_tracks, read_cuts, write_cuts
+from vinyljax.album.tracks import Track
+from vinyljax.app.listen.recording import Recording, Saved
+from vinyljax.app.listen.side.cuts import Recut, planned_tracks
+from vinyljax.app.listen.side.draft import Draft
+from vinyljax.app.listen.side.edits import Edit, edited
+from vinyljax.app.listen.side.journal import Journal
+from vinyljax.app.listen.side.pair import Pair
+from vinyljax.app.listen.side.pinpoint import CONTEXT_SECONDS, pinpoint
+from vinyljax.app.listen.side.preview import Preview
+from vinyljax.app.listen.side.steady import Planner
+from vinyljax.app.listen.side.survey import Survey
+from vinyljax.app.listen.side.views import Views
+from vinyljax.app.listen.side.wording import in_page_words
+from vinyljax.app.report.advice import without_followed
+from vinyljax.app.report.examples import rank_events
+from vinyljax.damage import DamageMap
+from vinyljax.errors import InputError
+from vinyljax.io.audio.reader import open_audio
+from vinyljax.io.maps.damage_file import write_damage
+from vinyljax.noise.settings import Cleanup
+
+__all__ = ["Side"]
+
+_LONGEST_REPAIR_SECONDS = 0.5
+_CLOSE_SECONDS = 0.005  # a selection this short is the click itself
+_LONGEST_SEARCH_SECONDS = 10.0
+
+
+class Side:
+    """Any thread may call it. `revision` grows whenever the sound may have changed."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording, self.summary = recording, recording.summary
+        self.revision = 0
+        self._pair = Pair(recording.repaired, recording.removed)
+        self._lock, self._closing = threading.RLock(), threading.Event()
+        self._workers: list[threading.Thread] = []
+        self._saving: float | None = None  # the share done
+        self._being_saved = 0  # edits, which can no longer be undone
+        self._problem: str | None = None
+        self._warnings: tuple[str, ...] = ()  # of the last save
+        self._notes: tuple[str, ...] = ()  # on the steady-noise settings last tried
+        self._prepared = False
+        self._tracks: tuple[Track, ...] | None = None  # before the edits; None until they are found
+        with suppress(OSError):  # on a read-only disk one can still listen
+            recording.claim.take()
+        with open_audio(recording.repaired) as reader:
+            self.tags = reader.tags
+        self._take_up(self._stamps(), *recording.load())
+
+    @property
+    def is_saving(self) -> bool:
+        return self._saving is not None
+
+    def state(self) -> dict[str, Any]:
+        with self._lock:
+            draft, tracks = self.draft, self._journal.tracks or self._tracks
+            return {
+                "revision": self.revision,
+                "keep": draft.changes.keep,
+                "cleanup": asdict(draft.cleanup),
+                "flags": draft.cleanup.flags,
+                "notes": list(map(in_page_words, self._notes)),
+                "unsaved": len(self._journal.done) + (draft.cleanup != draft.saved_cleanup),
+                "isSoundEdited": draft.is_edited,
+                "edits": [_told(edit) for edit in self._journal.done],
+                "tracks": tracks and [track._asdict() for track in tracks],
+                "canUndo": len(self._journal.done) > self._being_saved,
+                "canRedo": bool(self._journal.undone),
+                "saving": self._saving,
+                "surveyed": self.views.survey.done,
+                "problem": self._problem,
+                "warnings": list(map(in_page_words, self._warnings)),
+                "verdict": in_page_words(without_followed(self.summary.verdict, draft.cleanup)),
+                "wholeVerdict": in_page_words(self.summary.verdict),
+            }
+
+    def refresh(self) -> None:
+        """Take up a map or a pair that another program has written meanwhile."""
+        with self._lock:
+            if not self.is_saving and (stamps := self._stamps()) != self._loaded:
+                self._take_up(stamps, *self.recording.load())
+
+    def prepare(self) -> None:
+        """Start what the page can do without at first. It asks for this once it is up."""
+        with self._lock:
+            if not self._prepared:
+                self._prepared = True
+                self._beside(lambda: self.views.preview.warm_up(self.draft), writes=False)
+                self._beside(self.views.survey.fill)
+                if self._tracks is None:
+                    self._beside(self._find_tracks, writes=False)
+
+    def edit(self, edit: Edit, *, as_drawn: bool = False) -> None:
+        """A rough repair is narrowed to the click in it, unless it is to be taken as drawn."""
+        source = self.draft.saved.source
+        start, stop = (round(min(t, source.seconds) * source.sample_rate) for t in edit[1:3])
+        if not 0 <= start < stop:
+            raise InputError("Select a stretch of the recording first.")
+        seconds, channel = (stop - start) / source.sample_rate, edit.channel
+        if edit.action == "repair" and as_drawn and seconds > _LONGEST_REPAIR_SECONDS:
+            raise InputError(f"At most {_LONGEST_REPAIR_SECONDS} s can be rebuilt whole.")
+        if edit.action == "repair" and not as_drawn and seconds > _CLOSE_SECONDS:
+            start, stop, channel = self._click_in(start, stop)
+        exact = Edit(edit.action, start / source.sample_rate, stop / source.sample_rate, channel)
+        self._change(lambda journal: journal.after(exact))
+
+    def recut(self, edit: Callable[[tuple[Track, ...]], Recut]) -> None:
+        with self._lock:
+            if (tracks := self._journal.tracks or self._tracks) is None:
+                raise InputError("The tracks are still being looked for.")
+            step = edit(tracks)
+            check_tracks(step.tracks, self.draft.saved.source.seconds)
+            self._change(lambda journal: journal.after(step))
+
+    def try_cleanup(self, cleanup: Cleanup) -> None:
+        """This may have to measure the whole side, and the old sound plays on meanwhile."""
+        self._notes = self._planner.plan(self.draft.with_cleanup(cleanup)).notes
+        self._change(lambda journal: journal.trying(cleanup, self.draft.saved_cleanup))
+
+    def undo(self) -> None:
+        self._change(lambda now: now.undo() if len(now.done) > self._being_saved else now)
+
+    def redo(self) -> None:
+        self._change(Journal.redo)
+
+    def save(self) -> None:
+        """Returns at once. Listening and editing go on meanwhile."""
+        with self._lock:
+            self.refresh()
+            if not self.is_saving:
+                draft, journal = self.draft, self._journal
+                self._saving, self._being_saved, self._problem = 0.0, len(journal.done), None
+                self._beside(lambda: self._save(draft, journal))
+
+    def close(self) -> None:
+        """A save that is under way is given up, and leaves the old files and the edits."""
+        self._closing.set()
+        while self._workers:
+            self.views.survey.abandoned.set()
+            self._workers.pop().join()
+
+    def _private(self, suffix: str) -> Path:
+        return self.recording.private.with_suffix(suffix)
+
+    def _stamps(self) -> list[int]:
+        return [path.stat().st_mtime_ns for path in (self.recording.damage, *self._pair.paths)]
+
+    def _take_up(self, stamps: list[int], saved: DamageMap, cleanup: Cleanup) -> None:
+        journal = Journal.load(self.recording.journal, saved.source)
+        survey = Survey(self._pair, saved.source, self._private(".pictures"))
+        draft = Draft.of(saved, cleanup).with_edits(journal.sound_edits)
+        draft = draft.with_cleanup(journal.cleanup)
+        self._tracks = (
+            read_cuts(self.recording.cuts, saved.source.seconds)
+            or planned_tracks(self.recording.plans, saved.source.seconds)
+            or self._tracks
+        )
+        if self._prepared:
+            self.views.survey.abandoned.set()
+            self._beside(survey.fill)
+        self._planner = Planner(self._pair)
+        self.views: Views = Views(Preview(self.recording, self._pair, self._planner), survey)
+        self.draft, self.orders = draft, rank_events(saved)
+        self._journal, self._loaded = journal, stamps
+        self.revision += 1
+
+    def _change(self, step: Callable[[Journal], Journal]) -> None:
+        with self._lock:
+            journal = step(self._journal)
+            try:
+                self.recording.claim.take()
+                journal.write(self.recording.journal)
+            except OSError as error:
+                raise InputError(f"Nothing is changed: {self._unwritable(error)}") from error
+            before, self._journal = self._journal, journal
+            if journal.tracks == before.tracks:  # or else only they have changed, and not the sound
+                self.draft = self.draft.with_edits(journal.sound_edits).with_cleanup(
+                    journal.cleanup
+                )
+                self.revision += 1
+
+    def _find_tracks(self) -> None:
+        from vinyljax.album.breaks import layout_of
+        from vinyljax.album.plan import found_tracks
+        from vinyljax.album.profile import profile_of
+
+        source = self.draft.saved.source
+        tracks = found_tracks(
+            layout_of(profile_of(self._pair.repaired_blocks(source.frames), source.sample_rate))
+        )
+        with self._lock:
+            self._tracks = self._tracks or tuple(tracks)
+
+    def _click_in(self, start: int, stop: int) -> tuple[int, int, int]:
+        """It is looked for in the repaired sound, where it is what is left to hear."""
+        source = self.draft.saved.source
+        if stop - start > _LONGEST_SEARCH_SECONDS * source.sample_rate:
+            raise InputError(f"Select at most {_LONGEST_SEARCH_SECONDS:g} s around the click.")
+        context = round(CONTEXT_SECONDS * source.sample_rate)
+        low, high = max(start - context, 0), min(stop + context, source.frames)
+        sound = self.views.preview.read(self.draft, low, high)[1].T.astype(float)
+        found = self.recording.search(sound, source.sample_rate)
+        if (spot := pinpoint(found.events.table, start - low, stop - low)) is None:
+            raise InputError(
+                "No click stands out there. If you hear one, zoom in, select it closely, "
+                "and press Shift R."
+            )
+        return low + spot.start, low + spot.stop, spot.channel
+
+    def _save(self, draft: Draft, journal: Journal) -> None:
+        path = self._private(".saving")
+        try:
+            self.recording.claim.take()
+            result = Saved(self.summary, ())
+            if draft.is_edited or not journal.tracks:
+                write_damage(edited(draft.saved, draft.changes), path)
+                result = self.recording.save(path, draft.cleanup, self._note, self._pair.lock)
+            if journal.tracks:
+                write_cuts(self.recording.cuts, journal.tracks, draft.saved.source.seconds)
+            stamps, (saved, cleanup) = self._stamps(), self.recording.load()
+            with self._lock:
+                left = self._journal.without_first(len(journal.done))
+                left.trying(self.draft.cleanup, cleanup).write(self.recording.journal)
+                self._take_up(stamps, saved, cleanup)
+                self.summary, self._warnings = result
+        except Exception as error:  # whatever it is, the page must not take it for a save
+            cause = self._unwritable(error) if isinstance(error, OSError) else error
+            self._problem = f"Not saved: {cause}. Your edits are kept."
+        finally:
+            with suppress(OSError):
+                path.unlink()
+            self._being_saved, self._saving = 0, None
+
+    def _unwritable(self, error: OSError) -> str:
+        return f"{self.recording.damage.parent} cannot be written to: {error.strerror or error}"
+
+    def _note(self, share: float) -> None:
+        if self._closing.is_set():
+            raise InputError("stopped")
+        self._saving = share
+
+    def _beside(self, work: Callable[[], None], *, writes: bool = True) -> None:
+        """`close` waits only for work that writes, since that has files to clear away."""
+
+        def run() -> None:
+            try:
+                work()
+            except (InputError, OSError) as error:
+                self._problem = str(error)
+
+        worker = threading.Thread(target=run, daemon=True)
+        worker.start()
+        if writes:
+            self._workers = [*(one for one in self._workers if one.is_alive()), worker]
+
+
+def _told(edit: Edit | Recut) -> dict[str, Any]:
+    return {name: value for name, value in edit._asdict().items() if name != "tracks"}

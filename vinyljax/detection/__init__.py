@@ -1,1 +1,0 @@
-"""The pipeline over a whole recording."""

@@ -1,1 +1,0 @@
-"""Signal processing that the two detectors and the repair share."""

@@ -1,0 +1,1 @@
+"""A whole recording as a stream: `detect.py` makes its damage map, and `repair.py` follows it."""

@@ -1,1 +1,0 @@
-"""The repair operators, and the routing between them."""
