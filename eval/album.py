@@ -3,7 +3,24 @@
     python -m eval.album GROOVES
 
 GROOVES is a folder of surface noise. `--only` measures some tables again, and keeps the others.
-docs/album.md says what is run, and what is not.
+It needs ffmpeg and sox.
+
+Tracks: Each of 40 sides has four to seven tracks of 40 to 90 s from the corpus's test music, with
+gaps of 1.5 to 5 s and the needle's fall and lift. Two tracks in three fade over 4 to 10 s. Three in
+ten have a rest of 2.5 s, and as many a passage 26 dB down. Printed lengths are up to 3 s off. A
+real groove lies 25 to 40 dB down. A track is right if all of it is there, with at most 1.5 s of
+groove before and 4.5 s after.
+
+The sides are not repaired: each groove is repaired once, alone, and then laid under the music. So
+the figures leave out whatever the repair does differently under music. sox and ffmpeg get the same
+audio of the first ten sides, at three thresholds, with margins added to suit the target. The search
+was developed on the corpus's fit and validation music, under these grooves among others.
+
+Wow is added to three separate minutes of each test piece, under the unrepaired grooves. What is
+left is the difference between the true and the found sway.
+
+Speed is the CPU time of the whole command, from a repaired side of 20 minutes at 44.1 kHz, beside
+`ffmpeg -i side.flac again.flac`.
 """
 
 import json

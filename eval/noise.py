@@ -1,4 +1,28 @@
-"""`python -m eval.noise`: the treatments of steady noise, and how --auto chooses among them."""
+"""`python -m eval.noise`: the treatments of steady noise, and how --auto chooses among them.
+
+    pip install ".[research,perceptual]" noisereduce    # and ffmpeg and sox, as programs
+    python -m eval.noise AUDIO CASES -o docs/figures/noise.json
+
+AUDIO holds the transfer test's `masters`, `sharp` and `grooves`, and two `records`; CASES holds
+`reported`. These are development figures: the settings were chosen on the same recordings, and on
+the corpus's music for fitting and validation. A gain is the noise's energy over that of the error
+left, during the music. The tables are:
+
+- hum, hiss: Each of the 16 masters follows 2 s of empty groove, with the noise 25 dB under it and
+  no click repaired. The hum has 7 harmonics and drifts by 0.03 Hz. The two spotless pieces that
+  --hum changes have a line of their own. The hiss is pink, and each peer learns it from the
+  lead-in, at two settings. Zimtohrli's distance is on 6 s of the left channel; lower is better.
+- rumble: The real grooves. It loses where the master has more under 25 Hz than the groove has.
+- cases: Two files of each reported kind.
+- mono: The transfer test's `mono` set, above 200 Hz.
+- auto: The transfer test, also at a tenth of its width. "Lost" is what the chosen flags take from
+  the clean piece. "Worse" is the growth of the error over a plain repair's, above 200 Hz. Its
+  pieces have no empty groove, so little is chosen.
+- records: 11 s of each 78. A swing runs from the 10th to the 90th percentile of the level in
+  frames of 50 ms.
+- speed: A minute of a mono record with crackle, hum and hiss, through `vinyljax.repair`. A buzz
+  costs more. --hum-hz, --noise and a map that lacks measures each need one more read of the file.
+"""
 
 import time
 import warnings

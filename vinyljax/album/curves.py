@@ -35,7 +35,8 @@ def _of_microseconds(*constants: float) -> Curve:
     return Curve(*(1e6 / (2 * math.pi * constant) for constant in constants))
 
 
-# docs/album.md gives the source of each.
+# docs/guide.md names the sources. Audacity's table has `hmv` as European or EMI 78, `early-rca` as
+# Old RCA, and `bsi-78` as IEC N78. Vadlyd gives HMV a shelf at 50 Hz, and ffrr a turnover of 250.
 CURVES = {
     "riaa": _of_microseconds(318, 75, 3180),
     "flat": Curve(),
