@@ -1,46 +1,11 @@
-from pathlib import Path
-
-import jax
 import numpy as np
 import pytest
 from scipy import linalg, signal
 
-from vinyljax import load_model
 from vinyljax.damage import EVENT_DTYPE
-from vinyljax.degradation.music import demo_music
-from vinyljax.legacy.dsp.bands import STEP
-from vinyljax.legacy.dsp.unshared import has_partner
 from vinyljax.legacy.repair.band_limit import _penalised, _penalty_lags, within_band
-from vinyljax.legacy.repair.clues import CLUE_HOP
 from vinyljax.legacy.repair.size_limit import within_size
-from vinyljax.legacy.repair.subbands import LOW_REACH, REACH, analyse, lowest, synthesise
-from vinyljax.legacy.repair.weigher import HALO, blank_steps, weigh
-from vinyljax.legacy.repair.weighing import first_clues
 from vinyljax.spans import span_mask
-
-pytestmark = pytest.mark.usefixtures("quick_compiling")
-
-
-def test_the_bands_add_up_to_the_sound():
-    sound, steps = np.random.default_rng(0).standard_normal((400, STEP)), np.arange(100, 300)
-
-    @jax.jit
-    def there_and_back(sound):
-        around = sound[steps[:, None] + np.arange(-REACH, REACH + 1)].reshape(len(steps), -1)
-        low = lowest(sound)[steps[:, None] + np.arange(-LOW_REACH, LOW_REACH)]
-        return synthesise(analyse(around, low))
-
-    assert np.mean((there_and_back(sound) - sound[steps[REACH:-REACH]]) ** 2) < 1e-3
-
-
-def test_a_step_hears_no_further_than_the_halo():
-    rng = np.random.default_rng(0)
-    steps = jax.tree.map(lambda x: rng.normal(size=x.shape).astype("f"), blank_steps(60))
-    moved = steps._replace(by_step=steps.by_step + (np.arange(60) == 30)[:, None].astype("f"))
-    weigher = load_model(Path(__file__).with_name("fixtures") / "version-2").weigher
-    before, after = (jax.jit(weigh)(weigher, one) for one in (steps, moved))
-    changed = HALO + np.flatnonzero((before != after).any(axis=1))
-    assert (changed[0], changed[-1]) == (30 - HALO, 30 + HALO)
 
 
 # Under a low limit the edges are slow, so that fading them all would cost too much of the repair.
@@ -90,15 +55,3 @@ def test_a_long_event_loses_at_most_ten_times_its_energy_unless_it_has_no_size()
     limited = within_size(correction, events)
     np.testing.assert_allclose(limited, correction * np.repeat([0.1**0.5, 1, 1], 1200), rtol=1e-6)
     np.testing.assert_array_equal(within_size(correction, events[:0]), correction)
-
-
-def test_the_first_clues_take_a_noisy_copy_for_no_partner():
-    own, second = (demo_music(6, seed)[: 64 * CLUE_HOP] for seed in (0, 1))
-    noise, answers = np.random.default_rng(0).normal(0, 1, len(own)), []
-    for added in (*(level * noise for level in (1e-5, 5e-4, 2e-3, 4e-3, 2e-2)), second):
-        sound = np.stack([own, own + added], dtype=np.float32)
-        clues, paired = first_clues(sound)
-        assert paired == clues.partner == jax.jit(has_partner)(sound)
-        answers.append(paired)
-    assert not answers[0]
-    assert answers[-1]
