@@ -69,12 +69,12 @@ def test_hum_of_the_master_tape_is_found_though_it_stops_between_tracks():
 
 @pytest.mark.parametrize("count", [1, 6, 7, 12, 13, 500])
 def test_few_excerpts_are_kept_with_the_softest_and_the_loudest_among_them(count):
-    lulls, kept = np.random.default_rng(count).random(count), Excerpts()
-    for number, lull in enumerate(lulls):
-        kept.offer(Excerpt(np.zeros((1, 1)), RATE, number, np.ones(1, bool), lull))
+    powers, kept = np.random.default_rng(count).random(count), Excerpts()
+    for number, softest_power in enumerate(powers):
+        kept.offer(Excerpt(np.zeros((1, 1)), RATE, number, np.ones(1, bool), softest_power))
     chosen = kept.softest_first()
     assert min(count, 4) <= len(chosen) <= 6
-    assert (chosen[0].lull, chosen[-1].lull) == (lulls.min(), lulls.max())
+    assert (chosen[0].softest_power, chosen[-1].softest_power) == (powers.min(), powers.max())
     assert np.ptp([one.first_step for one in chosen]) >= (count - 1) / 4
 
 

@@ -55,9 +55,9 @@ def layout_of(profile: Profile) -> Layout:
         return Layout(profile.seconds, [], music, thumps)
     silences = np.column_stack([sounds.music[:-1, 1], sounds.music[1:, 0]])
     longest = np.argsort(silences[:, 0] - silences[:, 1], kind="stable")[:_MOST_OF_A_KIND]
-    heard = span_mask(sounds.music, len(profile.levels))
-    inner = [_pause(profile, sounds, heard, *silences[index]) for index in longest]
-    inner += _seams(profile, heard)
+    is_music = span_mask(sounds.music, len(profile.levels))
+    inner = [_pause(profile, sounds, is_music, *silences[index]) for index in longest]
+    inner += _seams(profile, is_music)
 
     first, last = music[0, 0], music[-1, 1]
     fall = thumps[thumps[:, 1] <= first, 1].max(initial=-np.inf) + _PARTED
@@ -90,27 +90,29 @@ def _margin_after(profile: Profile, height: Float[np.ndarray, " frames"]) -> flo
     return _AFTER + 0.35 * _climb(height[::-1], _SLOPE_DB) * profile.frame_seconds
 
 
-def _pause(profile: Profile, sounds: Sounds, heard: np.ndarray, low: int, high: int) -> Break:
+def _pause(profile: Profile, sounds: Sounds, is_music: np.ndarray, low: int, high: int) -> Break:
     since, until = float(low * profile.frame_seconds), float(high * profile.frame_seconds)
     before = _margin_before(profile, sounds.height[high:])
     after = _margin_after(profile, sounds.height[:low])
     start = until - min(before, (until - since) * max(before / (before + after), 0.3))
     # An ordinary gap is kept whole, so that the album plays with the record's own pace.
     end = min(since + max(after, _WHOLE_GAP), start - _PARTED)
-    odds = _features(profile, heard, low, high) @ _WEIGHTS + _BIAS
+    odds = _features(profile, is_music, low, high) @ _WEIGHTS + _BIAS
     return Break(end, start, (since, until), max(float(odds), _SEAM_ODDS + 4))
 
 
-def _features(profile: Profile, heard: np.ndarray, low: int, high: int) -> Float[np.ndarray, " 7"]:
+def _features(
+    profile: Profile, is_music: np.ndarray, low: int, high: int
+) -> Float[np.ndarray, " 7"]:
     count = round(_CONTEXT / profile.frame_seconds)
-    before = np.flatnonzero(heard[:low])[-count:]
-    after = high + np.flatnonzero(heard[high:])[:count]
+    before = np.flatnonzero(is_music[:low])[-count:]
+    after = high + np.flatnonzero(is_music[high:])[:count]
     old, new = profile.levels[before], profile.levels[after]
     length = (high - low) * profile.frame_seconds
     level = old.max(axis=1)
     decay = np.argmax(level[::-1] >= np.percentile(level, 75) - 6) * profile.frame_seconds
     tone = np.percentile(old, 75, axis=0) - np.percentile(new, 75, axis=0)
-    unrest = [abs(np.diff(one, axis=0, prepend=one[:1])).mean(axis=0) + 0.1 for one in (old, new)]
+    flux = [abs(np.diff(one, axis=0, prepend=one[:1])).mean(axis=0) + 0.1 for one in (old, new)]
     chords = [_unit(profile.partials[np.unique(f // FRAMES_IN_A_STEP)]) for f in (before, after)]
     likeness = chords[0] @ chords[1].T
     repetition = np.mean([np.median(np.triu(one @ one.T, 4).max(axis=1)) for one in chords])
@@ -120,7 +122,7 @@ def _features(profile: Profile, heard: np.ndarray, low: int, high: int) -> Float
             np.clip(length, _SHORTEST_GAP, _SURE_GAP),
             np.log(min(decay, 4) + 0.25),
             np.log(abs(tone).mean() + 1),
-            np.log(abs(np.log(unrest[0] / unrest[1])).mean() + 0.05),
+            np.log(abs(np.log(flux[0] / flux[1])).mean() + 0.05),
             likeness.max() - repetition,  # does a chord come back as truly as they do anyway?
             likeness[-8:, :8].max(),  # does the music go on from where it stopped?
         ]
@@ -131,11 +133,11 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-6)
 
 
-def _seams(profile: Profile, heard: np.ndarray) -> list[Break]:
+def _seams(profile: Profile, is_music: np.ndarray) -> list[Break]:
     """Where the music dips or changes most, for tracks that run into each other."""
     context = round(_SEAM_CONTEXT / profile.frame_seconds)
     spacing = round(_SEAM_SPACING / profile.frame_seconds)
-    first, last = np.flatnonzero(heard)[[0, -1]]
+    first, last = np.flatnonzero(is_music)[[0, -1]]
     at = np.arange(first + context, last - context)
     at = at[: len(at) // spacing * spacing]
     total = np.cumsum(profile.levels, axis=0, dtype=float)
@@ -145,7 +147,7 @@ def _seams(profile: Profile, heard: np.ndarray) -> list[Break]:
 
     before, after = mean(-context, 0), mean(0, context)
     dip = (np.minimum(before, after) - mean(-4, 0)).mean(axis=1).clip(0)
-    strength = (np.abs(after - before).mean(axis=1) + dip / 2) * (heard[at] & heard[at + 1])
+    strength = (np.abs(after - before).mean(axis=1) + dip / 2) * (is_music[at] & is_music[at + 1])
     best = strength.reshape(-1, spacing).argmax(axis=1) + np.arange(0, len(at), spacing)
     best = best[np.argsort(-strength[best], kind="stable")[:_MOST_OF_A_KIND]]
     best = best[strength[best] > 0]

@@ -116,8 +116,10 @@ def _groove_at_each_moment(levels: Levels, bare: Mask) -> Levels:
 
 def _hum(tonality: Float[np.ndarray, " frames"], level: Float[np.ndarray, " frames"]) -> float:
     """A buzz or a whine lends partials to everything, even to the side's least tonal seconds."""
-    heard = _running_mean(tonality, _SECOND)[level > _DIGITAL_SILENCE_DB]
-    return float(np.clip(np.percentile(heard, 0.5), 0, _BRIEF_TONALITY)) if len(heard) else 0.0
+    sounding = _running_mean(tonality, _SECOND)[level > _DIGITAL_SILENCE_DB]
+    return (
+        float(np.clip(np.percentile(sounding, 0.5), 0, _BRIEF_TONALITY)) if len(sounding) else 0.0
+    )
 
 
 def _groove_level(

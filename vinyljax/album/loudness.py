@@ -32,11 +32,11 @@ class Meter(NamedTuple):
     @property
     def lufs(self) -> float | None:
         """None if nothing passes the gates."""
-        heard = self.powers[self.powers > 10 ** ((_ABSOLUTE_GATE_LUFS - _OFFSET_DB) / 10)]
-        if not len(heard):
+        gated = self.powers[self.powers > 10 ** ((_ABSOLUTE_GATE_LUFS - _OFFSET_DB) / 10)]
+        if not len(gated):
             return None
         return _OFFSET_DB + 10 * float(
-            np.log10(heard[heard > _RELATIVE_GATE * heard.mean()].mean())
+            np.log10(gated[gated > _RELATIVE_GATE * gated.mean()].mean())
         )
 
 

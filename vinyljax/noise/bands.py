@@ -59,7 +59,7 @@ class Bands(NamedTuple):
 
     @property
     def spread(self) -> Float[np.ndarray, " bands"]:
-        """The standard error of a step's log power in noise, and a little for a groove's unrest."""
+        """The standard error of a step's log power in noise, and a little for a groove's drift."""
         return np.sqrt(2 / (self.bins * STEP_FRAMES / 2) + 0.1**2)
 
     def loudness(self, levels: Float[np.ndarray, "*batch bands"]) -> Float[np.ndarray, "*batch"]:

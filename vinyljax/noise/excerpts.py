@@ -25,7 +25,7 @@ class Excerpt:
     rate: int
     first_step: int
     sounding: Bool[np.ndarray, " frames"]  # which frames are not digital silence
-    lull: float  # the power of its softest second
+    softest_power: float  # the power of its softest second
 
     def sounding_in(self, steps: Bool[np.ndarray, " steps"]) -> Bool[np.ndarray, " frames"]:
         """The frames that sound, in those `steps` of the whole recording that are true."""
@@ -63,7 +63,7 @@ class Excerpts:
 
 
 def _lull(excerpt: Excerpt) -> float:
-    return excerpt.lull
+    return excerpt.softest_power
 
 
 def _extremes(excerpts: list[Excerpt]) -> list[Excerpt]:

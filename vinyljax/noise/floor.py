@@ -52,7 +52,7 @@ def _swell(levels: Levels, bands: Bands) -> float:
 
 
 def learn_hiss(
-    heard: Background,
+    measured: Background,
     rate: int,
     music: float,
     hums: Sequence[Hum],
@@ -62,7 +62,7 @@ def learn_hiss(
     """The hiss of a recording.
 
     Args:
-        heard: The background of the whole recording.
+        measured: The background of the whole recording.
         rate: The sample rate.
         music: The music's mean power.
         hums: Steady lines, which are not to count as hiss.
@@ -73,7 +73,7 @@ def learn_hiss(
         None if the recording, or the span, is silent or shorter than a step.
     """
     bands = bands_at(rate)
-    both = np.stack([heard.lateral, heard.vertical])
+    both = np.stack([measured.lateral, measured.vertical])
     sounding = bands.loudness(both.sum(axis=0)) > SILENCE
     swell = None
     if span:
@@ -119,17 +119,19 @@ def follow_hiss(learnt: Float[np.ndarray, " bands"], levels: Levels, bands: Band
         return np.broadcast_to(learnt, (max(len(levels), 1), len(learnt)))
     levels = levels[sounding]
     # Bands far under the rest hold the converter's noise, which does not change with the groove's.
-    telling = (bands.bins >= np.median(bands.bins)) & (learnt >= np.median(learnt) / 1000)
-    telling |= ~telling.any()
-    ratios = np.log((levels + TINY) / (learnt + TINY))[:, telling]
+    above_rumble = (bands.bins >= np.median(bands.bins)) & (learnt >= np.median(learnt) / 1000)
+    above_rumble |= ~above_rumble.any()
+    ratios = np.log((levels + TINY) / (learnt + TINY))[:, above_rumble]
     typical = scipy.ndimage.median_filter(ratios, (_FOLLOW_STEPS, 1), mode="mirror")
-    unrest = scipy.ndimage.uniform_filter1d(
+    fluctuation = scipy.ndimage.uniform_filter1d(
         np.abs(ratios - typical), _FOLLOW_STEPS, 0, mode="mirror"
     )
     lowest = np.quantile(typical, 0.15, axis=1)
     # Hiss that has grown lifts several bands by the same amount, and holds them still.
-    agreeing = (np.abs(typical - lowest[:, None]) < 0.25) & (unrest < bands.spread[telling])
-    shown = agreeing.sum(axis=1) >= min(4, telling.sum())
+    agreeing = (np.abs(typical - lowest[:, None]) < 0.25) & (
+        fluctuation < bands.spread[above_rumble]
+    )
+    shown = agreeing.sum(axis=1) >= min(4, above_rumble.sum())
     change = np.minimum(lowest, 0)
     if shown.sum() >= _FOLLOW_STEPS:
         steps = np.arange(len(levels))

@@ -18,12 +18,12 @@ _LONG_STEPS, _SHORT_STEPS = 6, 3
 _LONG_GAP_SECONDS, _GAP_SECONDS = 2.2, 1.5
 _QUIET_SHARE = 0.1  # of the music's power, at most
 _MOST_TONALITY = 0.16
-_MOST_UNREST, _MOST_CHANGE_OF_SHAPE = 2.5, 2.0  # in standard errors
+_MOST_FLUCTUATION, _MOST_CHANGE_OF_SHAPE = 2.5, 2.0  # in standard errors
 _DEAD_SHARE = 0.03  # a stretch this far under another quiet one is from before the needle fell
 
 
 def _holds_level(runs: Float[np.ndarray, "runs bands steps"], spread: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.mean((runs.std(axis=-1, ddof=1) / spread) ** 2, axis=1)) < _MOST_UNREST
+    return np.sqrt(np.mean((runs.std(axis=-1, ddof=1) / spread) ** 2, axis=1)) < _MOST_FLUCTUATION
 
 
 def _holds_shape(runs: Float[np.ndarray, "runs bands steps"], spread: np.ndarray) -> np.ndarray:
@@ -37,8 +37,8 @@ def _quiet_stretch(levels: Levels, tonality: np.ndarray, bands: Bands, steps: in
     """The longest of the quietest stretches in which each run of `steps` is groove."""
     if len(levels) < steps:
         return None
-    loudness, telling = bands.loudness(levels), bands.above_rumble
-    logs, level = runs_of(np.log(levels[:, telling]), steps), runs_of(loudness, steps)
+    loudness, above_rumble = bands.loudness(levels), bands.above_rumble
+    logs, level = runs_of(np.log(levels[:, above_rumble]), steps), runs_of(loudness, steps)
     quiet = (runs_of(tonality, steps).mean(axis=-1) < _MOST_TONALITY) & (level.min(-1) > SILENCE)
     level = level.mean(axis=-1)
     quiet &= level < _QUIET_SHARE * np.quantile(loudness, 0.95)
@@ -48,7 +48,7 @@ def _quiet_stretch(levels: Levels, tonality: np.ndarray, bands: Bands, steps: in
     holds, gap_seconds = (
         (_holds_shape, _LONG_GAP_SECONDS) if is_long else (_holds_level, _GAP_SECONDS)
     )
-    quiet[quiet] = holds(logs[quiet], bands.spread[telling])
+    quiet[quiet] = holds(logs[quiet], bands.spread[above_rumble])
     is_gap = np.zeros_like(quiet)  # with music on both sides
     for start, end in spans_of(quiet):
         sides = loudness[:start], loudness[end + steps - 1 :]
@@ -59,7 +59,7 @@ def _quiet_stretch(levels: Levels, tonality: np.ndarray, bands: Bands, steps: in
     if not quiet.any():
         return None
     # Noise that the music ever falls well under is part of the music, as rain or applause is.
-    floor = floor_of(levels[loudness > level[quiet].max() * 2], bands)[telling]
+    floor = floor_of(levels[loudness > level[quiet].max() * 2], bands)[above_rumble]
     quiet[quiet] = np.quantile(logs[quiet].mean(-1) - np.log(floor), 0.75, axis=1) < np.log(8)
     if not quiet.any():
         return None
@@ -74,25 +74,25 @@ def _quiet_stretch(levels: Levels, tonality: np.ndarray, bands: Bands, steps: in
     return slice(start + loud[0], end - loud[1])
 
 
-def find_groove(heard: Background, bands: Bands) -> slice | None:
+def find_groove(measured: Background, bands: Bands) -> slice | None:
     """The steps of the best stretch of empty groove."""
-    levels = heard.lateral + heard.vertical + TINY
-    long = _quiet_stretch(levels, heard.tonality, bands, _LONG_STEPS)
-    return long or _quiet_stretch(levels, heard.tonality, bands, _SHORT_STEPS)
+    levels = measured.lateral + measured.vertical + TINY
+    long = _quiet_stretch(levels, measured.tonality, bands, _LONG_STEPS)
+    return long or _quiet_stretch(levels, measured.tonality, bands, _SHORT_STEPS)
 
 
 def needle_down(
-    heard: Background, bands: Bands, groove: slice | None
+    measured: Background, bands: Bands, groove: slice | None
 ) -> Bool[np.ndarray, " steps"]:
     """Which steps are not far quieter than the empty groove."""
-    loudness = bands.loudness(heard.lateral + heard.vertical)
+    loudness = bands.loudness(measured.lateral + measured.vertical)
     return loudness >= (np.median(loudness[groove]) / 10 if groove else 0)
 
 
 def like_groove(
-    heard: Background, bands: Bands, groove: slice | None
+    measured: Background, bands: Bands, groove: slice | None
 ) -> Bool[np.ndarray, " steps"]:
     """Which steps hold no more than the empty groove does, in the bass or above it."""
-    levels = heard.lateral + heard.vertical
+    levels = measured.lateral + measured.vertical
     powers = np.column_stack([levels @ bands.bins, bands.loudness(levels)])
     return np.all(powers < (3 * np.median(powers[groove], axis=0) if groove else 0), axis=1)

@@ -57,9 +57,9 @@ def _swell_db(excerpts: Sequence[Excerpt], corner: float) -> float:
         treble = power(fft.rfft(blocks)[:, round(corner * size / excerpt.rate) + 2 :]).sum(axis=1)
         runs = treble[: len(treble) // _HIT_BLOCKS * _HIT_BLOCKS]
         levels = np.median(runs.reshape(-1, _HIT_BLOCKS), axis=1)
-        heard = excerpt.sounding[np.arange(len(levels)) * len(excerpt.sounding) // len(levels)]
-        if heard.any():
-            swells.append(levels[heard] / (np.median(levels[heard]) + TINY))
+        not_silent = excerpt.sounding[np.arange(len(levels)) * len(excerpt.sounding) // len(levels)]
+        if not_silent.any():
+            swells.append(levels[not_silent] / (np.median(levels[not_silent]) + TINY))
     return float(10 * np.log10(np.quantile(np.concatenate(swells), 0.99) + TINY))
 
 

@@ -100,8 +100,8 @@ def _learnt(hiss: Hiss, plan: NoisePlan) -> Float[np.ndarray, "2 bands"]:
 def _steady_hiss(
     audio: Channels, rate: int, learnt: Float[np.ndarray, "2 bands"]
 ) -> Float[np.ndarray, "2 steps bands"]:
-    heard, whole = background(calm_spectra(audio, rate), rate), learnt.sum(axis=0)
-    followed = follow_hiss(whole, heard.lateral + heard.vertical, bands_at(rate))
+    measured, whole = background(calm_spectra(audio, rate), rate), learnt.sum(axis=0)
+    followed = follow_hiss(whole, measured.lateral + measured.vertical, bands_at(rate))
     return followed * (learnt / whole)[:, None]
 
 

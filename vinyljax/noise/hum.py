@@ -30,7 +30,7 @@ _POINTS_A_DRAW = 2.7  # neighbouring points share their noise: this many make on
 _MUSIC_REACH = 5  # points over which the music's power is averaged
 _SEARCH_HZ = 0.25
 _DRIFT_HZ = 0.015  # how far the frequency is expected to wander in a second
-_SURE = 12.0  # a line's power over the variance of its estimate
+_LEAST_SNR = 12.0  # a line's power over the variance of its estimate
 _COMB_POINTS, _COMB_HZ = 8, 0.08
 _CLEAR_COMB = 1.8  # about four standard errors
 _HARMONICS_BY_ROUND = (1, 1, 2, 2, 3, 4, 6, 8, 12, 40, 40, 60, 90, 140, 220, 400, 400)
@@ -44,7 +44,7 @@ class Lines(NamedTuple):
     variances: Float[np.ndarray, "channels harmonics"]  # what chance alone would give
 
 
-def _turns(angles: Float[np.ndarray, "*shape"]) -> Complex[np.ndarray, "*shape"]:
+def _phasors(angles: Float[np.ndarray, "*shape"]) -> Complex[np.ndarray, "*shape"]:
     """`exp(1j * angles)`, which NumPy is slow at."""
     angles, turns = angles.astype(np.float32), np.empty(angles.shape, np.complex64)
     turns.real, turns.imag = np.cos(angles), np.sin(angles)
@@ -64,7 +64,9 @@ class _Series:
         self._wide_times, self._seconds = np.arange(wide) / wide * seconds, seconds
         centres = self.orders * np.float64(hz * seconds)
         self._bins = np.rint(np.rint(centres) + fft.fftfreq(wide, 1 / wide)).astype(int)
-        self._misses = 2 * np.pi * (centres - np.rint(centres)) / seconds  # of the nearest bins
+        self._bin_offsets = (
+            2 * np.pi * (centres - np.rint(centres)) / seconds
+        )  # of the nearest bins
         offsets = np.rint(fft.fftfreq(points, 1 / points))
         self._near = offsets.astype(int)
         self._taper = (np.cos(np.pi * offsets / points) ** 2).astype(np.float32)
@@ -74,7 +76,7 @@ class _Series:
 
     def envelopes(self) -> Envelopes:
         near = self._spectrum[:, self._bins[:, self._near]] * (self._taper * self._scale)
-        return fft.ifft(near) * _turns(-self._misses * self.times)
+        return fft.ifft(near) * _phasors(-self._bin_offsets * self.times)
 
     def along(self, phase: Float[np.ndarray, " points"], count: int | None = None) -> Envelopes:
         """The envelopes, each turned back by its multiple of the first harmonic's `phase`."""
@@ -85,7 +87,10 @@ class _Series:
         """The inverse of `along`."""
         wide = np.zeros((*envelopes.shape[:2], len(self._wide_times)), np.complex64)
         wide[..., self._near] = fft.fft(envelopes) * (np.minimum(1, 2 * self._taper) / self._scale)
-        lines, result = fft.fft(fft.ifft(wide) * self._turns(phase)), np.zeros_like(self._spectrum)
+        lines, result = (
+            fft.fft(fft.ifft(wide) * self._phasors(phase)),
+            np.zeros_like(self._spectrum),
+        )
         for bins, line in zip(self._bins, lines.swapaxes(0, 1), strict=True):
             result[:, bins] += line * self._edges
         return result
@@ -116,11 +121,11 @@ class _Series:
 
     def _wide(self, phase: np.ndarray, count: int | None = None) -> np.ndarray:
         wide = fft.ifft(self._spectrum[:, self._bins[:count]] * self._edges)
-        return wide * self._turns(phase, count).conj()
+        return wide * self._phasors(phase, count).conj()
 
-    def _turns(self, phase: np.ndarray, count: int | None = None) -> np.ndarray:
+    def _phasors(self, phase: np.ndarray, count: int | None = None) -> np.ndarray:
         times, wide = self._wide_times, np.interp(self._wide_times, self.times, phase)
-        return _turns(self.orders[:count] * wide + self._misses[:count] * times)
+        return _phasors(self.orders[:count] * wide + self._bin_offsets[:count] * times)
 
 
 def _usable(sounding: Bool[np.ndarray, " hops"], points: int) -> Bool[np.ndarray, " points"]:
@@ -199,7 +204,7 @@ def measure_lines(
     envelopes = series.envelopes()
     weights = _weights(envelopes, usable)
     offset = _best_offset(envelopes, weights, series.times[1], _SEARCH_HZ * (4 if roughly else 1))
-    envelopes *= _turns(-2 * np.pi * offset * series.orders * series.times)
+    envelopes *= _phasors(-2 * np.pi * offset * series.orders * series.times)
     for _ in range(2):
         means, weights = _steady(envelopes, weights, usable)
     powers, variances = power(means[..., 0]), _chance(envelopes - means, weights)
@@ -219,22 +224,22 @@ def find_hum(excerpts: Sequence[Lines], music: float) -> Hum | None:
     if not excerpts:
         return None
     hz, powers, variances = (np.array(column) for column in zip(*excerpts, strict=True))
-    clearness = powers / variances
-    seen = clearness > _SURE
+    snr = powers / variances
+    seen = snr > _LEAST_SNR
     # A note comes and goes. Hum is there whenever the music is quiet enough to show it.
     ranked, count = np.sort(np.where(seen, powers, np.inf), axis=0), seen.sum(axis=0)
     middles = np.take_along_axis(ranked, np.array([count - 1, count]) // 2, axis=0)
     typical = np.where(count, middles.mean(axis=0), 0)  # the median where it is seen
-    missed = (variances * 2 * _SURE < typical) & (powers < typical / 6)
-    proof = np.sum(seen * np.minimum(clearness, 10 * _SURE), axis=0)
+    missed = (variances * 2 * _LEAST_SNR < typical) & (powers < typical / 6)
+    proof = np.sum(seen * np.minimum(snr, 10 * _LEAST_SNR), axis=0)
     lines = (proof > 0) & (missed.sum(axis=0) <= seen.sum(axis=0) / 3)
     lines &= seen.sum(axis=0) >= 0.02 * len(excerpts)
     # Among the higher harmonics are notes of the scale: the 7th, 14th and 21st of 50 Hz are an F
     # and its partials. So it takes three that no such note could explain.
     proof = np.max(proof * lines, axis=0)
-    orders = 1 + np.flatnonzero(proof > 2 * _SURE)
+    orders = 1 + np.flatnonzero(proof > 2 * _LEAST_SNR)
     is_series = len(orders) >= 3 and np.gcd.reduce(orders) <= 2
-    found = is_series or np.max(proof[:3]) > 4 * _SURE
+    found = is_series or np.max(proof[:3]) > 4 * _LEAST_SNR
     level = decibels(np.sum(typical * lines) / len(lines) / 2 / music)
     if not found:
         return None
@@ -291,7 +296,7 @@ def hum_spectrum(
         sure = _sure_part(means, 1 / own.sum(axis=-1, keepdims=True), ceilings[:count])
         pull = np.sum(2 * own * orders * np.imag(still * sure.conj()), axis=(0, 1))
         precision = np.sum(2 * own * orders**2 * power(sure), axis=(0, 1)).astype(float)
-        if np.minimum(precision, 1).sum() > _SURE:
+        if np.minimum(precision, 1).sum() > _LEAST_SNR:
             phase = _smoothed(phase + pull / (precision + TINY), precision, times[1])
     still = series.along(phase)
     means, weights = _steady(still, weights, usable)

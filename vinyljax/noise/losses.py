@@ -94,8 +94,8 @@ def _bass_cells(
     edges = np.rint(np.array(_BASS_HZ) * size / (share * rate)).astype(int)
     cells = np.add.reduceat(power(to_spectra(sounds, size)).mean(axis=1), edges, axis=2)[..., :-1]
     frames = np.linspace(5, len(sounding) - 6, cells.shape[1]).astype(int)
-    heard = blurred(1.0 - sounding, 5)[frames] == 0
-    return cells[:, heard] * (2 / size), excerpt.first_step + frames[heard] // STEP_FRAMES
+    not_silent = blurred(1.0 - sounding, 5)[frames] == 0
+    return cells[:, not_silent] * (2 / size), excerpt.first_step + frames[not_silent] // STEP_FRAMES
 
 
 def music_in_rumble(

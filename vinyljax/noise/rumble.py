@@ -27,11 +27,13 @@ def _steady_part(
     signal, size = fft.irfft(spectrum), frame_size(_FRAME_SECONDS, round(rate))
     spectra = to_spectra(np.pad(signal, (size, 2 * size)), size)
     centres = (np.arange(len(spectra)) - 1) * (size // 2) * len(sounding) // len(signal)
-    heard = scipy.ndimage.binary_erosion(np.r_[sounding, False][centres.clip(-1, len(sounding))])
-    if not heard.any():
+    not_silent = scipy.ndimage.binary_erosion(
+        np.r_[sounding, False][centres.clip(-1, len(sounding))]
+    )
+    if not not_silent.any():
         return np.zeros_like(spectrum)
     levels = blurred(blurred(power(spectra), 1), 2, axis=0)
-    floor = 2.5 * np.quantile(levels[heard], 0.2, axis=0)
+    floor = 2.5 * np.quantile(levels[not_silent], 0.2, axis=0)
     floor = np.minimum(floor, scipy.ndimage.median_filter(floor, 9, mode="nearest"))
     steady = from_spectra(spectra * np.minimum(1, floor / (levels + TINY)))
     return fft.rfft(steady[size : size + len(signal)])
@@ -79,6 +81,6 @@ def rumble_power(
     hz, common = np.arange(low.shape[1]) * rate / samples, low.mean(axis=0)
     under = low * ((hz > 2) & (hz < 20))
     parts = [under, common[None] * (hz >= 20), (low - common) * (hz >= 20)]
-    heard = sounding[np.arange(len(hz)) * len(sounding) // len(hz)]
-    swells = [blurred(power(fft.ifft(part)).mean(axis=0), 30)[heard] for part in parts]
+    not_silent = sounding[np.arange(len(hz)) * len(sounding) // len(hz)]
+    swells = [blurred(power(fft.ifft(part)).mean(axis=0), 30)[not_silent] for part in parts]
     return np.quantile(swells, 0.2, axis=1) * 3 * (len(hz) / samples) ** 2

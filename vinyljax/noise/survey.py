@@ -28,7 +28,7 @@ Audio = Float[np.ndarray, "_ channels"]
 # The walls hardly change along a side. So after the first few excerpts they are compared only now
 # and then, and wherever the music is softest yet.
 _FIRST_EXCERPTS, _THEN_EVERY = 4, 8
-_LULL_STEPS = 4
+_SOFTEST_STEPS = 4
 
 
 class Survey:
@@ -68,8 +68,11 @@ class Survey:
         self, audio: Float[np.ndarray, "channels samples"], core: slice, by_frame: np.ndarray
     ) -> None:
         spectra = calm_spectra(audio[:, core], self._rate)
-        heard, first_step = background(spectra, self._rate), len(self._backgrounds) * EXCERPT_STEPS
-        self._backgrounds.append(heard)
+        measured, first_step = (
+            background(spectra, self._rate),
+            len(self._backgrounds) * EXCERPT_STEPS,
+        )
+        self._backgrounds.append(measured)
         sounding, energies = by_frame.sum(axis=0) > 0, by_frame.sum(axis=1, dtype=float)
         if not sounding.any():
             return
@@ -78,11 +81,13 @@ class Survey:
         self._samples += samples
         self._excerpts += 1
         self._limits.watch(audio)
-        loudness = self._bands.loudness(heard.lateral + heard.vertical)
+        loudness = self._bands.loudness(measured.lateral + measured.vertical)
         loudness = loudness[loudness > 0]
-        lull = runs_of(loudness, _LULL_STEPS).mean(axis=-1).min() if len(loudness) else np.inf
-        if len(loudness) >= _LULL_STEPS or self._excerpts == 1:
-            self._kept.offer(Excerpt(audio, self._rate, first_step, sounding, lull))
+        softest_power = (
+            runs_of(loudness, _SOFTEST_STEPS).mean(axis=-1).min() if len(loudness) else np.inf
+        )
+        if len(loudness) >= _SOFTEST_STEPS or self._excerpts == 1:
+            self._kept.offer(Excerpt(audio, self._rate, first_step, sounding, softest_power))
         is_due = self._excerpts <= _FIRST_EXCERPTS or self._excerpts % _THEN_EVERY == 0
         if len(audio) == 2 and (is_due or energies.mean() / samples <= self._softest / 2):
             self._softest = min(self._softest, energies.mean() / samples)
@@ -94,21 +99,23 @@ class Survey:
         if not self._samples:
             return SteadyNoise(decibels(TINY), None, None, None, None, clipped=0.0)
         music, rate = max(self._energies.mean() / self._samples, TINY), self._rate
-        heard = Background(*map(np.concatenate, zip(*self._backgrounds, strict=True)))
-        excerpts, groove = self._kept.softest_first(), find_groove(heard, self._bands)
-        played = needle_down(heard, self._bands, groove)
-        side = Side(music, self._samples / rate, played, like_groove(heard, self._bands, groove))
+        measured = Background(*map(np.concatenate, zip(*self._backgrounds, strict=True)))
+        excerpts, groove = self._kept.softest_first(), find_groove(measured, self._bands)
+        played = needle_down(measured, self._bands, groove)
+        side = Side(music, self._samples / rate, played, like_groove(measured, self._bands, groove))
         hum, lines = find_lines(excerpts, side, self._hum_hz)
         walls = None if self._products is None else fit_walls(self._products, rate)
         live = live_channel(self._energies)
         rumble, in_rumble = _rumble(excerpts, walls if live is None else None, groove, music)
-        levels = heard.lateral + heard.vertical
+        levels = measured.lateral + measured.vertical
         empty = levels[groove] if groove else None
         clipped = self._limits.clipped / (self._samples * len(self._energies))
         return SteadyNoise(
             music=decibels(music),
             hum=hum,
-            hiss=learn_hiss(heard, rate, music, [*filter(None, [hum, *lines])], groove, self._span),
+            hiss=learn_hiss(
+                measured, rate, music, [*filter(None, [hum, *lines])], groove, self._span
+            ),
             rumble=rumble,
             walls=walls,
             lines=lines,

@@ -41,7 +41,7 @@ def wall_products(
     )
 
 
-def _turns(
+def _delay_phasors(
     delays: np.ndarray, hz: Float[np.ndarray, " bins"]
 ) -> Complex[np.ndarray, "delays bins"]:
     return np.exp(-2j * np.pi * np.outer(delays, hz))
@@ -64,18 +64,23 @@ def fit_walls(products: Complex[np.ndarray, "2 3 bins"], rate: int) -> Walls | N
     left, right = left.real + TINY, right.real + TINY
     if np.sum(left + right) < 1e6 * TINY:
         return None
-    alike = np.minimum(power(cross) / (left * right), 0.999)
-    trust = alike / (1 - alike) + TINY
+    coherence = np.minimum(power(cross) / (left * right), 0.999)
+    bin_weights = coherence / (1 - coherence) + TINY
     delays = np.linspace(-_MOST_DELAY, _MOST_DELAY, _COARSE * _FINE)
     # Each delay is a coarse one plus a fine one, which spares most of the exponentials.
-    coarse, fine = (_turns(some, hz) for some in (delays[::_FINE], delays[:_FINE] - delays[0]))
-    fits = np.real(coarse * trust * np.exp(1j * np.angle(cross)) @ fine.T).ravel()
+    coarse, fine = (
+        _delay_phasors(some, hz) for some in (delays[::_FINE], delays[:_FINE] - delays[0])
+    )
+    fits = np.real(coarse * bin_weights * np.exp(1j * np.angle(cross)) @ fine.T).ravel()
     best = np.abs(fits).argmax()
-    sign, balance = np.sign(fits[best]), np.exp(np.average(np.log(right / left), weights=trust))
+    sign, balance = (
+        np.sign(fits[best]),
+        np.exp(np.average(np.log(right / left), weights=bin_weights)),
+    )
 
     # In each part of the spectrum, the share of the music that matching leaves between the walls.
     mean = (products[:, 0].real + products[:, 1].real / balance) / 2
-    shared = sign * np.real(products[:, 2] * _turns(delays[best], hz)[0]) / np.sqrt(balance)
+    shared = sign * np.real(products[:, 2] * _delay_phasors(delays[best], hz)[0]) / np.sqrt(balance)
     sides, mids = (mean - shared) / 2, (mean + shared) / 2
     side, mid = (blurred(loud - soft, 2) for loud, soft in (sides, mids))
     musical = mid > blurred(mids[1], 2) / 2

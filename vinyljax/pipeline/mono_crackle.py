@@ -68,9 +68,9 @@ def _rise_with_music(mids: Spectra, sides: Spectra, rate: int) -> float:
 
 def _without_leak(mids: Spectra, sides: Spectra) -> Spectra:
     """The side, less the music that an uneven match of the walls leaves in it."""
-    trust = 1 / (power(sides).sum(axis=0) + TINY)  # or rumble would set the gain far above it
+    bin_weights = 1 / (power(sides).sum(axis=0) + TINY)  # or rumble would set the gain far above it
     shared, whole = (
-        blurred(trust * x.sum(axis=0), _LEAK_BINS) for x in (sides * mids.conj(), power(mids))
+        blurred(bin_weights * x.sum(axis=0), _LEAK_BINS) for x in (sides * mids.conj(), power(mids))
     )
     return sides - shared / (whole + TINY) * mids
 
@@ -88,8 +88,8 @@ def _unshared(audio: Channels, walls: Walls, rate: int, listed: float) -> Channe
     share = min(np.interp(rise, _RISES_DB, (1, 0)), np.interp(excess, _EXCESSES_DB, (1, 0)))
     if not share:
         return np.zeros_like(audio)
-    leaning = to_spectra(noise_in_mid(mids, sides, rate), 2 * frame)
-    noise = on_the_walls(leaning, sides * above(hz, _LOWEST_HZ), walls, rate) * np.float32(share)
+    mid_noise = to_spectra(noise_in_mid(mids, sides, rate), 2 * frame)
+    noise = on_the_walls(mid_noise, sides * above(hz, _LOWEST_HZ), walls, rate) * np.float32(share)
     for start, end in silences_in(audio, rate):
         noise[:, start:end] = 0
     return noise
