@@ -119,7 +119,7 @@ def evaluate_audio(
         )
     _check_labels(labels)
     mesh, count = Mesh(np.array(devices or jax.local_devices()), ("excerpts",)), len(labels)
-    size = mesh.size * max(1, at_once or excerpts_at_once())
+    size = mesh.size * max(1, at_once or excerpts_at_once(on_a_cpu=1))
 
     def chunk(first: int) -> Tally:
         rows = (first + np.arange(size)) % count
