@@ -148,3 +148,9 @@ def test_the_watch_passes_blocks_on_and_finds_the_same_wow():
     watch = WowWatch(RATE)
     assert all(a is b for a, b in zip(watch.watch(blocks), blocks, strict=True))
     assert (watch.result().hz, watch.result().depth) == pytest.approx((0.75, 0.005), rel=0.05)
+
+
+@pytest.mark.parametrize("frames", [1, 500])
+def test_partials_that_never_move_have_no_wow(frames):
+    glides = Glides(np.arange(frames) * HOP_SECONDS, np.zeros((frames, 1)), np.ones((frames, 1)))
+    assert find_sway(glides) is None

@@ -24,6 +24,7 @@ _SEARCH_SECONDS = 36.0  # over which a turntable keeps its phase
 _FOLLOW_SECONDS = (8, 16, 32, 64)
 _ROUNDS, _MOST_CREEP = 8, 0.02  # radians a second, in one round
 _LEAST_STANDOUT, _FEWEST_TURNS, _LEAST_SHARE_FITTED = 12, 6, 0.75
+_FRAMES_IN_A_TURN = 4  # the fewest with a partial, for the turn to count
 
 
 class Sway(NamedTuple):
@@ -57,7 +58,7 @@ def steadied(blocks: Iterable[Block], rate: int, sway: Sway) -> Iterator[Block]:
 def find_sway(glides: Glides, speeds: Sequence[float] = TURNTABLE_RPM) -> Sway | None:
     """`speeds` are those at which the turntable may have been set to run, in rpm."""
     glides = Glides(*(column[np.isfinite(glides.error[:, 0])] for column in glides))
-    if not len(glides.time):
+    if len(glides.time) < _FEWEST_TURNS * _FRAMES_IN_A_TURN:
         return None
     hz, standout = _turn_rate(glides, speeds)
     if standout < _LEAST_STANDOUT:
@@ -82,7 +83,7 @@ def _turns_fitted(glides: Glides, sway: Sway) -> Bool[np.ndarray, " turns"]:
         for expected in (0, _slopes(sway, glides.time))
     )
     turn = (glides.time * sway.hz).astype(int)
-    return np.bincount(turn, steady - swaying)[np.bincount(turn) > 3] > 0
+    return np.bincount(turn, steady - swaying)[np.bincount(turn) >= _FRAMES_IN_A_TURN] > 0
 
 
 def _turn_rate(glides: Glides, speeds: Sequence[float]) -> tuple[float, float]:
@@ -95,7 +96,7 @@ def _turn_rate(glides: Glides, speeds: Sequence[float]) -> tuple[float, float]:
     power = (abs(fft.rfft(series.reshape(-1, length), 8 * length)) ** 2).sum(axis=0)
     hz = fft.rfftfreq(8 * length, HOP_SECONDS)
     near = np.any([abs(hz * 60 / rpm - 1) <= _OFF_SPEED for rpm in speeds], axis=0)
-    best = np.argmax(power * near)
+    best = np.argmax(np.where(near, power, -1))
     others = abs(np.log(hz[1:] / hz[best])) < 0.7
     return float(hz[best]), float(power[best] / (np.median(power[1:][others]) + 1e-12))
 
