@@ -83,7 +83,7 @@ def _bin_hz(excerpt: Excerpt) -> float:
 def _stretches(excerpt: Excerpt, played: Bool[np.ndarray, " steps"]) -> Stretches:
     """The spectrum of each 1.4 s that has the needle down. A line's bins sum to its own power."""
     frames = excerpt.audio.reshape(len(excerpt.audio), _FRAMES, -1)
-    size, usable = frames.shape[-1], excerpt.sounding_in(played).reshape(_FRAMES, -1).all(axis=1)
+    size, usable = frames.shape[-1], excerpt.sounding_in(played).reshape(_FRAMES, -1).min(axis=1)
     taper = np.sin(np.linspace(0, np.pi, size, False, dtype=np.float32)) ** 2
     top = int(min(_TOP_HZ / excerpt.rate, 0.48) * size)
     powers = power(fft.rfft(frames * taper)[..., :top]).mean(axis=0) * (16 / 3 / size**2)
@@ -152,15 +152,17 @@ def _may_be_a_note(hz: float, level: float | None, is_alone: bool, seconds: floa
     return cents < _CENTS_UNDER_MUSIC or seconds < shortest
 
 
-def _held_down(line: Hum, lowest: Float[np.ndarray, " bins"], bin_hz: float) -> Hum | None:
+def _held_down(
+    line: Hum, lowest: Float[np.ndarray, " bins"], bin_hz: float, chief: int
+) -> Hum | None:
     """The line with each harmonic held near its least power, so that no note passes for it.
 
-    None if its strongest harmonic is such a note.
+    None if the harmonic at the index `chief` is such a note.
     """
     at = np.rint(np.arange(1, len(line.harmonics) + 1) * line.hz / bin_hz).astype(int)
     least = 2 * lowest.take(at[:, None] + np.arange(-2, 3), mode="clip").sum(axis=1)
     ceilings = np.minimum(line.harmonics, 10 * np.log10(least + TINY) + _MOST_FALL_DB)
-    if ceilings[np.argmax(line.harmonics)] < max(line.harmonics):
+    if ceilings[chief] < line.harmonics[chief]:
         return None
     return line._replace(harmonics=tuple(ceilings.round(1).tolist()))
 
@@ -171,7 +173,7 @@ def _as_in_the_groove(
     """Measure it again where no note has a say. If it is too faint for that, only hold it down."""
     empty = [replace(one, sounding=one.sounding_in(side.empty)) for one in excerpts]
     again = _series_near(empty, hum.hz, side.music, roughly=False)
-    return again or _held_down(hum, lowest, _bin_hz(excerpts[0]))
+    return again or _held_down(hum, lowest, _bin_hz(excerpts[0]), int(np.argmax(hum.harmonics)))
 
 
 def _other_lines(
@@ -186,7 +188,7 @@ def _other_lines(
             yield line
     # The music has stopped if a stretch holds little but what is always there.
     rest = np.maximum(stretches - 2 * lowest, 0)[:, round(_LOWEST_NOTE_HZ / bin_hz) :].sum(axis=1)
-    is_alone = side.empty.any() or decibels(rest.min() / side.music) < _ALONE_DB
+    is_alone = bool(side.empty.any()) or decibels(rest.min() / side.music) < _ALONE_DB
     tried: list[float] = []
     for hz in sorted(set(peaks).difference(clock)):
         if len(tried) == _MOST_SERIES or any(_is_multiple(hz, one, _PEAK_ERROR) for one in tried):
@@ -202,7 +204,7 @@ def _other_lines(
             )
         tried.append(line.hz if line else hz)
         if line and not _may_be_a_note(line.hz, line.level, is_alone, side.seconds):
-            yield from filter(None, [_held_down(line, lowest, bin_hz)])
+            yield from filter(None, [_held_down(line, lowest, bin_hz, chief=0)])
 
 
 def _lines_in(
