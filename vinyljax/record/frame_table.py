@@ -24,7 +24,9 @@ COLUMNS = (
     *("mark", "click", "burst", "crackle", "thump"),  # the log odds at the frame's surest step
     *("extent", "burst_extent", "impulses", "impulses_in_both_halves"),
     *("share", "treble_share"),  # of the frame's energy that is damage
-    *("standing", "treble_standing"),  # how far its largest flaw tops those of the frames around
+    # How far its largest flaw tops those of the frames around.
+    *("standing", "treble_standing", "spike_standing", "bright_standing"),
+    *("length", "tone"),  # of the damage, where that is marked
 )
 _AROUND_FRAMES = 12
 
@@ -71,12 +73,16 @@ def frame_columns(
     chance = _largest(marks.reshape(2, -1, STEP // MARK), -1)
     click, crackle = chance * kinds[Kind.CLICK], chance * kinds[Kind.CRACKLE]
     burst = chance - click - crackle
-    powers = [pooled(x**2, STEP) for x in (damage, jnp.diff(damage, prepend=0.0), sound)]
-    treble = pooled(jnp.diff(sound, prepend=0.0) ** 2, STEP)
+    slope = jnp.diff(damage, prepend=0.0)
+    powers = [pooled(x**2, STEP) for x in (damage, slope, sound, jnp.diff(sound, prepend=0.0))]
+    # Crackle is alike all along, so a flaw can stand out by its size, its spike or its brightness.
+    spike = jnp.sqrt(pooled(damage**4, STEP) + 1e-18)
+    bright = (powers[1] - 2 * powers[0]).clip(0) + 0.03 * powers[0]
 
     chances = {"mark": chance, "click": click, "burst": burst, "crackle": crackle, "thump": thump}
-    strongest = _largest(_by_frame(jnp.stack([*chances.values(), *powers[:2]]), _largest), 0)
-    halves = _by_frame(jnp.stack([_peaks(chance), chance, burst, *powers, treble]), jnp.sum)
+    steps = jnp.stack([*chances.values(), *powers[:2], spike, bright])
+    strongest = _largest(_by_frame(steps, _largest), 0)
+    halves = _by_frame(jnp.stack([_peaks(chance), chance, burst, *powers]), jnp.sum)
     impulses, extent, burst_extent, taken, taken_treble, whole, whole_treble = halves.sum(axis=0)
     sizes = jnp.log(strongest[len(chances) :] + 1e-9)
     around = (1,) * (2 * _AROUND_FRAMES + 1)
@@ -91,6 +97,10 @@ def frame_columns(
         "treble_share": jnp.log(1e-5 + taken_treble / (whole_treble + 1e-8)),
         "standing": standing[0],
         "treble_standing": standing[1],
+        "spike_standing": standing[2],
+        "bright_standing": standing[3],
+        "length": strongest[0] * (jnp.log(taken + 1e-9) - sizes[2] + 2),
+        "tone": strongest[0] * jnp.log(1 + 30 * taken_treble / (taken + 1e-9)),
         "live": jnp.float32(whole > 0),
     }
     return {name: _largest(values, 0) for name, values in columns.items()}
