@@ -1,4 +1,4 @@
-"""The real-click test of docs/benchmarks.md: clicks cut from surface noise, added to known music.
+"""The real-click test of docs/models.md: clicks cut from surface noise, added to known music.
 
 The same construction over the wear model's surfaces and the validation music gives sets that
 settings may be chosen on. The real surfaces and the test music only ever score.

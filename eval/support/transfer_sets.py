@@ -1,4 +1,4 @@
-"""The transfer test of docs/benchmarks.md: whole real grooves added to stereo music."""
+"""The transfer test of docs/models.md: whole real grooves added to stereo music."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The five recipes of the procedural benchmark. They are fixed: docs/benchmarks.md defines them.
+"""The five recipes of the procedural benchmark. They are fixed: docs/models.md defines them.
 
 A level is the event's peak in dB relative to the excerpt's RMS.
 """

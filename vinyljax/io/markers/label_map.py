@@ -141,7 +141,7 @@ def _events_of_bare_regimes(
         inside = labelled[(labelled["end"] > start) & (labelled["start"] < end)]
         crackles = meaning.name in ("dense", "mixed")
         if not (Kind.CRACKLE in inside["kind"] if crackles else len(inside)):
-            found = search.under(label)
+            found = search.under(label, needed=not crackles)  # crackle is repaired throughout
             tables.append(found[~overlapped(event_spans(found), event_spans(inside))])
     return np.concatenate(tables)
 

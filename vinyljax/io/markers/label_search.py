@@ -38,8 +38,8 @@ class Search:
         table = self._locate().events.table if self._locate else np.zeros(0, EVENT_DTYPE)
         return _missed_by(self._base, table) if self._base else table
 
-    def under(self, label: Label, channel: float = ALL_CHANNELS) -> np.ndarray:
-        """The events in the label. A stretch with none gets a warning: it changes nothing."""
+    def under(self, label: Label, channel: float = ALL_CHANNELS, needed: bool = True) -> np.ndarray:
+        """The events in the label. If they are `needed`, a stretch with none gets a warning."""
         reach = _POINT_REACH_SECONDS if label.start == label.end else 0
         start, end = (label.start - reach) * self._rate, (label.end + reach) * self._rate
         table = self._detected
@@ -47,7 +47,7 @@ class Search:
         if channel != ALL_CHANNELS:
             found = found[np.isin(found["channel"], (channel, ALL_CHANNELS))]
             found["channel"] = channel
-        if not len(found) and not reach:
+        if needed and not len(found) and not reach:
             self._warn(
                 f"line {label.line}: no {'further ' if self._base else ''}flaw is located under "
                 "this label, so it repairs nothing; label each flaw by itself, closely"
