@@ -15,13 +15,22 @@ def shared_audio():
 
 @pytest.fixture(scope="session", autouse=True)
 def _compile_once(tmp_path_factory):
-    """Each worker, and each module that clears JAX's caches, would compile the same programs."""
+    """Each worker, and each module that clears JAX's caches, would compile the same programs.
+
+    And where Python keeps no bytecode, each process that a test starts would compile its imports.
+    """
     import jax
 
     own = tmp_path_factory.getbasetemp()
     shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     if not jax.config.jax_compilation_cache_dir:
         jax.config.update("jax_compilation_cache_dir", str(shared / "compiled"))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    with pytest.MonkeyPatch.context() as patch:
+        if not Path(jax.__spec__.cached).exists():
+            patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+            patch.setenv("PYTHONPYCACHEPREFIX", str(shared / "bytecode"))
+        yield
 
 
 @pytest.fixture(scope="module")

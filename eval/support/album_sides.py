@@ -71,7 +71,7 @@ def _track(piece: Stereo, rng: np.random.Generator) -> Stereo:
     """A piece's opening or its middle, faded out; or its close, which ends as it was written."""
     length = min(_samples(rng.uniform(*_TRACK_SECONDS)), len(piece))
     room = len(piece) - length
-    start = rng.choice([0, rng.integers(room + 1), room])
+    start = rng.choice([0, int(rng.integers(room + 1)), room])
     track = piece[start : start + length].copy()
     track *= _MUSIC_RMS * 10 ** (rng.uniform(-3, 3) / 20) / _rms(track)
     track[: _samples(0.02)] *= np.linspace(0, 1, _samples(0.02))[:, None]

@@ -1,9 +1,13 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from sklearn.metrics import confusion_matrix, f1_score
 
 from eval.experiments.claims import verdict
 from eval.experiments.measures import summed_by
+from eval.experiments.page import render_page
 from eval.experiments.systems import likelihood_costs, without_lone_frames
 from eval.support.overlap import label_f1
 from vinyljax.degradation.truth import regimes_of
@@ -41,3 +45,9 @@ def test_overlap_scores_agree_with_scikit_learn():
     impulsive = f1_score(truth[:, :2].any(1), found[:, :2].any(1))
     assert label_f1(counts, "impulsive") == pytest.approx(impulsive)
     assert label_f1(counts, "dense") == pytest.approx(f1_score(truth[:, 2], found[:, 2]))
+
+
+def test_the_committed_page_is_what_its_results_give():
+    docs = Path(__file__).parents[2] / "docs"
+    results = json.loads((docs / "results/results.json").read_bytes())
+    assert render_page(results) == (docs / "results.md").read_text("utf-8")
