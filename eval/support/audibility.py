@@ -34,5 +34,5 @@ def hiss_dips(audio: Audio, rate: int) -> float:
     hertz, _, power = signal.spectrogram(audio.T, rate, "hann", size, size // 2)
     bands = np.add.reduceat(power, np.searchsorted(hertz, _HISS_EDGES_HZ), axis=1)[:, :-1]
     levels = 10 * np.log10(bands + 1e-30)
-    usual = ndimage.median_filter(levels, round(1 / _DIP_SECONDS), axes=-1)
+    usual = ndimage.median_filter(levels, (1, 1, round(1 / _DIP_SECONDS)))
     return float(np.percentile(usual - levels, 95, axis=-1).mean())

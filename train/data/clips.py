@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import soxr
 from jaxtyping import Bool, Float
 from scipy import signal
 
@@ -13,13 +14,14 @@ from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE, Form
 from vinyljax.spans import event_spans, span_mask
 
-__all__ = ["Clip", "lay_over", "music_for", "with_a_gap"]
+__all__ = ["Clip", "lay_over", "music_for", "through_a_file", "with_a_gap"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 
 # By the flaws' source: harm comes easiest to sharp music on a quiet groove.
 _SHARP = {"none": 0.75, "good_copy": 0.75, "groove": 0.5}
 _SHARP_OTHERWISE = 0.3
+_OTHER_RATES = (8000, 8000, 11025, 16000, 22050, 22050, 32000, 48000, 48000, 48000)
 
 
 class Clip(NamedTuple):
@@ -70,6 +72,14 @@ def with_a_gap(clip: Clip, rng: np.random.Generator) -> Clip:
         return clip
     limit = log_uniform(rng, 3800, 22000)
     sound, damage = (band_limited(x, limit, 0.08) for x in clip[:2])
+    return Clip(sound, damage, clip.events)
+
+
+def through_a_file(clip: Clip, rng: np.random.Generator) -> Clip:
+    """Stored at another rate, which leaves the top of the band quite empty."""
+    rate, both = rng.choice(_OTHER_RATES), np.pad(np.hstack(clip[:2]), ((0, 16), (0, 0)))
+    both = soxr.resample(soxr.resample(both, SAMPLE_RATE, rate), rate, SAMPLE_RATE)
+    sound, damage = np.split(both[: len(clip.sound)], 2, axis=1)
     return Clip(sound, damage, clip.events)
 
 

@@ -57,6 +57,7 @@ class FlawMix:
     glitches: float = 0.03
     scrape: float = 0.0  # one that may outlast the clip
     labelled: float = 0.0  # bursts that could be music, and that only a label gives away
+    heavy: float = 0.0  # crackle so thick that its impulses run together, as on a worn 78
 
 
 class Flaws(NamedTuple):
@@ -100,8 +101,14 @@ def _loud_wear(rng: np.random.Generator) -> Wear:
     return wear._replace(**rate)
 
 
+def _heavy_wear(rng: np.random.Generator) -> Wear:
+    crackle = {"crackle_rate": log_uniform(rng, 300, 3000), "crackle_level": rng.uniform(-20, -2)}
+    return draw_wear(rng)._replace(**crackle, crackle_tail=0.0, scratch_rate=0.0, pop_rate=0.2)
+
+
 def _worn(source: str, samples: int, rng: np.random.Generator) -> Flaws:
-    wear = {"wear": draw_wear, "good_copy": draw_good_copy, "loud": _loud_wear}[source](rng)
+    draws = {"good_copy": draw_good_copy, "loud": _loud_wear, "heavy": _heavy_wear}
+    wear = draws.get(source, draw_wear)(rng)
     if samples > 2 * SAMPLE_RATE:  # these rates are meant to put a flaw in every short clip
         wear = wear._replace(**{n: getattr(wear, n) / 4 for n in _LOUD_RATES if source == "loud"})
     if wear.walls[0] and rng.random() < 0.15:  # most flaws on both walls alike, as music is

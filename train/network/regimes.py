@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from train.data.benchmark import Benchmark
-from train.data.clips import lay_over, music_for
+from train.data.clips import lay_over, music_for, through_a_file
 from train.data.flaws import draw_flaws
 from train.data.grooves import Groove
 from train.data.library import Library, load_library
@@ -72,7 +72,8 @@ def excerpt_sets(
     def worn(library: Library, *seed: int) -> Excerpt:
         rng = np.random.default_rng([config.seed, *seed])
         flaws = draw_flaws(grooves, sizes.flaws, EXCERPT_SAMPLES, rng)
-        sound, damage, events = lay_over(music_for(flaws, library, rng), flaws, rng)
+        clip = lay_over(music_for(flaws, library, rng), flaws, rng)
+        sound, damage, events = through_a_file(clip, rng) if rng.random() < 0.2 else clip
         walls = zip((sound - damage).T, sound.T, map(_unnamed, events), strict=True)
         return Excerpt(sound, [name_flaws(*wall) for wall in walls], False)
 

@@ -34,6 +34,7 @@ __all__ = [
 Sound = Float[Array, "2 samples"]
 
 _USUAL_STEPS = 32
+_FAINTEST = 3e-7  # of the sound's power: damage 65 dB down is not worth an event
 _RIVALS = 0.15  # damage with this share of the music's power has a mark of one half
 
 
@@ -98,7 +99,8 @@ def _marks(sound: Sound, damage: Sound, output: Output) -> Float[Array, "2 marks
     music = smoothed(pooled((sound - damage) ** 2, _USUAL_STEPS * STEP), (1, 2, 1), -1)
     large = taken / (taken + _RIVALS * repeated(music, _USUAL_STEPS) + 1e-4)
     outside_thumps = large * jax.nn.sigmoid(-2 * output.thumps)
-    return jnp.maximum(jax.nn.sigmoid(output.marks), repeated(outside_thumps, STEP // MARK))
+    marks = jnp.maximum(jax.nn.sigmoid(output.marks), repeated(outside_thumps, STEP // MARK))
+    return marks * repeated(taken / (taken + _FAINTEST), STEP // MARK)
 
 
 @disk_cached_jit

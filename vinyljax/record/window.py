@@ -49,7 +49,10 @@ def estimate_window(
     boldness: float = 0.0,
     second_pass: bool = True,
 ) -> Estimate:
-    """As NumPy arrays. A loud flaw bends the spectrum that whitens it, so it gets a second pass."""
+    """As NumPy arrays. A loud flaw bends the spectrum that whitens it, so it gets a second pass.
+
+    So does a window in which damage is `named`.
+    """
     samples, channels = window.shape
     named = np.zeros((channels, samples // STEP), bool) if named is None else named
 
@@ -62,7 +65,8 @@ def estimate_window(
         first = run(sound, np.zeros_like(sound))
         taken = np.asarray(first.damage)
         energy, whole = (block_energies(x[:, _OWN]) for x in (taken, sound))
-        if not second_pass or (energy <= _MUCH * whole.clip(whole.mean())).all():
+        is_loud = (energy > _MUCH * whole.clip(whole.mean())).any()
+        if not (second_pass and (is_loud or named[pair].any())):
             return first
         return first._replace(damage=taken + run(sound - taken, taken).damage)
 
