@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float, Real
 from numpy.typing import ArrayLike
 
+from vinyljax.album.wow_watch import WowWatch
 from vinyljax.damage import DamageMap
 from vinyljax.detection.kept import Kept
 from vinyljax.detection.loading import Model, load_model
@@ -97,11 +98,11 @@ def _detect(
     progress: Callable[[float], object] | None,
     **options: Any,
 ) -> DamageMap:
-    survey = Survey(rate)
+    survey, wow = Survey(rate), WowWatch(rate)
     damage = detect_blocks(
-        survey.watch(_blocks(columns, progress)), rate, columns.shape[1], **options
+        wow.watch(survey.watch(_blocks(columns, progress))), rate, columns.shape[1], **options
     )
-    return replace(damage, noise=survey.result())
+    return replace(damage, noise=survey.result(), wow=wow.result())
 
 
 @one_blas_thread()

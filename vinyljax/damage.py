@@ -27,6 +27,7 @@ __all__ = [
     "Source",
     "SteadyNoise",
     "Walls",
+    "Wow",
     "segment_columns",
 ]
 
@@ -182,6 +183,13 @@ class SteadyNoise(NamedTuple):
         return self.clipped is not None
 
 
+class Wow(NamedTuple):
+    """A sway of pitch once a turn."""
+
+    rpm: float
+    depth: float  # the peak change of speed, as a share
+
+
 @dataclass(frozen=True)
 class DamageMap:
     """Segments cover the recording with no gap.
@@ -198,6 +206,7 @@ class DamageMap:
     sensitivity: str | None = None
     noise: SteadyNoise | None = None  # None in a map made from labels, or by vinyljax 0.1.0
     auto: str | None = None  # the flags that --auto came to, for the repair made with this map
+    wow: Wow | None = None  # None if there is none, or if it was not measured
 
     def seconds_by_regime(self) -> dict[str, float]:
         """How long the recording spends in each of the five regimes."""

@@ -147,7 +147,7 @@ def test_the_watch_passes_blocks_on_and_finds_the_same_wow():
     blocks = np.array_split(played(tune(1, 30), 1 + 0.005 * np.cos(2 * np.pi * 0.75 * time)), 11)
     watch = WowWatch(RATE)
     assert all(a is b for a, b in zip(watch.watch(blocks), blocks, strict=True))
-    assert (watch.result().hz, watch.result().depth) == pytest.approx((0.75, 0.005), rel=0.05)
+    assert watch.result() == pytest.approx((45, 0.005), rel=0.05)
 
 
 @pytest.mark.parametrize("frames", [1, 500])

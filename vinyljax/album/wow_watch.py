@@ -6,7 +6,8 @@ import numpy as np
 
 from vinyljax.album.filtering import Block
 from vinyljax.album.glides import EXCERPT_SECONDS, Glides, excerpt_glides, joined
-from vinyljax.album.wow import Sway, find_sway
+from vinyljax.album.wow import find_sway
+from vinyljax.damage import Wow
 
 __all__ = ["WowWatch"]
 
@@ -41,5 +42,6 @@ class WowWatch:
         pieces.clear()
         self._glides.append(excerpt_glides(sound, self._rate, number * EXCERPT_SECONDS))
 
-    def result(self) -> Sway | None:
-        return find_sway(joined(self._glides)) if self._glides else None
+    def result(self) -> Wow | None:
+        sway = find_sway(joined(self._glides)) if self._glides else None
+        return Wow(round(60 * float(sway.hz), 2), round(sway.depth, 5)) if sway else None

@@ -81,15 +81,17 @@ class Passes:
         self._kept = Kept() if self.settings.repair or self.settings.report else None
 
     def detect(self, sensitivity: str | None = None) -> DamageMap:
+        from vinyljax.album.wow_watch import WowWatch
         from vinyljax.noise.survey import Survey
 
         reader, survey = self.reader, Survey(self.reader.sample_rate)
         settings = self.settings._replace(sensitivity=sensitivity or self.settings.sensitivity)
-        blocks = survey.watch(self._tracked())
+        wow = WowWatch(reader.sample_rate)
+        blocks = wow.watch(survey.watch(self._tracked()))
         damage = _detect(
             settings, blocks, reader.sample_rate, reader.channels, self.job.name, self._kept
         )
-        return self._with_keep(replace(damage, noise=survey.result()))
+        return self._with_keep(replace(damage, noise=survey.result(), wow=wow.result()))
 
     def load(self, path: Path) -> DamageMap:
         reader = self.reader

@@ -7,9 +7,10 @@ from vinyljax.damage import DamageMap, Hum, SteadyNoise
 from vinyljax.noise.choice import audible_lines, suggested
 from vinyljax.noise.settings import STAGES, Cleanup
 
-__all__ = ["suggestions", "without_followed"]
+__all__ = ["suggestions", "without_followed", "wow_advice"]
 
 _WHINE_HZ, _BUZZ_HZ = 500, 3000
+_AUDIBLE_WOW = 0.0015
 _LEAST_CLIPPED = 1e-4  # a few loud pops may clip in any transfer
 
 
@@ -64,6 +65,13 @@ def suggestions(damage: DamageMap) -> list[str]:
             "and is not repaired; record it again at a lower level.",
         )
     return sentences
+
+
+def wow_advice(damage: DamageMap) -> list[str]:
+    if damage.wow is None or damage.wow.depth < _AUDIBLE_WOW:
+        return []
+    rpm, depth = damage.wow
+    return [f"Wow of {100 * depth:.2g}%, once a turn at {rpm:.0f} rpm: try --wow with album."]
 
 
 def without_followed(verdict: str, cleanup: Cleanup) -> str:

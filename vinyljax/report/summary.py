@@ -8,7 +8,7 @@ import numpy as np
 from vinyljax.damage import DamageMap
 from vinyljax.io.timecodes import format_time
 from vinyljax.regimes import KIND_NAMES
-from vinyljax.report.advice import suggestions
+from vinyljax.report.advice import suggestions, wow_advice
 from vinyljax.report.scratches import Scratch, find_scratches
 from vinyljax.report.severity import severity
 
@@ -41,6 +41,8 @@ def summarise(damage: DamageMap, scratches: Sequence[Scratch] | None = None) -> 
     score, grade = severity(damage, shares)
     scratches = find_scratches(damage.events) if scratches is None else scratches
     grade, *findings = _findings(grade if score or any(totals) else None, shares, counts)
+    if wow := wow_advice(damage):
+        grade, findings = "Off centre." if grade == "Clean." else grade, [*findings, *wow]
     return Summary(
         seconds=seconds,
         shares={regime: round(share, 6) for regime, share in shares.items()},

@@ -71,6 +71,8 @@ def _head(damage: DamageMap) -> str:
     }
     if damage.auto is not None:
         fields["auto"] = damage.auto
+    if damage.wow:
+        fields["wow"] = damage.wow._asdict()
     if damage.noise:
         fields["noise"] = _as_objects(damage.noise)
     return "{\n" + "".join(f' "{name}": {_json(value)},\n' for name, value in fields.items())
@@ -79,7 +81,7 @@ def _head(damage: DamageMap) -> str:
 def _version(damage: DamageMap) -> int:
     """The lowest that holds the map, so that older releases read what they can."""
     noise = damage.noise
-    if damage.auto is not None or (noise and noise != SteadyNoise(*noise[:5])):
+    if damage.auto is not None or damage.wow or (noise and noise != SteadyNoise(*noise[:5])):
         return VERSION
     return 2 if noise else 1
 

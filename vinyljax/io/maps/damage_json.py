@@ -21,6 +21,7 @@ from vinyljax.damage import (
     Source,
     SteadyNoise,
     Walls,
+    Wow,
 )
 from vinyljax.errors import InputError
 from vinyljax.io.maps.damage_file import VERSION
@@ -41,6 +42,7 @@ _FIELDS = (
     "model",
     "sensitivity",
     "auto",
+    "wow",
     "noise",
     "keep",
     "segments",
@@ -76,6 +78,7 @@ def parse_damage(text: str) -> DamageMap:
         sensitivity=_optional_text(document, "sensitivity"),
         noise=None if document.get("noise") is None else _noise(document["noise"]),
         auto=_optional_text(document, "auto"),
+        wow=None if document.get("wow") is None else _wow(document["wow"]),
     )
 
 
@@ -226,6 +229,10 @@ def _hiss(entry: Any) -> Hiss:
         quiet = times[0], times[-1]
     level, swell = _within(entry, "level", "hiss", _LEVELS), _optional(entry, "swell", _LEVELS)
     return Hiss(level, quiet, hz, lateral, vertical, swell)
+
+
+def _wow(entry: Any) -> Wow:
+    return Wow(_within(entry, "rpm", "wow", (1, 200)), _within(entry, "depth", "wow", (0, 1)))
 
 
 def _walls(entry: Any) -> Walls:

@@ -6,6 +6,7 @@ __all__ = ["in_page_words"]
 
 _BOXES = {"mono": "Merge to mono", "highcut": "High cut"}
 _PHRASES = {
+    "try --wow with album": "vinyljax album --wow takes it out",
     "name it as the span of noise": "select it and press Learn here",
     "the span of noise": "the stretch chosen with Learn here",
     "check the label's place and channel": "zoom in, and select it closely",
