@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinyljax.app.report.advice import suggestions
+from vinyljax.app.report.advice import suggestions, wow_advice
 from vinyljax.app.report.scratches import Scratch, find_scratches
 from vinyljax.app.report.severity import severity
 from vinyljax.damage import DamageMap
@@ -41,6 +41,8 @@ def summarise(damage: DamageMap, scratches: Sequence[Scratch] | None = None) -> 
     score, grade = severity(damage, shares)
     scratches = find_scratches(damage.events) if scratches is None else scratches
     grade, *findings = _findings(grade if score or any(totals) else None, shares, counts)
+    if wow := wow_advice(damage):
+        grade, findings = "Off centre." if grade == "Clean." else grade, [*findings, *wow]
     return Summary(
         seconds=seconds,
         shares={regime: round(share, 6) for regime, share in shares.items()},

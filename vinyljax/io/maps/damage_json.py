@@ -20,6 +20,7 @@ from vinyljax.damage import (
     Source,
     SteadyNoise,
     Walls,
+    Wow,
 )
 from vinyljax.errors import InputError
 from vinyljax.io.maps import schema
@@ -64,6 +65,7 @@ def parse_damage(text: str) -> DamageMap:
         sensitivity=document.sensitivity,
         noise=_noise(document.noise) if document.noise else None,
         auto=document.auto,
+        wow=Wow(document.wow.rpm, document.wow.depth) if document.wow else None,
     )
 
 

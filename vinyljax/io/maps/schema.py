@@ -122,6 +122,11 @@ class Noise(_Entry):
     clipped: Share | None = _about("The share of samples at the converter's limit.", None)
 
 
+class Wow(_Entry):
+    rpm: float = _about("Of the turntable.", ge=1, le=200)
+    depth: Share = _about("The peak change of speed.")
+
+
 class Document(_Entry):
     """Times are seconds from the start of the recording, and every end is exclusive."""
 
@@ -134,6 +139,7 @@ class Document(_Entry):
     model: str | None = None
     sensitivity: str | None = None
     auto: str | None = _about("Since version 3: the flags that --auto came to.", None)
+    wow: Wow | None = _about("Since version 3: a sway of pitch once a turn.", None)
     noise: Noise | None = _about("Since version 2.", None)
     keep: list[Span] | None = _about("Passages marked as music, which repair leaves alone.", None)
     segments: list[Segment] = _about("In order, covering the recording with no gap or overlap.")
