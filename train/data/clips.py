@@ -14,7 +14,7 @@ from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE, Form
 from vinyljax.spans import event_spans, span_mask
 
-__all__ = ["Clip", "lay_over", "music_for", "through_a_file", "with_a_gap"]
+__all__ = ["Clip", "as_near_copies", "lay_over", "music_for", "through_a_file", "with_a_gap"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 
@@ -73,6 +73,22 @@ def with_a_gap(clip: Clip, rng: np.random.Generator) -> Clip:
     limit = log_uniform(rng, 3800, 22000)
     sound, damage = (band_limited(x, limit, 0.08) for x in clip[:2])
     return Clip(sound, damage, clip.events)
+
+
+def as_near_copies(clip: Clip, rng: np.random.Generator) -> Clip:
+    """One wall in both channels, each with its own gain, treble and noise."""
+    wall = int(rng.integers(2))
+    sound, damage = (x[:, [wall, wall]] for x in clip[:2])
+    gains, taps = (
+        from_db(rng.normal(0, 0.5, 2)),
+        rng.normal(0, log_uniform(rng, 1e-4, 0.05), (2, 2)),
+    )
+    sound, damage = (
+        x * gains + taps[0] * np.roll(x, 1, 0) + taps[1] * np.roll(x, -1, 0)
+        for x in (sound, damage)
+    )
+    sound += from_db(rng.uniform(-85, -35)) * rng.standard_normal(sound.shape) * (sound != 0)
+    return Clip(sound.astype(np.float32), damage.astype(np.float32), [clip.events[wall]] * 2)
 
 
 def through_a_file(clip: Clip, rng: np.random.Generator) -> Clip:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from train.data.beats import draw_beat
-from train.data.clips import Clip, lay_over, music_for, through_a_file, with_a_gap
+from train.data.clips import Clip, as_near_copies, lay_over, music_for, through_a_file, with_a_gap
 from train.data.flaws import FlawMix, Flaws, draw_flaws
 from train.data.grooves import Groove
 from train.data.library import Library
@@ -40,6 +40,7 @@ class ExampleSettings:
         0.0  # the share of the music that is a drum machine, whose hits open with a click
     )
     resampled: float = 0.0  # the share that has been through a resampler, as detection hears it
+    copies: float = 0.0  # the share from a mono cartridge, in two channels that differ a little
     gaps: float = 0.0  # the share that is cut to silence for a while, which is no flaw
     second_pass: float = 0.4  # the chance that an example comes again, if much was taken from it
 
@@ -126,6 +127,8 @@ class Examples:
         clip = lay_over(music, flaws, rng)
         if settings.gaps and rng.random() < settings.gaps:
             clip = with_a_gap(clip, rng)
+        if settings.copies and flaws.needs != "mono" and rng.random() < settings.copies:
+            clip = as_near_copies(clip, rng)
         if settings.resampled and rng.random() < settings.resampled:
             clip = through_a_file(clip, rng)
         example = example_of(clip, rng if flaws.source == "labelled" else named)

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from train.data.benchmark import Benchmark
-from train.data.clips import lay_over, music_for, through_a_file
+from train.data.clips import as_near_copies, lay_over, music_for, through_a_file
 from train.data.flaws import draw_flaws
 from train.data.grooves import Groove
 from train.data.library import Library, load_library
@@ -73,6 +73,7 @@ def excerpt_sets(
         rng = np.random.default_rng([config.seed, *seed])
         flaws = draw_flaws(grooves, sizes.flaws, EXCERPT_SAMPLES, rng)
         clip = lay_over(music_for(flaws, library, rng), flaws, rng)
+        clip = as_near_copies(clip, rng) if flaws.needs != "mono" and rng.random() < 0.12 else clip
         sound, damage, events = through_a_file(clip, rng) if rng.random() < 0.2 else clip
         walls = zip((sound - damage).T, sound.T, map(_unnamed, events), strict=True)
         return Excerpt(sound, [name_flaws(*wall) for wall in walls], False)
