@@ -23,7 +23,7 @@ __all__ = ["estimates_of"]
 
 Audio = Float[np.ndarray, "samples channels"]
 
-_BOLDNESS = 2.5  # added to the log odds of damage in crackle, for each doubling of the strength
+_BOLDNESS = 1.2  # added to the log odds of damage in crackle, for each doubling of the strength
 
 
 def _in_steps(spans: Spans, rate: int, origin: int) -> Spans:
@@ -43,9 +43,8 @@ def _unfound(
         own &= (steps[:, 1] > MARGIN // STEP) & (steps[:, 0] < count - MARGIN // STEP)
         spans = steps[own].clip(0, count)
         # An event that goes on in another window may have been found there.
-        marked = (reduce_spans(np.maximum, found.chances[channel], spans) >= least) | (
-            spans != steps[own]
-        ).any(axis=1)
+        marked = (spans != steps[own]).any(axis=1)
+        marked |= reduce_spans(np.maximum, found.chances[channel], spans) >= least
         rows.append(span_mask(spans[(events["confidence"][own] == 1) | ~marked], count))
     return np.stack(rows)
 
@@ -103,9 +102,9 @@ def estimates_of(
     def silence(frames: int) -> list[Audio]:
         return [np.zeros((frames, channels), np.float32)]
 
-    heard = AnalysisStream(
+    analysed = AnalysisStream(
         chain(silence(early), blocks), rate, channels, source.path or "the audio"
     )
-    cores = map_ahead(estimate, windows(chain(silence(lead), heard), CORE, MARGIN))
+    cores = map_ahead(estimate, windows(chain(silence(lead), analysed), CORE, MARGIN))
     stream = chain(_skipping(cores, lead), silence(STEP))
     return _skipping(resampled(stream, SAMPLE_RATE, rate, channels), early)

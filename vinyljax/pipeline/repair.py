@@ -4,9 +4,9 @@ Clean: nowhere. Sparse and burst: inside the events. Dense and mixed: throughout
 is too faint to list.
 """
 
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator
 from functools import partial
-from itertools import tee
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +33,23 @@ Audio = Float[np.ndarray, "samples channels"]
 
 _CORE, _MARGIN = 1 << 17, 1 << 12
 _EVENT_FADE_SECONDS, _STRETCH_FADE_SECONDS = 0.0002, 0.002
+
+
+def _twice(blocks: Iterator[Audio]) -> tuple[Iterator[Audio], Iterator[Audio]]:
+    """`itertools.tee` would let go of its blocks only 57 at a time."""
+    queues = deque[Audio](), deque[Audio]()
+
+    def reader(own: deque[Audio], other: deque[Audio]) -> Iterator[Audio]:
+        while True:
+            if own:
+                yield own.popleft()
+            elif (block := next(blocks, None)) is None:
+                return
+            else:
+                other.append(block)
+                yield block
+
+    return reader(*queues), reader(*queues[::-1])
 
 
 def _faded_mask(spans: Spans, samples: int, fade: int) -> Float[np.ndarray, " samples"]:
@@ -65,23 +82,20 @@ def _above_the_network(sound: Audio, plan: Plan, rate: int) -> Audio:
     from vinyljax.pipeline.ultrasonic import ultrasonic_damage  # SciPy's filters load slowly
 
     sound = np.ascontiguousarray(sound, np.float32)
-    heard = soxr.resample(
+    carried = soxr.resample(
         soxr.resample(np.pad(sound, ((0, 64), (0, 0))), rate, SAMPLE_RATE), SAMPLE_RATE, rate
     )
     owns = (np.isin(plan.events["channel"], (n, ALL_CHANNELS)) for n in range(sound.shape[1]))
     inside = np.stack([span_mask(event_spans(plan.events[own]), len(sound)) for own in owns])
-    return (ultrasonic_damage((sound - heard[: len(sound)]).T, inside, rate) * inside).T
+    return (ultrasonic_damage((sound - carried[: len(sound)]).T, inside, rate) * inside).T
 
 
 def _routed(
     plan: Plan, rate: int, strength: float, both: tuple[Window, Window]
 ) -> tuple[Audio, Audio]:
     sound, estimate = both
-    original, origin, (samples, channels) = (
-        sound.data[sound.core],
-        sound.start - _MARGIN,
-        sound.data.shape,
-    )
+    original, origin = sound.data[sound.core], sound.start - _MARGIN
+    samples, channels = sound.data.shape
     local = plan.within(origin, origin + samples).moved(-origin)
     if not len(local.events) and not len(local.throughout):
         return original, np.zeros(original.shape)
@@ -118,9 +132,9 @@ def repair_blocks(
     if own_repair := load_model(model).own_repair:
         pairs = own_repair(blocks, plan, rate, strength)
     else:
-        sound, heard = tee(np.asarray(block, np.float64) for block in blocks)
+        sound, analysed = _twice(np.asarray(block, np.float64) for block in blocks)
         estimates = estimates_of(
-            heard, damage.source, plan, network_of(model), strength, kept, first
+            analysed, damage.source, plan, network_of(model), strength, kept, first
         )
         both = zip(*(windows(x, _CORE, _MARGIN) for x in (sound, estimates)), strict=False)
         pairs = map_ahead(partial(_routed, plan, rate, strength), both)
