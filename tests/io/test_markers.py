@@ -146,7 +146,12 @@ def test_labels_made_from_scratch_lead_to_the_repair_they_mean(read):
 
 def test_a_label_that_repairs_nothing_says_so(read):
     with pytest.warns(UserWarning, match="line 2: no flaw is located"):
-        read("1\t1.001\tclick\n3\t4\tdense\n")
+        read("1\t1.001\tclick\n3\t4\tburst\n")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_crackle_label_needs_no_event_under_it(read):
+    assert read("3\t4\tdense\n").seconds_by_regime()["dense"] == pytest.approx(1)
 
 
 def test_a_clean_recording_reads_back_but_an_empty_file_does_not(read, tmp_path):
