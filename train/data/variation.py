@@ -4,14 +4,13 @@ import io
 
 import numpy as np
 import soundfile
-import soxr
 from jaxtyping import Float
 from scipy import fft, signal
 
 from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["band_limited", "lossy", "resampled", "vary"]
+__all__ = ["band_limited", "lossy", "vary"]
 
 Audio = Float[np.ndarray, "samples channels"]
 
@@ -36,11 +35,6 @@ def band_limited(audio: Audio, hertz: float, steepness: float) -> Audio:
     edge = np.clip((1 - fft.rfftfreq(length, 1 / SAMPLE_RATE) / hertz) / steepness, 0, 1)
     gains = (np.sin(edge * np.pi / 2) ** 2).astype(np.float32)[:, None]
     return fft.irfft(fft.rfft(audio, length, axis=0) * gains, length, axis=0)[: len(audio)]
-
-
-def resampled(waveform: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " samples"]:
-    """As detection sees a file that was raised to a higher rate."""
-    return np.ascontiguousarray(soxr.resample(waveform, SAMPLE_RATE, 2 * SAMPLE_RATE)[::2])
 
 
 def _vary_width(music: Audio, rng: np.random.Generator) -> Audio:

@@ -26,7 +26,6 @@ _NOISES = 8191
 def _draw_batches(
     targets: Int[np.ndarray, " rows"],
     groups: Int[np.ndarray, " rows"],
-    worth: Float[np.ndarray, " rows"] | None,
     settings: NetworkSettings,
     rng: np.random.Generator,
 ) -> Int[np.ndarray, "steps batch"]:
@@ -38,7 +37,6 @@ def _draw_batches(
         ]
     )
     weights = np.bincount(targets[kept])[targets[kept]] ** -float(settings.balance)
-    weights = weights if worth is None else weights * worth[kept]
     return rng.choice(kept, (settings.steps, settings.batch), p=weights / weights.sum())
 
 
@@ -102,16 +100,12 @@ def fit_network(
     settings: NetworkSettings,
     seed: int,
     groups: Int[np.ndarray, " rows"] | None = None,
-    worth: Float[np.ndarray, " rows"] | None = None,
 ) -> Network:
-    """Rows whose target is -1 are left out. The cap holds per group, by default per class.
-
-    A row counts in proportion to its `worth`.
-    """
+    """Rows whose target is -1 are left out. The cap holds per group, by default per class."""
     if not (targets >= 0).any():
         raise InputError("the training music has no frames of a class that the model needs")
     rng = np.random.default_rng(seed)
-    batches = _draw_batches(targets, targets if groups is None else groups, worth, settings, rng)
+    batches = _draw_batches(targets, targets if groups is None else groups, settings, rng)
     sample = np.asarray(inputs)[batches.ravel()[:100_000]].astype(np.float64)
     widths = (*settings.hidden, logits)
     untrained = Network(
