@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, overload
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from vinyljax.notebook import DRAWERS
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
@@ -28,6 +28,7 @@ __all__ = [
     "SteadyNoise",
     "Walls",
     "Wow",
+    "is_drawn",
     "segment_columns",
 ]
 
@@ -46,6 +47,11 @@ EVENT_DTYPE = np.dtype(
         ("tone", np.float32),  # the damage's RMS frequency in Hz
     ]
 )
+
+
+def is_drawn(events: np.ndarray) -> Bool[np.ndarray, " events"]:
+    """Whether a person placed each: it is then certain, and nothing has measured it."""
+    return (events["confidence"] == 1) & np.isnan(events["size"])
 
 
 class Source(NamedTuple):

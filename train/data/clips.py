@@ -14,7 +14,15 @@ from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE, Form
 from vinyljax.spans import event_spans, span_mask
 
-__all__ = ["Clip", "as_near_copies", "lay_over", "music_for", "through_a_file", "with_a_gap"]
+__all__ = [
+    "Clip",
+    "as_near_copies",
+    "ended_in_an_attack",
+    "lay_over",
+    "music_for",
+    "through_a_file",
+    "with_a_gap",
+]
 
 Stereo = Float[np.ndarray, "samples 2"]
 
@@ -73,6 +81,16 @@ def with_a_gap(clip: Clip, rng: np.random.Generator) -> Clip:
     limit = log_uniform(rng, 3800, 22000)
     sound, damage = (band_limited(x, limit, 0.08) for x in clip[:2])
     return Clip(sound, damage, clip.events)
+
+
+def ended_in_an_attack(clip: Clip, rng: np.random.Generator) -> Clip:
+    """Cut or faded out so soon after one of the music's attacks that no tail follows it."""
+    samples = len(clip.sound)
+    treble = np.diff((clip.sound - clip.damage)[samples // 3 : -2048, 0]) ** 2
+    attack = samples // 3 + int((treble * rng.uniform(0.3, 1, len(treble))).argmax())
+    left = attack + int(log_uniform(rng, 150, 1500)) - np.arange(samples)
+    fade = np.clip(left / rng.choice([1, log_uniform(rng, 200, 2000)]), 0, 1).astype("f4")[:, None]
+    return _silenced(Clip(clip.sound * fade, clip.damage * fade, clip.events), left > 0)
 
 
 def as_near_copies(clip: Clip, rng: np.random.Generator) -> Clip:

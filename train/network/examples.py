@@ -9,12 +9,21 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from train.data.beats import draw_beat
-from train.data.clips import Clip, as_near_copies, lay_over, music_for, through_a_file, with_a_gap
+from train.data.clips import (
+    Clip,
+    as_near_copies,
+    ended_in_an_attack,
+    lay_over,
+    music_for,
+    through_a_file,
+    with_a_gap,
+)
 from train.data.flaws import FlawMix, Flaws, draw_flaws
 from train.data.grooves import Groove
 from train.data.library import Library
+from train.data.snaps import draw_snaps
 from train.network.loss import Truth
-from vinyljax.degradation.levels import log_uniform
+from vinyljax.degradation.levels import from_db, log_uniform
 from vinyljax.record.bands import BLOCK, STEP
 from vinyljax.record.estimate import Hints, block_energies
 from vinyljax.record.network import MARK
@@ -41,6 +50,8 @@ class ExampleSettings:
     )
     resampled: float = 0.0  # the share that has been through a resampler, as detection hears it
     copies: float = 0.0  # the share from a mono cartridge, in two channels that differ a little
+    snaps: float = 0.0  # likewise, of snaps and claps in a room
+    endings: float = 0.0  # the share that ends, as a file can, just after an attack
     gaps: float = 0.0  # the share that is cut to silence for a while, which is no flaw
     second_pass: float = 0.4  # the chance that an example comes again, if much was taken from it
 
@@ -123,10 +134,15 @@ class Examples:
         )
         if settings.beats and quiet and not is_hard and rng.random() < settings.beats:
             music = draw_beat(settings.samples, rng) + music * np.float32(rng.choice([0, 0.3]))
+        elif settings.snaps and quiet and not is_hard and rng.random() < settings.snaps:
+            backing = from_db(rng.uniform(-30, -3)) * rng.integers(2)
+            music = draw_snaps(settings.samples, rng) + music * np.float32(backing)
         named = rng if flaws.source != "none" and rng.random() < settings.named else None
         clip = lay_over(music, flaws, rng)
         if settings.gaps and rng.random() < settings.gaps:
             clip = with_a_gap(clip, rng)
+        if settings.endings and quiet and rng.random() < settings.endings:
+            clip = ended_in_an_attack(clip, rng)
         if settings.copies and flaws.needs != "mono" and rng.random() < settings.copies:
             clip = as_near_copies(clip, rng)
         if settings.resampled and rng.random() < settings.resampled:

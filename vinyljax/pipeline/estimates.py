@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from jaxtyping import Bool, Float
 
-from vinyljax.damage import ALL_CHANNELS, Source
+from vinyljax.damage import ALL_CHANNELS, Source, is_drawn
 from vinyljax.pipeline.kept import Kept
 from vinyljax.pipeline.plan import Plan
 from vinyljax.pipeline.stream import AnalysisStream, resampled
@@ -35,9 +35,9 @@ def _in_steps(spans: Spans, rate: int, origin: int) -> Spans:
 def _unfound(
     events: np.ndarray, steps: Spans, found: Found, least: float
 ) -> Bool[np.ndarray, "channels steps"]:
-    """The steps of the events that a user has labelled, or that the network does not mark."""
+    """The steps of the events that a user has drawn, or that the network does not mark."""
     channels, count = found.chances.shape
-    rows = []
+    rows, drawn = [], is_drawn(events)
     for channel in range(channels):
         own = np.isin(events["channel"], (channel, ALL_CHANNELS))
         own &= (steps[:, 1] > MARGIN // STEP) & (steps[:, 0] < count - MARGIN // STEP)
@@ -45,7 +45,7 @@ def _unfound(
         # An event that goes on in another window may have been found there.
         marked = (spans != steps[own]).any(axis=1)
         marked |= reduce_spans(np.maximum, found.chances[channel], spans) >= least
-        rows.append(span_mask(spans[(events["confidence"][own] == 1) | ~marked], count))
+        rows.append(span_mask(spans[drawn[own] | ~marked], count))
     return np.stack(rows)
 
 

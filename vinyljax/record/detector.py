@@ -3,19 +3,23 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from vinyljax.models.detector import Analysis, Detector, core_frames
 from vinyljax.record.estimate import estimate_excerpt
 from vinyljax.record.events import list_events
 from vinyljax.record.frame_table import Columns
 from vinyljax.record.window import CORE, MARGIN, estimate_window, found_in
+from vinyljax.regimes import FRAME, Regime, frame_at
 from vinyljax.runtime.windows import Window
+from vinyljax.spans import event_spans, overlapped, reduce_spans, span_mask, spans_of
 
 if TYPE_CHECKING:
     from vinyljax.record.model import RecordModel
 
 __all__ = ["RECORD"]
+
+_DENSE_REACH = (-43, 43)  # frames: crackle may go half a second with no event
 
 
 def _frame_table(
@@ -26,7 +30,7 @@ def _frame_table(
 
 def _analyse(model: "RecordModel", window: Window, sensitivity: str) -> Analysis:
     estimate = estimate_window(model.sizes, model.weights, window.data)
-    events = list_events(estimate, model.thresholds[sensitivity])
+    events = list_events(estimate, window.data, model.thresholds[sensitivity])
     # An event on a border is seen from both windows, and joined later.
     events = events[(events["end"] > window.core.start) & (events["start"] < window.core.stop)]
     for side in ("start", "end"):
@@ -35,4 +39,16 @@ def _analyse(model: "RecordModel", window: Window, sensitivity: str) -> Analysis
     return Analysis(frames, events, found_in(estimate))
 
 
-RECORD = Detector(CORE, MARGIN, _analyse, _frame_table)
+def _agreeing(
+    model: "RecordModel", regimes: Int[np.ndarray, " frames"], events: np.ndarray
+) -> Int[np.ndarray, " frames"]:
+    """Make the map agree with itself: damage has an event, and no long event ends as clean."""
+    frames = frame_at(event_spans(events) - np.array([0, 1]), len(regimes)) + np.array([0, 1])
+    runs = spans_of(regimes != Regime.CLEAN)
+    near = runs + np.outer(reduce_spans(np.maximum, regimes, runs) >= Regime.DENSE, _DENSE_REACH)
+    regimes = np.where(span_mask(runs[overlapped(near, frames)], len(regimes)), regimes, 0)
+    long = span_mask(frames[events["end"] - events["start"] > FRAME], len(regimes))
+    return np.where(long & (regimes == Regime.CLEAN), Regime.BURST, regimes)
+
+
+RECORD = Detector(CORE, MARGIN, _analyse, _frame_table, _agreeing)

@@ -23,6 +23,7 @@ CORE, MARGIN = 42 * BLOCK, 3 * BLOCK
 _OWN = slice(MARGIN, -MARGIN)
 # Of a block's energy, or of the mean block's. A smaller flaw hardly bends the spectrum.
 _MUCH = 0.08
+_NAMED_PASSES = 2  # after the first; few windows have a label, so they can take their time
 
 
 class Found(NamedTuple):
@@ -51,7 +52,7 @@ def estimate_window(
 ) -> Estimate:
     """As NumPy arrays. A loud flaw bends the spectrum that whitens it, so it gets a second pass.
 
-    So does a window in which damage is `named`.
+    A window in which damage is `named` gets more.
     """
     samples, channels = window.shape
     named = np.zeros((channels, samples // STEP), bool) if named is None else named
@@ -68,6 +69,8 @@ def estimate_window(
         is_loud = (energy > _MUCH * whole.clip(whole.mean())).any()
         if not (second_pass and (is_loud or named[pair].any())):
             return first
-        return first._replace(damage=taken + run(sound - taken, taken).damage)
+        for _ in range(_NAMED_PASSES if named[pair].any() else 1):
+            taken = taken + run(sound - taken, taken).damage
+        return first._replace(damage=taken)
 
     return joined([*map(one_pair, pairs_of(channels))], channels, np)

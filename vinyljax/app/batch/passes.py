@@ -11,13 +11,12 @@ from vinyljax.app.batch.plan import Job
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.batch.unchanged import Unchanged
 from vinyljax.app.process import give_back_memory
-from vinyljax.damage import DamageMap, Source
+from vinyljax.damage import DamageMap, Source, is_drawn
 from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import written_encoding
-from vinyljax.io.maps.event_table import is_drawn
 from vinyljax.io.markers.files import add_labels, read_damage
 from vinyljax.io.markers.label_map import with_drawn
 from vinyljax.io.timecodes import format_time

@@ -15,9 +15,9 @@ from vinyljax.app.batch.outputs import detection_stamp, map_recipe
 from vinyljax.app.batch.plan import MAP_SUFFIX, Job
 from vinyljax.app.batch.receipt import Receipt, State, digest, quick_stamp, stamp
 from vinyljax.app.batch.settings import Settings
+from vinyljax.damage import is_drawn
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import AudioReader
-from vinyljax.io.maps.event_table import is_drawn
 from vinyljax.io.markers.files import read_damage
 from vinyljax.noise.settings import Cleanup
 

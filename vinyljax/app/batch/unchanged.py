@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Bool
 
 from vinyljax.app.batch.settings import Settings
-from vinyljax.damage import DamageMap
+from vinyljax.damage import DamageMap, is_drawn
 from vinyljax.io.audio.encoding import Audio, Stored
-from vinyljax.io.maps.event_table import is_among, is_drawn
+from vinyljax.io.maps.event_table import is_among
 from vinyljax.io.timecodes import format_time
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.spans import Spans, event_spans, overlapped, spans_of

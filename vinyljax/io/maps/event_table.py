@@ -15,7 +15,6 @@ __all__ = [
     "events_from_rows",
     "float_texts",
     "is_among",
-    "is_drawn",
 ]
 
 _REQUIRED_COLUMNS = ("start", "end", "channel", "kind", "confidence")
@@ -47,11 +46,6 @@ def is_among(events: np.ndarray, others: np.ndarray) -> Bool[np.ndarray, " event
     known = set(others[np.isin(others["start"], events["start"])][place].tolist())
     found[found] = [row in known for row in events[found][place].tolist()]
     return found
-
-
-def is_drawn(events: np.ndarray) -> Bool[np.ndarray, " events"]:
-    """Whether a person placed each: it is then certain, and nothing has measured it."""
-    return (events["confidence"] == 1) & np.isnan(events["size"])
 
 
 def events_from_rows(
