@@ -45,6 +45,8 @@ class RecordConfig:
     phrases: int = 1000
     network: Sizes = field(default_factory=Sizes)
     rounds: tuple[Round, ...] = (Round(),)  # each goes on from the last
+    # By round, from 1: its share of the weights. Rounds harm different sounds, and a mean fewer.
+    blend: dict[str, float] = field(default_factory=dict)  # the last round has the rest
     excerpts: ExcerptSettings = field(default_factory=ExcerptSettings)
     experts: NetworkSettings = field(default_factory=NetworkSettings)
     router: RouterSettings = field(default_factory=RouterSettings)
@@ -57,6 +59,8 @@ class RecordConfig:
         for name in ("thresholds", "clean_bias"):
             if set(getattr(self, name)) != set(SENSITIVITIES):
                 raise ValueError(f"{name} needs the keys {', '.join(SENSITIVITIES)}")
+        if not set(self.blend) <= {str(n) for n in range(1, len(self.rounds))}:
+            raise ValueError("blend may name only the rounds before the last")
         if not self.rounds:
             raise ValueError("needs at least one of rounds")
 

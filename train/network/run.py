@@ -7,6 +7,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import jax
+import numpy as np
 from rich.progress import Progress
 
 from train.console.options import write_scores
@@ -46,7 +48,7 @@ def train_network(
         progress.console.print(f"step {before + step}: {listed}", soft_wrap=True)
 
     network = DamageNetwork(config.network, fastest_operands())
-    state, done = first_state(network, config.seed), 0
+    state, done, ends = first_state(network, config.seed), 0, []
     key = cache_key(
         benchmark.key, config.seed, config.lists, config.phrases, config.network, *grooves
     )
@@ -57,8 +59,11 @@ def train_network(
             network, state, sources, settings, seed, checkpoint, partial(report, done)
         )
         done += settings.steps
+        ends.append(state.average)
         progress.update(task, completed=done)
-    return state.average
+    shares = [config.blend.get(str(number), 0.0) for number in range(1, len(ends))]
+    shares.append(1 - sum(shares))
+    return jax.tree.map(lambda *x: np.float32(np.tensordot(shares, x, 1)), *ends)
 
 
 def train_record(
