@@ -122,7 +122,7 @@ def _drawn_events(
         if close or not is_a_channel or not len(found := search.under(label, channel)):
             as_drawn.add(label, meaning, source)
         else:
-            # Repair holds back on what the detector doubts, but the label vouches for the largest.
+            # The label vouches for the largest, whatever the detector's doubts.
             energy = np.nan_to_num(found["size"]) ** 2 * (found["end"] - found["start"])
             found["confidence"][energy.argmax()] = 1
             tables.append(found)
