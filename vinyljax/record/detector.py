@@ -12,13 +12,14 @@ from vinyljax.record.frame_table import Columns
 from vinyljax.record.window import CORE, MARGIN, estimate_window, found_in
 from vinyljax.regimes import FRAME, Regime, frame_at
 from vinyljax.runtime.windows import Window
-from vinyljax.spans import event_spans, overlapped, reduce_spans, span_mask, spans_of
+from vinyljax.spans import event_spans, join_spans, overlapped, reduce_spans, span_mask, spans_of
 
 if TYPE_CHECKING:
     from vinyljax.record.model import RecordModel
 
 __all__ = ["RECORD"]
 
+_LULL = 130  # frames, or 1.5 s
 _DENSE_REACH = (-43, 43)  # frames: crackle may go half a second with no event
 
 
@@ -47,6 +48,10 @@ def _agreeing(
     runs = spans_of(regimes != Regime.CLEAN)
     near = runs + np.outer(reduce_spans(np.maximum, regimes, runs) >= Regime.DENSE, _DENSE_REACH)
     regimes = np.where(span_mask(runs[overlapped(near, frames)], len(regimes)), regimes, 0)
+    # Crackle is continuous. A repair that came and went with every lull would be heard to flutter.
+    crackle = span_mask(join_spans(spans_of(regimes >= Regime.DENSE), _LULL), len(regimes))
+    in_crackle = np.where(regimes == Regime.CLEAN, Regime.DENSE, Regime.MIXED)
+    regimes = np.where(crackle & (regimes < Regime.DENSE), in_crackle, regimes)
     long = span_mask(frames[events["end"] - events["start"] > FRAME], len(regimes))
     return np.where(long & (regimes == Regime.CLEAN), Regime.BURST, regimes)
 
