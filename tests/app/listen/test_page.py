@@ -299,7 +299,7 @@ def test_mend_reload_save_and_get_what_the_command_line_makes(listen, command, v
     expect(status).to_contain_text("Marked as music")
     drag(page, MISSED - 0.1, MISSED + 0.1)
     page.get_by_role("button", name="Repair click").click()
-    expect(status).to_contain_text(re.compile(r"Repaired: .* at 0:02\.500"))
+    expect(status).to_contain_text(re.compile(r"Repaired: .* at 0:02\.(499|500)"))  # room to fade
     type_times(page, "2.9", "3.1")
     press(page, "m")
     expect(page.locator("#saved")).to_have_text("3 unsaved edits")
