@@ -48,7 +48,8 @@ def classify(
     """
     check_sensitivity(sensitivity)
     table = model.detector.frame_table(model, _as_columns(excerpt), sensitivity)
-    return classify_frames(model.backend, table, model.clean_bias[sensitivity])
+    found = classify_frames(model.backend, table, model.clean_bias[sensitivity])
+    return found._replace(regimes=model.detector.smooth(found.regimes))
 
 
 def estimate_damage(

@@ -1,7 +1,9 @@
 """The `record` model on one excerpt, and on one window of a stream, where its events are listed."""
 
-from typing import TYPE_CHECKING
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
@@ -12,7 +14,7 @@ from vinyljax.record.frame_table import Columns
 from vinyljax.record.window import CORE, MARGIN, estimate_window, found_in
 from vinyljax.regimes import FRAME, Regime, frame_at
 from vinyljax.runtime.windows import Window
-from vinyljax.spans import event_spans, join_spans, overlapped, reduce_spans, span_mask, spans_of
+from vinyljax.spans import event_spans, overlapped, reduce_spans, span_mask, spans_of
 
 if TYPE_CHECKING:
     from vinyljax.record.model import RecordModel
@@ -40,6 +42,17 @@ def _analyse(model: "RecordModel", window: Window, sensitivity: str) -> Analysis
     return Analysis(frames, events, found_in(estimate))
 
 
+def _through_lulls(regimes: Any, arrays: ModuleType = jnp) -> Any:
+    """Crackle goes on through a short lull, or its repair would be heard to come and go."""
+    frame, is_crackle = arrays.arange(len(regimes)), regimes >= Regime.DENSE
+    padded = arrays.pad(is_crackle, 1)
+    sure = padded[:-2] & is_crackle & padded[2:]  # a stray frame or two start nothing
+    last = arrays.maximum.accumulate(arrays.where(sure, frame, -2 * _LULL))
+    coming = arrays.minimum.accumulate(arrays.where(sure, frame, len(frame) + _LULL)[::-1])
+    in_crackle = arrays.where(regimes == Regime.CLEAN, Regime.DENSE, Regime.MIXED)
+    return arrays.where(~is_crackle & (coming[::-1] - last <= _LULL), in_crackle, regimes)
+
+
 def _agreeing(
     model: "RecordModel", regimes: Int[np.ndarray, " frames"], events: np.ndarray
 ) -> Int[np.ndarray, " frames"]:
@@ -48,12 +61,9 @@ def _agreeing(
     runs = spans_of(regimes != Regime.CLEAN)
     near = runs + np.outer(reduce_spans(np.maximum, regimes, runs) >= Regime.DENSE, _DENSE_REACH)
     regimes = np.where(span_mask(runs[overlapped(near, frames)], len(regimes)), regimes, 0)
-    # Crackle is continuous. A repair that came and went with every lull would be heard to flutter.
-    crackle = span_mask(join_spans(spans_of(regimes >= Regime.DENSE), _LULL), len(regimes))
-    in_crackle = np.where(regimes == Regime.CLEAN, Regime.DENSE, Regime.MIXED)
-    regimes = np.where(crackle & (regimes < Regime.DENSE), in_crackle, regimes)
+    regimes = _through_lulls(regimes, np)
     long = span_mask(frames[events["end"] - events["start"] > FRAME], len(regimes))
     return np.where(long & (regimes == Regime.CLEAN), Regime.BURST, regimes)
 
 
-RECORD = Detector(CORE, MARGIN, _analyse, _frame_table, _agreeing)
+RECORD = Detector(CORE, MARGIN, _analyse, _frame_table, _agreeing, _through_lulls)

@@ -71,6 +71,6 @@ def estimate_window(
             return first
         for _ in range(_NAMED_PASSES if named[pair].any() else 1):
             taken = taken + run(sound - taken, taken).damage
-        return first._replace(damage=taken)
+        return first._replace(damage=taken)  # type: ignore[arg-type]
 
     return joined([*map(one_pair, pairs_of(channels))], channels, np)
