@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = ["RECORD"]
 
 _LULL = 130  # frames, or 1.5 s
+_SHORT_RUN = 6  # frames: so short a run needs an event of its own, even if it is dense
 _DENSE_REACH = (-43, 43)  # frames: crackle may go half a second with no event
 
 
@@ -59,7 +60,8 @@ def _agreeing(
     """Make the map agree with itself: damage has an event, and no long event ends as clean."""
     frames = frame_at(event_spans(events) - np.array([0, 1]), len(regimes)) + np.array([0, 1])
     runs = spans_of(regimes != Regime.CLEAN)
-    near = runs + np.outer(reduce_spans(np.maximum, regimes, runs) >= Regime.DENSE, _DENSE_REACH)
+    crackles = reduce_spans(np.maximum, regimes, runs) >= Regime.DENSE
+    near = runs + np.outer(crackles & (np.diff(runs)[:, 0] > _SHORT_RUN), _DENSE_REACH)
     regimes = np.where(span_mask(runs[overlapped(near, frames)], len(regimes)), regimes, 0)
     regimes = _through_lulls(regimes, np)
     long = span_mask(frames[events["end"] - events["start"] > FRAME], len(regimes))
