@@ -29,6 +29,7 @@ __all__ = [
     "Walls",
     "Wow",
     "is_drawn",
+    "is_on",
     "segment_columns",
 ]
 
@@ -47,6 +48,11 @@ EVENT_DTYPE = np.dtype(
         ("tone", np.float32),  # the damage's RMS frequency in Hz
     ]
 )
+
+
+def is_on(events: np.ndarray, channel: float) -> np.ndarray:
+    """Which events are this channel's own, or those of all channels."""
+    return np.isin(events["channel"], (channel, ALL_CHANNELS))
 
 
 def is_drawn(events: np.ndarray) -> Bool[np.ndarray, " events"]:

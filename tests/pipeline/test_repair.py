@@ -46,16 +46,15 @@ def repaired(audio, damage, **options):
     return vinyljax.repair(audio, damage.source.sample_rate, damage=damage, **options).audio
 
 
-@pytest.mark.parametrize(
-    "rate",
-    [pytest.param(8000, marks=pytest.mark.xfail(reason="known: it falls by 17 dB")), RATE, 192000],
-)
-def test_a_click_in_two_tones_falls_by_20_db(rate):
+# At 8 kHz the click is four samples, and lies almost wholly under the tones' own bands.
+@pytest.mark.parametrize(("rate", "least"), [(8000, 20), (RATE, 35), (192000, 35)])
+def test_a_click_in_two_tones_falls_far(rate, least):
     time = np.arange(rate) / rate
     clean = 0.3 * np.sin(2 * np.pi * 440 * time) + 0.1 * np.sin(2 * np.pi * 1230 * time)
     spans = [(rate // 2, rate // 2 + rate // 2000)]
     audio = noisy(clean, spans, 0.3)
-    assert snr_gain(clean, audio, repaired(audio, map_of(audio, "sparse", spans, rate=rate))) > 20
+    result = repaired(audio, map_of(audio, "sparse", spans, rate=rate))
+    assert snr_gain(clean, audio, result) > least
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -91,6 +90,17 @@ def test_a_thump_is_found_and_subtracted_with_the_music_left_on_it():
     assert snr_gain(music, audio, result) > 15
     high = signal.butter(6, 500, "high", fs=RATE, output="sos")
     assert np.abs(signal.sosfilt(high, audio - result)[41_000:]).max() < 0.04 * music.std()
+
+
+def test_a_thump_s_repair_that_starts_late_makes_no_tick(monkeypatch):
+    monkeypatch.setattr("vinyljax.pipeline.repair.estimates_of", lambda blocks, *_: blocks)
+    audio, time = np.zeros(RATE), np.arange(RATE // 4) / RATE
+    audio[20_000 : 20_000 + len(time)] += 0.3 * np.exp(-time / 0.03) * np.sin(2 * np.pi * 35 * time)
+    drawn = map_of(audio, "burst", [(20_300, 30_000)], Kind.THUMP)
+    events = drawn.events.table.copy()
+    events["size"], events["confidence"] = 0.1, 0.9
+    removed = audio - repaired(audio, replace(drawn, events=Events(events, RATE)))
+    assert removed.max() > 0.05 and np.abs(np.diff(removed)).max() < 0.04 * removed.max()
 
 
 @pytest.mark.parametrize("rate", [RATE, 96000])
@@ -202,6 +212,4 @@ def test_heavy_crackle_goes_without_taking_a_mallet_s_attacks_along():
     result = vinyljax.repair(audio, RATE).audio
     attacks = np.arange(len(music)) % len(time) < 500
     assert snr_gain(music[attacks], audio[attacks], result[attacks]) > -0.5
-    if 2.5 < (gain := snr_gain(music, audio, result)) <= 4:
-        pytest.xfail("known: the network takes part of such thick crackle for hiss")
-    assert gain > 4
+    assert snr_gain(music, audio, result) > 4

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,21 +10,22 @@ from rich.progress import Progress
 
 import vinyljax
 from train.data.benchmark import load_benchmark
-from train.data.clips import lay_over, music_for
+from train.data.clips import lay_over, music_for, spliced
 from train.data.flaws import FlawMix, draw_flaws
 from train.data.grooves import groove_files, split_groove
 from train.data.library import Library
+from train.data.plosives import with_a_plosive
 from train.fitting.settings import NetworkSettings, RouterSettings, SelectionSettings
-from train.network import fitting
+from train.network import fitting, learner
 from train.network.config import DEFAULT_CONFIG, ExcerptSettings, RecordConfig, read_record_config
 from train.network.examples import ExampleSettings, example_of
-from train.network.fitting import Round
+from train.network.learner import Round
 from train.network.loss import LossWeights
 from train.network.run import train_network, train_record
 from vinyljax.config import parse_fields
 from vinyljax.degradation.music import demo_music
 from vinyljax.pipeline.loading import save_model
-from vinyljax.record.network import MARK, Sizes
+from vinyljax.record.network import MARK, DamageNetwork, Sizes, weight_shapes
 
 MUSIC = demo_music(15)
 LIBRARY = Library([np.column_stack([MUSIC, np.roll(MUSIC, 9)])], [np.tile(MUSIC[:88_200, None], 2)])
@@ -72,14 +74,29 @@ def test_an_example_s_marks_lie_on_its_damage(source, groove):
     assert whole == 0 if source == "none" else marked > 0.9 * whole
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_splice_makes_no_step_and_a_plosive_is_low_and_at_the_attack(seed):
+    rng, n = np.random.default_rng(seed), np.arange(32_768)[:, None].repeat(2, axis=1)
+    tone = np.sin(n / 200, dtype="f4")
+    edited = spliced(tone, rng)
+    assert np.array_equal(edited[:8192], tone[:8192]) and np.abs(edited - tone).max() > 0.1
+    assert np.abs(np.diff(edited, axis=0)).max() < 0.08
+
+    syllable = np.sin(n / 10, dtype="f4") * (n > 20_000)
+    puff = (with_a_plosive(syllable, rng) - syllable)[:, 0]
+    assert abs(np.abs(puff).argmax() - 20_000) < 2500
+    assert np.diff(puff).std() < 0.1 * puff.std()
+
+
 @pytest.mark.slow
 @pytest.mark.usefixtures("quick_compiling")
 def test_a_tiny_run_learns_resumes_and_gives_a_model_that_detects(tmp_path, monkeypatch, groove):
     monkeypatch.setenv("VINYLJAX_CACHE", str(tmp_path / "cache"))
     for seed in range(3):
         soundfile.write(tmp_path / f"{seed}.wav", demo_music(15.1, seed), 44100)
-    clicks = ExampleSettings(8192, FlawMix(**NO_FLAWS | {"recipe": 1}), second_pass=0)
-    one = Round(150, 1, (0.02, 0.02), checkpoint_every=50, loss=LossWeights(0), examples=clicks)
+    clicks = ExampleSettings(8192, FlawMix(**NO_FLAWS | {"recipe": 1}))
+    marking = LossWeights(0, marks=8.0)
+    one = Round(150, 1, (0.02, 0.02), checkpoint_every=50, loss=marking, examples=clicks)
     tiny = NetworkSettings(hidden=(8,), steps=200, balance=0.5, learning_rate=0.01)
     config = replace(
         RecordConfig("tiny", phrases=2, network=Sizes((16, 8, 8), (8, 8, 8)), rounds=(one,)),
@@ -98,6 +115,7 @@ def test_a_tiny_run_learns_resumes_and_gives_a_model_that_detects(tmp_path, monk
             raise KeyboardInterrupt
 
     monkeypatch.setattr(fitting, "save_checkpoint", save_and_stop_once)
+    monkeypatch.setattr(fitting, "_AVERAGED_STEPS", 20)  # or the first weights outlast the run
     with pytest.raises(KeyboardInterrupt):
         train_network(*run, Progress(disable=True))
     model = train_record(*run, Progress(disable=True))
@@ -111,3 +129,17 @@ def test_a_tiny_run_learns_resumes_and_gives_a_model_that_detects(tmp_path, monk
     damage = vinyljax.detect(audio, 44100, model=tmp_path / "model")
     assert damage.model == "tiny"
     assert any(event.start <= 50_000 / 44100 < event.end for event in damage.events)
+
+
+@pytest.mark.slow
+def test_learners_in_processes_of_their_own_draw_different_examples():
+    settings = Round(100, 6, examples=ExampleSettings(8192, FlawMix(**NO_FLAWS | {"recipe": 1})))
+    if len(learner._cores(settings)) < 2:
+        pytest.skip("needs two cores that a process can be tied to")
+    network = DamageNetwork(Sizes((8, 8, 8), (4, 4, 4)))
+    weights = {name: np.zeros(shape, "f") for name, shape in weight_shapes(network.sizes).items()}
+    with learner.learners(network, partial(tuple, [LIBRARY, []]), settings, [0]) as order:
+        first, second = (lesson.result() for lesson in order(weights, 10.0))
+    assert len(first.figures["recipe"]) == len(second.figures["recipe"]) == 3
+    assert first.gradient.size == sum(x.size for x in weights.values())
+    assert np.isfinite(first.gradient).all() and np.any(first.gradient != second.gradient)

@@ -20,6 +20,7 @@ __all__ = [
     "ended_in_an_attack",
     "lay_over",
     "music_for",
+    "spliced",
     "through_a_file",
     "with_a_gap",
 ]
@@ -81,6 +82,18 @@ def with_a_gap(clip: Clip, rng: np.random.Generator) -> Clip:
     limit = log_uniform(rng, 3800, 22000)
     sound, damage = (band_limited(x, limit, 0.08) for x in clip[:2])
     return Clip(sound, damage, clip.events)
+
+
+def spliced(music: Stereo, rng: np.random.Generator) -> Stereo:
+    """An edit in the master: a loud note is cut short, and another passage fades in."""
+    samples, edge = len(music), len(music) // 4
+    cut = edge + int((np.abs(music[edge:-edge, 0]) * rng.uniform(0.3, 1, 2 * edge)).argmax())
+    since, (fall, rise) = np.arange(samples) - cut, log_uniform(rng, 60, 700, 2)
+    pause = rng.choice([-fall, 0, 0, log_uniform(rng, 20, 6000)])
+    fades = np.clip([1 - since / fall, (since - fall - pause) / rise], 0, 1) ** rng.uniform(1, 2)
+    other = np.roll(music[::-1] if rng.random() < 0.3 else music, cut, axis=0)
+    other *= from_db(rng.choice([0, rng.uniform(-25, 0)]))
+    return (music * fades[0, :, None] + other * fades[1, :, None]).astype(np.float32)
 
 
 def ended_in_an_attack(clip: Clip, rng: np.random.Generator) -> Clip:

@@ -37,7 +37,14 @@ __all__ = ["FlawMix", "Flaws", "draw_flaws"]
 Stereo = Float[np.ndarray, "samples 2"]
 
 _FILE_RATES = (8000, 11025, 16000, 22050, 22050, 32000, *[SAMPLE_RATE] * 6)
-_LOUD_RATES = (*LOUD_RATES, "dull_pop_rate", "dropout_rate", "pop_rate", "soft_thump_rate")
+_LOUD_RATES = (
+    *LOUD_RATES,
+    "dull_pop_rate",
+    "dropout_rate",
+    "buzz_rate",
+    "pop_rate",
+    "soft_thump_rate",
+)
 # Flaws are named as they would be under music whose treble is white noise of this level.
 _STAND_IN = from_db(-30.0)
 # A real flaw lasts while it has this share of its peak. Under that lies a lossy coder's smear.
@@ -48,16 +55,16 @@ _REAL_EXTENT = 0.16
 class FlawMix:
     """Relative shares. With no grooves to draw from, theirs goes to the wear model."""
 
-    none: float = 0.2
-    groove: float = 0.34
-    wear: float = 0.13
-    good_copy: float = 0.05
-    loud: float = 0.16
-    recipe: float = 0.09
-    glitches: float = 0.03
-    scrape: float = 0.0  # one that may outlast the clip
-    labelled: float = 0.0  # bursts that could be music, and that only a label gives away
-    heavy: float = 0.0  # crackle so thick that its impulses run together, as on a worn 78
+    none: float = 0.14
+    groove: float = 0.35
+    wear: float = 0.08
+    good_copy: float = 0.06
+    loud: float = 0.19
+    recipe: float = 0.07
+    glitches: float = 0.02
+    scrape: float = 0.025  # one that may outlast the clip
+    labelled: float = 0.025  # bursts that could be music, and that only a label gives away
+    heavy: float = 0.06  # crackle so thick that its impulses run together, as on a worn 78
 
 
 class Flaws(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 from train.data.flaws import FlawMix
 from train.data.packages import CONFIGS
 from train.fitting.settings import NetworkSettings, RouterSettings, SelectionSettings
-from train.network.fitting import Round
+from train.network.learner import Round
 from vinyljax.config import parse_versioned, read_toml
 from vinyljax.record.network import Sizes
 from vinyljax.regimes import SENSITIVITIES
@@ -45,8 +45,6 @@ class RecordConfig:
     phrases: int = 1000
     network: Sizes = field(default_factory=Sizes)
     rounds: tuple[Round, ...] = (Round(),)  # each goes on from the last
-    # By round, from 1: its share of the weights. Rounds harm different sounds, and a mean fewer.
-    blend: dict[str, float] = field(default_factory=dict)  # the last round has the rest
     excerpts: ExcerptSettings = field(default_factory=ExcerptSettings)
     experts: NetworkSettings = field(default_factory=NetworkSettings)
     router: RouterSettings = field(default_factory=RouterSettings)
@@ -59,8 +57,6 @@ class RecordConfig:
         for name in ("thresholds", "clean_bias"):
             if set(getattr(self, name)) != set(SENSITIVITIES):
                 raise ValueError(f"{name} needs the keys {', '.join(SENSITIVITIES)}")
-        if not set(self.blend) <= {str(n) for n in range(1, len(self.rounds))}:
-            raise ValueError("blend may name only the rounds before the last")
         if not self.rounds:
             raise ValueError("needs at least one of rounds")
 

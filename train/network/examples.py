@@ -15,17 +15,18 @@ from train.data.clips import (
     ended_in_an_attack,
     lay_over,
     music_for,
+    spliced,
     through_a_file,
     with_a_gap,
 )
 from train.data.flaws import FlawMix, Flaws, draw_flaws
 from train.data.grooves import Groove
 from train.data.library import Library
+from train.data.plosives import with_a_plosive
 from train.data.snaps import draw_snaps
 from train.network.loss import Truth
 from vinyljax.degradation.levels import from_db, log_uniform
 from vinyljax.record.bands import BLOCK, STEP
-from vinyljax.record.estimate import Hints, block_energies
 from vinyljax.record.network import MARK
 from vinyljax.regimes import Form, Kind
 from vinyljax.spans import Spans, event_spans, span_mask
@@ -35,30 +36,29 @@ __all__ = ["Example", "ExampleSettings", "Examples", "example_of"]
 Sound = Float[np.ndarray, "2 samples"]
 
 _POOL, _HARD = 1500, 1200
-_HARMED_DB, _MUCH = 0.3, 0.01
+_HARMED_DB = 0.3
 
 
 @dataclass(frozen=True)
 class ExampleSettings:
-    samples: int = 8 * BLOCK
+    samples: int = 9 * BLOCK
     flaws: FlawMix = field(default_factory=FlawMix)
     fresh: float = 0.2  # the share of the flaws that are newly drawn
-    hard: float = 0.12  # the share of the music that the network has harmed before
-    named: float = 0.08  # the share of the examples in which a map names damage
-    beats: float = (
-        0.0  # the share of the music that is a drum machine, whose hits open with a click
-    )
-    resampled: float = 0.0  # the share that has been through a resampler, as detection hears it
-    copies: float = 0.0  # the share from a mono cartridge, in two channels that differ a little
-    snaps: float = 0.0  # likewise, of snaps and claps in a room
-    endings: float = 0.0  # the share that ends, as a file can, just after an attack
-    gaps: float = 0.0  # the share that is cut to silence for a while, which is no flaw
-    second_pass: float = 0.4  # the chance that an example comes again, if much was taken from it
+    hard: float = 0.15  # the share of the music that the network has harmed before
+    named: float = 0.06  # the share of the examples in which a map names damage
+    beats: float = 0.1  # of the music on quiet grooves: drum hits that open with a click
+    snaps: float = 0.08  # likewise: snaps and claps in a room
+    plosives: float = 0.0  # likewise: a puff of air at an attack
+    splices: float = 0.0  # likewise: an edit, which is no dropout
+    endings: float = 0.08  # likewise: a file that ends just after an attack
+    resampled: float = 0.12  # the share that has been through a resampler, as detection hears it
+    copies: float = 0.08  # the share from a mono cartridge, in two channels that differ a little
+    gaps: float = 0.03  # the share that is cut to silence for a while, which is no flaw
 
 
 class Example(NamedTuple):
     sound: Sound
-    hints: Hints
+    named: Float[np.ndarray, "2 steps"]
     truth: Truth
 
 
@@ -96,7 +96,7 @@ def example_of(clip: Clip, named: np.random.Generator | None = None) -> Example:
         hinted[:] = hinted[named.integers(2)]  # a label does not say which wall
     sound, damage = (np.ascontiguousarray(x.T, np.float32) for x in clip[:2])
     truth = Truth(damage, kinds, plain, thumps, np.float32(not named))  # type: ignore[arg-type]
-    return Example(sound, Hints(np.float32(hinted), np.zeros_like(sound)), truth)  # type: ignore[arg-type]
+    return Example(sound, np.float32(hinted), truth)  # type: ignore[arg-type]
 
 
 class Drawn(NamedTuple):
@@ -113,12 +113,9 @@ class Examples:
     rng: np.random.Generator
     _pool: deque[Flaws] = field(default_factory=lambda: deque(maxlen=_POOL))
     _hard: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=_HARD))
-    _again: deque[Example] = field(default_factory=deque)
 
     def draw(self) -> Drawn:
         settings, rng = self.settings, self.rng
-        if self._again:
-            return Drawn(self._again.popleft(), "second pass", None)
         if len(self._pool) < _POOL // 5 or rng.random() < settings.fresh:
             self._pool.append(
                 flaws := draw_flaws(self.grooves, settings.flaws, settings.samples, rng)
@@ -132,31 +129,29 @@ class Examples:
             if is_hard
             else music_for(flaws, self.library, rng)
         )
-        if settings.beats and quiet and not is_hard and rng.random() < settings.beats:
+        if quiet and not is_hard and rng.random() < settings.beats:
             music = draw_beat(settings.samples, rng) + music * np.float32(rng.choice([0, 0.3]))
-        elif settings.snaps and quiet and not is_hard and rng.random() < settings.snaps:
+        elif quiet and not is_hard and rng.random() < settings.snaps:
             backing = from_db(rng.uniform(-30, -3)) * rng.integers(2)
             music = draw_snaps(settings.samples, rng) + music * np.float32(backing)
+        elif quiet and not is_hard and rng.random() < settings.plosives:
+            music = with_a_plosive(music, rng)
+        if quiet and not is_hard and settings.splices and rng.random() < settings.splices:
+            music = spliced(music, rng)
         named = rng if flaws.source != "none" and rng.random() < settings.named else None
         clip = lay_over(music, flaws, rng)
-        if settings.gaps and rng.random() < settings.gaps:
+        if rng.random() < settings.gaps:
             clip = with_a_gap(clip, rng)
-        if settings.endings and quiet and rng.random() < settings.endings:
+        if quiet and rng.random() < settings.endings:
             clip = ended_in_an_attack(clip, rng)
-        if settings.copies and flaws.needs != "mono" and rng.random() < settings.copies:
+        if flaws.needs != "mono" and rng.random() < settings.copies:
             clip = as_near_copies(clip, rng)
-        if settings.resampled and rng.random() < settings.resampled:
+        if rng.random() < settings.resampled:
             clip = through_a_file(clip, rng)
         example = example_of(clip, rng if flaws.source == "labelled" else named)
         return Drawn(example, flaws.source, None if is_hard else music)
 
-    def learn(self, drawn: Drawn, error: float, taken: Sound) -> None:
-        """Keep music that was harmed, and what is left of a loud flaw, for another turn."""
-        sound, hints, truth = drawn.example
+    def learn(self, drawn: Drawn, error: float) -> None:
+        """Keep music that was harmed for another turn."""
         if error > _HARMED_DB and drawn.music is not None:
             self._hard.append(drawn.music)
-        energy, whole = block_energies(taken), block_energies(sound)
-        much = (energy > _MUCH * whole + 1e-6 * whole.max()).any() and not hints.taken.any()
-        if much and self.rng.random() < self.settings.second_pass:
-            left = truth._replace(damage=truth.damage - taken, is_marked=0 * truth.is_marked)
-            self._again.append(Example(sound - taken, hints._replace(taken=taken), left))  # type: ignore[arg-type]

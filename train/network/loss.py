@@ -32,18 +32,21 @@ _SPREAD = np.exp(-5 * np.abs(np.log2(HERTZ[:, None] / HERTZ)))
 _SPREAD = np.float32(_SPREAD / _SPREAD.sum(axis=1, keepdims=True))
 _MOST_GAIN = 0.006  # an error under this share of the damage's energy counts little
 _VISIBLE = 0.4  # the mean over the bands of log(1 + damage / music), from which a flaw is marked
+_LOUD = 0.03  # of the music's power: a flaw with this much, over a cell, is loud
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class LossWeights:
-    harm: float = 5.0  # on the decibels by which a clip gets worse
+    harm: float = 4.0  # on the decibels by which a clip gets worse
     floor: float = 1e-5  # an error under this share of the music's energy counts little
-    local_harm: float = 0.5  # on the error in each cell that gets worse
+    local_harm: float = 0.1  # on the error in each cell that gets worse
+    bass_harm: float = 0.0  # likewise under 200 Hz, where a kick drum is much like a thump
     heard: float = 0.4  # on the error against the music that masks it
-    holes: float = 8.0  # on cells left quieter than the clean sound, where hiss would flutter
-    marks: float = 1.0
-    thumps: float = 0.5  # against the other marks
+    pops: float = 0.25  # on what is left of each loud flaw, whatever else the clip holds
+    holes: float = 5.0  # on cells left quieter than the clean sound, where hiss would flutter
+    marks: float = 1.4
+    thumps: float = 1.5  # against the other marks
     kinds: float = 0.4
 
 
@@ -59,8 +62,20 @@ def _cells(first: Banded, less: Banded) -> Cells:
     return pooled((first.real - less.real) ** 2 + (first.imag - less.imag) ** 2, _CELL_STEPS)
 
 
+def _audible(power: Float[Array, "bands walls times"]) -> Float[Array, "walls times"]:
+    return jnp.tensordot(_ABOVE_RUMBLE.ravel(), power, 1)
+
+
+def _pops_left(error: Cells, before: Cells, music: Cells) -> Float[Array, ""]:
+    """The mean change, in dB, of the cells that hold a loud flaw."""
+    left, flaw, around = (_audible(x).sum(axis=0) for x in (error, before, music))
+    weight = (flaw / (flaw + _LOUD * around.mean() + 1e-6)) ** 3
+    change = 10 * jnp.log10((left + 0.05 * flaw + 1e-9) / (1.05 * flaw + 1e-9))
+    return (weight * change).sum() / (weight.sum() + 1)
+
+
 def _visible(seen: Pass, truth: Banded, music: Cells) -> Bool[Array, "walls steps"]:
-    """Where the damage shows in the innovation, or in that of what the walls do not share."""
+    """Where damage is loud, or shows in either of the two innovations."""
     sound, innovation, _, unshared = (
         repeated(((x[:, :-1] + x[:, 1:]) / 2).transpose(2, 0, 1), BLOCK // STEP // _CELL_STEPS)
         * _WHITE
@@ -70,7 +85,9 @@ def _visible(seen: Pass, truth: Banded, music: Cells) -> Bool[Array, "walls step
     # With one channel given twice, nothing is unshared: neither music nor damage.
     hidden = jnp.where(unshared > 2e-3 * innovation, jnp.minimum(innovation, unshared), innovation)
     excess = jnp.log1p(truth.power * repeated(1 / (hidden * louder + 1e-12), _CELL_STEPS))
-    shows = jnp.float32(excess.mean(axis=0) > _VISIBLE)
+    around = smoothed(_audible(music), (1,) * 9, -1)
+    is_loud = _audible(truth.power) > 8 * _LOUD * repeated(around, _CELL_STEPS) + 1e-4
+    shows = jnp.float32((excess.mean(axis=0) > _VISIBLE) | is_loud)
     return smoothed(shows, (1,) * 5, -1) > 0
 
 
@@ -104,18 +121,19 @@ def losses_of(seen: Pass, truth: Truth, weights: LossWeights) -> dict[str, Float
             (after + _MOST_GAIN * whole + floor) / ((1 + _MOST_GAIN) * whole + floor)
         )
 
-    floor = weights.floor * (music * _ABOVE_RUMBLE).sum(axis=0).mean() + 1e-9
+    floor = weights.floor * _audible(music).mean() + 1e-9
     masking = smoothed(music, (1, 2, 3, 2, 1), -1) / _WHITE
     masking += 0.3 * jnp.tensordot(_SPREAD, masking, 1) + 2 * floor
-    charged = error + weights.local_harm * jax.nn.relu(error - before)
-    change = decibels(charged, _ABOVE_RUMBLE, floor)
+    worse = jax.nn.relu(error - before)
+    charged = error + weights.local_harm * worse
+    in_bass = weights.bass_harm * worse * (_ABOVE_RUMBLE.max() / _ABOVE_RUMBLE - 1)
+    change = decibels(charged + in_bass, _ABOVE_RUMBLE, floor)
     heard = decibels(charged, _EAR / _WHITE / masking, 0.004)
     quiet = 0.1 * floor * _WHITE + 0.02 * before
     holes = (jax.nn.relu(jnp.log((music + quiet) / (repaired + quiet)) - 0.15) ** 2).mean()
     marks, kinds = _event_losses(seen, truth, _visible(seen, damage, music), weights.thumps)
     total = change + weights.harm * jax.nn.relu(change) + weights.heard * heard
-    total += weights.holes * holes + truth.is_marked * (
-        weights.marks * marks + weights.kinds * kinds
-    )
+    total += weights.holes * holes + weights.pops * _pops_left(error, before, music)
+    total += truth.is_marked * (weights.marks * marks + weights.kinds * kinds)
     error_change = decibels(error, _ABOVE_RUMBLE, floor)
     return {"total": total, "error": error_change, "holes": holes, "marks": marks, "kinds": kinds}

@@ -4,12 +4,12 @@ The router has the last word on a repair, so it also learns to overrule false ma
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -26,16 +26,15 @@ from vinyljax.degradation.naming import name_flaws
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.degradation.truth import Damaged, regimes_of
 from vinyljax.models.backend import gather_evidence
-from vinyljax.models.detector import core_frames
 from vinyljax.models.network import Network
 from vinyljax.models.router_inputs import EXPERT_INPUTS
 from vinyljax.models.table import Table, with_lag_and_lead
 from vinyljax.record.bands import STEP
+from vinyljax.record.estimate import estimate_excerpt
 from vinyljax.record.frame_table import COLUMNS
-from vinyljax.record.window import CORE, MARGIN, estimate_window, found_in
-from vinyljax.regimes import EVIDENCE_NAMES, EXCERPT_FRAMES, EXCERPT_SAMPLES, Kind, kind_by_length
-from vinyljax.runtime.windows import windows
-from vinyljax.spans import event_spans, reduce_spans
+from vinyljax.record.network import MARK, Sizes
+from vinyljax.regimes import EVIDENCE_NAMES, EXCERPT_SAMPLES, Kind, kind_by_length
+from vinyljax.spans import event_spans, join_spans, reduce_spans, span_mask, spans_of
 
 __all__ = ["Excerpt", "Seen", "excerpt_sets", "fit_regimes", "look_at"]
 
@@ -47,6 +46,8 @@ _AROUND = tuple(
     for frames in (4, 16, 96)
 )
 _FAR_AROUND = tuple(name for name in _AROUND if name.endswith("96"))
+_FAINT_CRACKLE = 0.12  # a true impulse with such a mark counts towards crackle
+_LULL = 130  # frames, or 1.5 s
 
 
 class Excerpt(NamedTuple):
@@ -75,8 +76,8 @@ def excerpt_sets(
         clip = lay_over(music_for(flaws, library, rng), flaws, rng)
         clip = as_near_copies(clip, rng) if flaws.needs != "mono" and rng.random() < 0.12 else clip
         sound, damage, events = through_a_file(clip, rng) if rng.random() < 0.2 else clip
-        walls = zip((sound - damage).T, sound.T, map(_unnamed, events), strict=True)
-        return Excerpt(sound, [name_flaws(*wall) for wall in walls], False)
+        walls = zip((sound - damage).T, sound.T, events, strict=True)
+        return Excerpt(sound, [Damaged(*wall, np.zeros(0, bool)) for wall in walls], False)
 
     def mixed(number: int, case: Any) -> Excerpt:
         rng = np.random.default_rng([config.seed, number, *b"mixed"])
@@ -106,26 +107,42 @@ def _unnamed(events: np.ndarray) -> np.ndarray:
     return events
 
 
-def _as_found(truth: Damaged, chances: Float[np.ndarray, " steps"], least: float) -> Damaged:
+def _as_found(wall: Damaged, chances: Float[np.ndarray, " steps"], least: float) -> Damaged:
     """A true flaw counts if it is marked, however faint: in a clean frame it would be left in."""
-    spans = (event_spans(truth.events) + np.array([0, STEP - 1])) // STEP
-    events = truth.events.copy()
-    events["faint"] = reduce_spans(np.maximum, chances, spans) < least
-    return replace(truth, events=events)
+
+    def marks(events: np.ndarray) -> Float[np.ndarray, " events"]:
+        spans = (event_spans(events) + np.array([0, STEP - 1])) // STEP
+        return reduce_spans(np.maximum, chances, spans)
+
+    named = name_flaws(
+        wall.clean, wall.corrupted, _unnamed(wall.events), lambda x: marks(x) >= _FAINT_CRACKLE
+    )
+    named.events["faint"] = marks(named.events) < least
+    return named
+
+
+def _through_lulls(support: Bool[np.ndarray, "frames 3"]) -> Bool[np.ndarray, "frames 3"]:
+    """Crackle goes on through a short lull, or its repair would be heard to come and go."""
+    dense = span_mask(join_spans(spans_of(support[:, 2]), _LULL), len(support))
+    return np.column_stack([support[:, :2], dense])
+
+
+@jax.jit
+def _findings(sizes: Sizes, weights: Any, sound: np.ndarray) -> tuple[Table, jax.Array]:
+    estimate = estimate_excerpt(sizes, weights, sound)  # type: ignore[arg-type]
+    marks = estimate.marks[:, : EXCERPT_SAMPLES // STEP * (STEP // MARK)]
+    marks = marks.reshape(len(marks), -1, STEP // MARK).max(axis=-1)
+    return estimate.frames, jnp.maximum(marks, estimate.thumps[:, : marks.shape[1]])
 
 
 def look_at(config: RecordConfig, weights: Any, make: Callable[[], Excerpt]) -> Seen:
     sound, truth, by_origin = make()
-    tables, chances = [], []
-    for window in windows([sound], CORE, MARGIN):
-        estimate = estimate_window(config.network, weights, window.data, second_pass=False)
-        tables.append({name: x[core_frames(window)] for name, x in estimate.frames.items()})
-        chances.append(found_in(estimate).chances[:, MARGIN // STEP : -MARGIN // STEP])
-    if not by_origin:
-        walls = zip(truth, np.concatenate(chances, axis=1), strict=True)
-        truth = [_as_found(*wall, config.thresholds["normal"]) for wall in walls]
-    table = {name: np.concatenate([x[name] for x in tables])[:EXCERPT_FRAMES] for name in tables[0]}
-    return Seen(table, np.any([wall.support for wall in truth], axis=0))
+    table, chances = jax.device_get(_findings(config.network, weights, np.float32(sound)))
+    if by_origin:
+        return Seen(table, truth[0].support)
+    walls = zip(truth, np.pad(chances, ((0, 0), (0, 1))), strict=True)
+    supports = [_as_found(*wall, config.thresholds["normal"]).support for wall in walls]
+    return Seen(table, _through_lulls(np.any(supports, axis=0)))
 
 
 @jax.jit

@@ -3,12 +3,11 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 from rich.progress import Progress
 
 from train.console.options import write_scores
@@ -27,6 +26,13 @@ from vinyljax.runtime.threads import map_ahead
 __all__ = ["train_network", "train_record"]
 
 
+def _sources(
+    benchmark: Benchmark, grooves: Sequence[Path], config: RecordConfig
+) -> tuple[Library, list[Groove]]:
+    split = [*map(split_groove, grooves)]
+    return load_library(benchmark, ("fit", "unseen"), config.lists, config.phrases), split
+
+
 def train_network(
     benchmark: Benchmark,
     grooves: Sequence[Path],
@@ -37,10 +43,8 @@ def train_network(
     """The weights. A checkpoint is named after all that shaped it, so a change starts afresh."""
     task = progress.add_task("network", total=sum(one.steps for one in config.rounds))
 
-    @cache
-    def sources() -> tuple[Library, list[Groove]]:
-        split = [*map(split_groove, grooves)]
-        return load_library(benchmark, ("fit", "unseen"), config.lists, config.phrases), split
+    sources = partial(_sources, benchmark, grooves, config)
+    sources()  # fills the caches once, for all the learners, and refuses a bad groove at once
 
     def report(before: int, step: int, figures: dict[str, float]) -> None:
         progress.update(task, completed=before + step)
@@ -48,7 +52,7 @@ def train_network(
         progress.console.print(f"step {before + step}: {listed}", soft_wrap=True)
 
     network = DamageNetwork(config.network, fastest_operands())
-    state, done, ends = first_state(network, config.seed), 0, []
+    state, done = first_state(network, config.seed), 0
     key = cache_key(
         benchmark.key, config.seed, config.lists, config.phrases, config.network, *grooves
     )
@@ -59,11 +63,8 @@ def train_network(
             network, state, sources, settings, seed, checkpoint, partial(report, done)
         )
         done += settings.steps
-        ends.append(state.average)
         progress.update(task, completed=done)
-    shares = [config.blend.get(str(number), 0.0) for number in range(1, len(ends))]
-    shares.append(1 - sum(shares))
-    return jax.tree.map(lambda *x: np.float32(np.tensordot(shares, x, 1)), *ends)
+    return jax.device_get(state.average)
 
 
 def train_record(

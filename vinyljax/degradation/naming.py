@@ -4,6 +4,8 @@ A flaw is audible if its peak is `AUDIBLE_DB` above the RMS of the clean sound i
 it, either as they are or once both are whitened by the clean sound's predictor.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy import linalg, ndimage, signal
@@ -67,13 +69,21 @@ def _stand_out(events: np.ndarray, counted: Bool[np.ndarray, " n"]) -> Bool[np.n
     return level > mean + np.maximum(_STANDS_OUT_DB, _STANDS_OUT_SPREADS * spread)
 
 
-def name_flaws(clean: Waveform, corrupted: Waveform, flaws: np.ndarray) -> Damaged:
-    """`flaws` has the dtype `TRUE_EVENT_DTYPE`. Those that blend into crackle are renamed."""
+def name_flaws(
+    clean: Waveform,
+    corrupted: Waveform,
+    flaws: np.ndarray,
+    noticed: Callable[[np.ndarray], Bool[np.ndarray, " n"]] | None = None,
+) -> Damaged:
+    """`flaws` has the dtype `TRUE_EVENT_DTYPE`. Those that blend into crackle are renamed.
+
+    `noticed` says which of some flaws count, in place of the ear.
+    """
     events = flaws[flaws["start"] < flaws["end"]]
     events = events[np.argsort(events["start"], kind="stable")]
     if not len(events):
         return Damaged(clean, corrupted, events, np.zeros(len(clean), bool))
-    audible = _audible(corrupted - clean, clean, events)
+    audible = noticed(events) if noticed else _audible(corrupted - clean, clean, events)
     impulse = events["form"] == Form.IMPULSE
     events["faint"] = impulse & ~audible
     dense_region = _dense_region(events["start"][impulse & audible], len(clean))

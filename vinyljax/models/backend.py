@@ -70,13 +70,20 @@ def route(
 ) -> Float[Array, "frames 5"]:
     """The regime posteriors of one excerpt, from the hierarchy or from a flat router."""
     posterior = router({**table, **expert_inputs(evidence)})
-    return _agreeing(posterior, jnp.asarray(table["found"]) > 0) if "found" in table else posterior
+    return (
+        _held_to_events(posterior, jnp.asarray(table["found"]) > 0)
+        if "found" in table
+        else posterior
+    )
 
 
-def _agreeing(
+def _held_to_events(
     posterior: Float[Array, "frames 5"], found: Bool[Array, " frames"]
 ) -> Float[Array, "frames 5"]:
-    """A frame with a located event is not clean. One without is, or else dense if near events."""
+    """A frame with an event is not clean. One without is, or else dense if near events.
+
+    Only the tables of model folders of versions 1 and 2 say where the events are.
+    """
     regime, near = jnp.arange(len(Regime)), neighbours(found, _DENSE_REACH).any(axis=1)
     without = (regime == Regime.CLEAN) | ((regime == Regime.DENSE) & near[:, None])
     kept = (posterior + 1e-6) * jnp.where(found[:, None], regime != Regime.CLEAN, without)

@@ -39,8 +39,6 @@ class Detector(NamedTuple):
     frame_table: Callable[[Any, Float[Array, "samples channels"], str], Table]
     # The last word on the decoded regimes, given the model, those and the events.
     revise: Callable[[Any, np.ndarray, np.ndarray], np.ndarray] = lambda _, regimes, __: regimes
-    # The part of that which needs no events, as a pure JAX function, for `classify`.
-    smooth: Callable[[Array], Array] = lambda regimes: regimes
 
 
 def core_frames(window: Window) -> slice:

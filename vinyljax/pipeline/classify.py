@@ -48,14 +48,13 @@ def classify(
     """
     check_sensitivity(sensitivity)
     table = model.detector.frame_table(model, _as_columns(excerpt), sensitivity)
-    found = classify_frames(model.backend, table, model.clean_bias[sensitivity])
-    return found._replace(regimes=model.detector.smooth(found.regimes))
+    return classify_frames(model.backend, table, model.clean_bias[sensitivity])
 
 
 def estimate_damage(
     model: Model, excerpt: Float[ArrayLike, "samples *channels"]
 ) -> Float[Array, "samples *channels"]:
-    """One pass of the network, with no routing. It works under `jit`, `vmap` and `grad`.
+    """The network alone, with no routing. It works under `jit`, `vmap` and `grad`.
 
     Args:
         model: From `load_model`. It must have a network, as "record" does.

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from jaxtyping import Bool, Float
 
-from vinyljax.damage import ALL_CHANNELS, Source, is_drawn
+from vinyljax.damage import Source, is_drawn, is_on
 from vinyljax.pipeline.kept import Kept
 from vinyljax.pipeline.plan import Plan
 from vinyljax.pipeline.stream import AnalysisStream, resampled
@@ -39,7 +39,7 @@ def _unfound(
     channels, count = found.chances.shape
     rows, drawn = [], is_drawn(events)
     for channel in range(channels):
-        own = np.isin(events["channel"], (channel, ALL_CHANNELS))
+        own = is_on(events, channel)
         own &= (steps[:, 1] > MARGIN // STEP) & (steps[:, 0] < count - MARGIN // STEP)
         spans = steps[own].clip(0, count)
         # An event that goes on in another window may have been found there.

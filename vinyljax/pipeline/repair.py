@@ -13,7 +13,7 @@ import numpy as np
 import soxr
 from jaxtyping import Float
 
-from vinyljax.damage import ALL_CHANNELS, DamageMap
+from vinyljax.damage import DamageMap, is_on
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_STRENGTH
 from vinyljax.models.folder import DEFAULT_MODEL
@@ -22,7 +22,7 @@ from vinyljax.pipeline.kept import Kept
 from vinyljax.pipeline.loading import Model, load_model, network_of
 from vinyljax.pipeline.mono_crackle import with_mono_crackle
 from vinyljax.pipeline.plan import Plan, plan_repair
-from vinyljax.regimes import SAMPLE_RATE
+from vinyljax.regimes import SAMPLE_RATE, Kind
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
 from vinyljax.spans import Spans, event_spans, join_spans, span_mask
@@ -32,7 +32,7 @@ __all__ = ["repair_blocks"]
 Audio = Float[np.ndarray, "samples channels"]
 
 _CORE, _MARGIN = 1 << 17, 1 << 12
-_EVENT_FADE_SECONDS, _STRETCH_FADE_SECONDS = 0.0002, 0.002
+_FADE_SECONDS = 0.0002, 0.002  # of a short flaw; of a thump, or a stretch of crackle
 
 
 def _twice(blocks: Iterator[Audio]) -> tuple[Iterator[Audio], Iterator[Audio]]:
@@ -68,13 +68,15 @@ def _shares(
     plan: Plan, channel: int, samples: int, rate: int, strength: float
 ) -> Float[np.ndarray, " samples"]:
     """How much of the estimate is taken out at each sample of a channel."""
-    crackle = _faded_mask(plan.throughout, samples, round(_STRETCH_FADE_SECONDS * rate))
-    own = np.isin(plan.events["channel"], (channel, ALL_CHANNELS))
+    quick, slow = (round(seconds * rate) for seconds in _FADE_SECONDS)
+    crackle = _faded_mask(plan.throughout, samples, slow)
+    own = is_on(plan.events, channel)
     flaws, ticks = plan.events[own & ~plan.crackle], plan.events[own & plan.crackle]
     shares = np.maximum(crackle, span_mask(event_spans(ticks), samples)) * min(strength, 1)
     # An event with no size is a label or the paper's, and has no room to fade in.
-    exact, fade = np.isnan(flaws["size"]), round(_EVENT_FADE_SECONDS * rate)
-    shares = np.maximum(shares, _faded_mask(event_spans(flaws[~exact]), samples, fade))
+    exact, low = np.isnan(flaws["size"]), flaws["kind"] == Kind.THUMP
+    for rows, fade in ((~exact & ~low, quick), (~exact & low, slow)):
+        shares = np.maximum(shares, _faded_mask(event_spans(flaws[rows]), samples, fade))
     return np.maximum(shares, span_mask(event_spans(flaws[exact]), samples))
 
 
@@ -85,7 +87,7 @@ def _above_the_network(sound: Audio, plan: Plan, rate: int) -> Audio:
     carried = soxr.resample(
         soxr.resample(np.pad(sound, ((0, 64), (0, 0))), rate, SAMPLE_RATE), SAMPLE_RATE, rate
     )
-    owns = (np.isin(plan.events["channel"], (n, ALL_CHANNELS)) for n in range(sound.shape[1]))
+    owns = (is_on(plan.events, n) for n in range(sound.shape[1]))
     inside = np.stack([span_mask(event_spans(plan.events[own]), len(sound)) for own in owns])
     return (ultrasonic_damage((sound - carried[: len(sound)]).T, inside, rate) * inside).T
 

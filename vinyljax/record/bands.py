@@ -97,7 +97,9 @@ def stft(sound: Float[Array, "*walls samples"]) -> Complex[Array, "*walls frames
 
 
 def istft(spectra: Complex[Array, "*walls frames bins"]) -> Float[Array, "*walls samples"]:
-    return _overlap_add(jnp.fft.irfft(spectra), _WINDOW * BLOCK**0.5)
+    """Given only the lowest bins, it gives that band at a rate as much lower."""
+    fewer = BLOCK // (spectra.shape[-1] - 1)
+    return _overlap_add(jnp.fft.irfft(spectra), _WINDOW[::fewer] * (BLOCK**0.5 / fewer))
 
 
 def to_bands(spectra: Complex[Array, "walls frames bins"]) -> Banded:

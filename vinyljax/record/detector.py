@@ -1,9 +1,7 @@
 """The `record` model on one excerpt, and on one window of a stream, where its events are listed."""
 
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
 
 __all__ = ["RECORD"]
 
-_LULL = 130  # frames, or 1.5 s
 _SHORT_RUN = 6  # frames: so short a run needs an event of its own, even if it is dense
 _DENSE_REACH = (-43, 43)  # frames: crackle may go half a second with no event
 
@@ -34,24 +31,13 @@ def _frame_table(
 
 def _analyse(model: "RecordModel", window: Window, sensitivity: str) -> Analysis:
     estimate = estimate_window(model.sizes, model.weights, window.data)
-    events = list_events(estimate, window.data, model.thresholds[sensitivity])
+    events = list_events(estimate, model.thresholds[sensitivity])
     # An event on a border is seen from both windows, and joined later.
     events = events[(events["end"] > window.core.start) & (events["start"] < window.core.stop)]
     for side in ("start", "end"):
         events[side] += window.start - window.core.start
     frames = {name: np.asarray(x)[core_frames(window)] for name, x in estimate.frames.items()}
     return Analysis(frames, events, found_in(estimate))
-
-
-def _through_lulls(regimes: Any, arrays: ModuleType = jnp) -> Any:
-    """Crackle goes on through a short lull, or its repair would be heard to come and go."""
-    frame, is_crackle = arrays.arange(len(regimes)), regimes >= Regime.DENSE
-    padded = arrays.pad(is_crackle, 1)
-    sure = padded[:-2] & is_crackle & padded[2:]  # a stray frame or two start nothing
-    last = arrays.maximum.accumulate(arrays.where(sure, frame, -2 * _LULL))
-    coming = arrays.minimum.accumulate(arrays.where(sure, frame, len(frame) + _LULL)[::-1])
-    in_crackle = arrays.where(regimes == Regime.CLEAN, Regime.DENSE, Regime.MIXED)
-    return arrays.where(~is_crackle & (coming[::-1] - last <= _LULL), in_crackle, regimes)
 
 
 def _agreeing(
@@ -63,9 +49,8 @@ def _agreeing(
     crackles = reduce_spans(np.maximum, regimes, runs) >= Regime.DENSE
     near = runs + np.outer(crackles & (np.diff(runs)[:, 0] > _SHORT_RUN), _DENSE_REACH)
     regimes = np.where(span_mask(runs[overlapped(near, frames)], len(regimes)), regimes, 0)
-    regimes = _through_lulls(regimes, np)
     long = span_mask(frames[events["end"] - events["start"] > FRAME], len(regimes))
     return np.where(long & (regimes == Regime.CLEAN), Regime.BURST, regimes)
 
 
-RECORD = Detector(CORE, MARGIN, _analyse, _frame_table, _agreeing, _through_lulls)
+RECORD = Detector(CORE, MARGIN, _analyse, _frame_table, _agreeing)

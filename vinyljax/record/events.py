@@ -1,22 +1,21 @@
 """From the network's marks to a table of events, each measured on the estimated damage."""
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from vinyljax.damage import EVENT_DTYPE
 from vinyljax.record.bands import STEP
 from vinyljax.record.estimate import Estimate
 from vinyljax.record.network import MARK
 from vinyljax.regimes import SAMPLE_RATE, Kind, kind_by_length
-from vinyljax.spans import Spans, event_spans, join_spans, members, reduce_spans, spans_of
+from vinyljax.spans import Spans, join_spans, members, reduce_spans, spans_of
 
 __all__ = ["list_events"]
 
 _EDGE = 0.6  # of the threshold: an event lasts while its marks stay above this
-_LEAST_SHARE = 0.07
 _SUREST = 0.999  # a confidence of 1 is a user's label
 _EXTENT, _TAIL_MARKS = 0.05, 24  # an event lasts while the damage has this share of its peak
-_ROOM, _THUMP_ROOM = (10, 12), (64, 1024)  # samples before and after, in which the repair fades
+_ROOM, _THUMP_ROOM = (10, 12), (128, 1024)  # samples before and after, where the repair fades
 
 
 def _runs(chances: Float[np.ndarray, " n"], threshold: float, gap: int) -> tuple[Spans, np.ndarray]:
@@ -56,20 +55,7 @@ def _measured(
     return events
 
 
-def _is_material(
-    events: np.ndarray, damage: Float[np.ndarray, " samples"], sound: Float[np.ndarray, " samples"]
-) -> Bool[np.ndarray, " events"]:
-    """Whether the damage is a fair share of the sound: plainly, in the treble, or at the top."""
-    shares, spans = [], event_spans(events)
-    for order in (0, 1, 3):
-        own, whole = (np.diff(x, order, prepend=x[:order]) ** 2 for x in (damage, sound))
-        shares.append(reduce_spans(np.add, own - _LEAST_SHARE * whole, spans))
-    return np.max(shares, axis=0) > 0
-
-
-def list_events(
-    estimate: Estimate, sound: Float[np.ndarray, "samples channels"], threshold: float
-) -> np.ndarray:
+def list_events(estimate: Estimate, threshold: float) -> np.ndarray:
     """A table of `EVENT_DTYPE`. Events that touch are not yet joined."""
     tables = [np.zeros(0, EVENT_DTYPE)]
     rows = zip(*map(np.asarray, estimate[:4]), strict=True)
@@ -83,10 +69,6 @@ def list_events(
             )
             flaws["kind"] = np.where(blends_in, Kind.CRACKLE, kind_by_length(np.diff(spans)[:, 0]))
             flaws["channel"] = channel
-            # A faint click is still a click, but a pop that would hardly change the sound is none.
-            is_long = np.isin(flaws["kind"], (Kind.POP, Kind.SCRATCH))
-            if is_long.any():
-                flaws = flaws[~is_long | _is_material(flaws, damage, sound[:, channel])]
             tables.append(flaws)
         runs, confidence = _runs(thumps, max(threshold, 0.5), 8)
         if len(runs):

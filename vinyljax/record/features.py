@@ -32,6 +32,8 @@ Levels = Float[Array, "walls frames bands"]
 
 _BAND_MEANS = SHARES.T / WIDTHS
 _ENVELOPE_SAMPLES = 4
+_OUTLINE_SAMPLES = 8
+_MATCHED_BINS = (128, 512, 1024)  # clicks that hold nothing above 0.7, 2.8 and 5.5 kHz
 _PREDICTION_BINS = 8
 _ABOVE_RUMBLE = np.float32(HERTZ > 120) * WIDTHS / BLOCK
 
@@ -42,6 +44,7 @@ class Features(NamedTuple):
     # and finer envelopes.
     inputs: Float[Array, "_ walls steps"]
     context: Float[Array, "_ walls blocks"]  # the spectrum, and how predictable it is
+    side: Banded  # half the difference of the walls, once their music is in phase
     usual: list[Levels]  # the mean power of a bin in each band, for each of the four
 
 
@@ -70,20 +73,25 @@ def _innovation(spectra: Spectra) -> tuple[Spectra, Levels, Levels]:
     return _scaled(spectra, gain), level, (power * gain**2) @ _BAND_MEANS
 
 
-def _unshared(spectra: Spectra) -> tuple[Spectra, Float[Array, " frames"]]:
-    """Each wall less its prediction from the other; and 1 or -1 where they are alike or opposed."""
-    left, right = spectra
+def _unshared(spectra: Spectra) -> tuple[Spectra, Float[Array, " frames"], Float[Array, ""]]:
+    """Each wall less its prediction from the other; and 1 or -1 where they are alike or opposed.
+
+    That is given for each frame, and for the strongest partials of all, which are the music's.
+    """
+    left, right = spectra[0], spectra[-1]
     cross = left * right.conj()
     products = jnp.stack([_power(left), _power(right), cross.real, cross.imag])[..., :-1]
     sums = products.reshape(4, len(left), -1, _PREDICTION_BINS) @ np.ones(_PREDICTION_BINS, "f4")
     means = smoothed(smoothed(sums, (1, 2, 1), -1), (1, 2, 1), -2)
     own, shared = means[:2], jax.lax.complex(means[2], means[3])
     gain = jnp.stack([shared, shared.conj()]) / (own[::-1] + 1e-4 * own + 1e-9)
-    gain = jnp.repeat(gain, _PREDICTION_BINS, axis=-1)
+    gain = jnp.repeat(gain[: len(spectra)], _PREDICTION_BINS, axis=-1)
     gain = jnp.concatenate([gain, gain[..., -1:]], axis=-1)
     above_rumble = means[..., 3:].sum(axis=-1)
     polarity = jnp.tanh(10 * above_rumble[2] / (above_rumble[0] + above_rumble[1] + 1e-9))
-    return spectra - gain * spectra[::-1], polarity
+    power = (own[0] + own[1])[:, 3:]
+    of_partials = (means[2, :, 3:] * power).sum(axis=-1) / ((power**2).sum(axis=-1) + 1e-9)
+    return spectra - gain * spectra[::-1], polarity, jnp.tanh(15 * of_partials.mean())
 
 
 def _at_every_step(by_frame: Float[Array, "*rows frames"]) -> Float[Array, "*rows blocks steps"]:
@@ -93,15 +101,41 @@ def _at_every_step(by_frame: Float[Array, "*rows frames"]) -> Float[Array, "*row
 
 def _by_block(values: Float[Array, "rows walls steps"]) -> Float[Array, "rows walls blocks steps"]:
     """A CPU vectorises a formula only if no reshape lies within it."""
-    return values.reshape(len(values), 2, -1, STEPS_IN_BLOCK)
+    return values.reshape(*values.shape[:2], -1, STEPS_IN_BLOCK)
+
+
+def _power_in_parts(
+    wave: Float[Array, "walls samples"], step: int, parts: int
+) -> Float[Array, "parts walls steps"]:
+    means = np.repeat(np.eye(parts, dtype="f4"), step // parts, axis=1) * (parts / step)
+    return jnp.tensordot(means, wave.reshape(len(wave), -1, step) ** 2, (1, 2))
 
 
 def _envelopes(innovation: Spectra, level: Levels) -> Float[Array, "parts walls steps"]:
-    """The power of the whitened waveform within each step, where a click is sharper than a drum."""
-    whitening = jax.lax.rsqrt(level + 1e-6 * level.max(axis=-1, keepdims=True) + 1e-9) @ SHARES
-    squares = istft(_scaled(innovation, whitening)).reshape(2, -1, STEP) ** 2
-    sums = np.repeat(np.eye(STEP // _ENVELOPE_SAMPLES, dtype="f4"), _ENVELOPE_SAMPLES, axis=1)
-    return 0.6 * jnp.log(0.04 + jnp.tensordot(sums, squares, (1, 2))) - 0.4
+    """The power of filtered waveforms within each step, where a click is sharper than a drum.
+
+    One is whitened. The others are the matched filters for duller and duller clicks.
+    """
+    precision = 1 / (level + 1e-6 * level.max(axis=-1, keepdims=True) + 1e-9)
+    whitened = istft(_scaled(innovation, jnp.sqrt(precision) @ SHARES))
+    powers = [_power_in_parts(whitened, STEP, STEP // _ENVELOPE_SAMPLES)]
+    for top in _MATCHED_BINS:
+        click = np.cos(np.linspace(0, np.pi / 2, top + 1, dtype=np.float32)) ** 2
+        shares, step = SHARES[:, : top + 1] * click, STEP * top // BLOCK
+        spread = jnp.sqrt(precision @ (shares @ click / BLOCK))[..., None]
+        matched = istft(_scaled(innovation[..., : top + 1], (precision / spread) @ shares))
+        powers.append(_power_in_parts(matched, step, min(step, STEP // _OUTLINE_SAMPLES)))
+    return 0.6 * jnp.log(0.1 + jnp.concatenate(powers))
+
+
+def _outline(
+    sound: Float[Array, "walls samples"], level: Levels
+) -> Float[Array, "_ walls blocks steps"]:
+    """The waveform's own power within each step, which shows a dull pop's peak and a dropout."""
+    powers = _by_block(_power_in_parts(sound, STEP, STEP // _OUTLINE_SAMPLES))
+    ratios = powers / _at_every_step(level @ (WIDTHS / BLOCK) + 1e-9)
+    is_still = 2e-4 / (1e-4 + ratios.sum(axis=0, keepdims=True))
+    return jnp.concatenate([0.7 * jnp.log(0.1 + ratios) + 0.3, is_still])
 
 
 def _context(usual: list[Levels]) -> Float[Array, "features walls blocks"]:
@@ -119,10 +153,10 @@ def _context(usual: list[Levels]) -> Float[Array, "features walls blocks"]:
     return jnp.concatenate([(frames[:, :-1] + frames[:, 1:]) / 2, *changes], -1).transpose(2, 0, 1)
 
 
-def describe(sound: Float[Array, "2 samples"]) -> Features:
-    """`sound` has an RMS of about 1, or is silent."""
+def describe(sound: Float[Array, "walls samples"]) -> Features:
+    """`sound` has an RMS of about 1, or is silent. A lone wall is its own partner."""
     plain = stft(sound)
-    unshared, polarity = _unshared(plain)
+    unshared, polarity, cut = _unshared(plain)
     (new, *own_levels), (new_unshared, *other_levels) = _innovation(plain), _innovation(unshared)
     usual = own_levels + other_levels
     signals = [*map(to_bands, (plain, new, unshared, new_unshared))]
@@ -145,7 +179,9 @@ def describe(sound: Float[Array, "2 samples"]) -> Features:
         agreement(own, Banded(own.real[:, ::-1], own.imag[:, ::-1])) * _at_every_step(polarity),
         _by_block(_envelopes(new, usual[1])),
         _by_block(_envelopes(new_unshared, usual[3])),
+        _outline(sound, usual[0]),
     ]
     powers = [0.5 * jnp.log(0.02 + ratio) + 0.3 for ratio in ratios]
     inputs = jnp.concatenate(powers + details)
-    return Features(signals, inputs.reshape(len(inputs), 2, -1), _context(usual), usual)
+    side = jax.tree.map(lambda x: (x - cut * x[:, ::-1]) / 2, signals[0])
+    return Features(signals, inputs.reshape(*inputs.shape[:2], -1), _context(usual), side, usual)

@@ -69,8 +69,8 @@ def frame_columns(
     thump: Steps,
     kinds: Float[Array, "kinds walls steps"],
 ) -> Columns:
-    """For a pair of walls with an RMS of about 1. The last three are chances."""
-    chance = _largest(marks.reshape(2, -1, STEP // MARK), -1)
+    """For one wall or two, with an RMS of about 1. The last three are chances."""
+    chance = _largest(marks.reshape(len(marks), -1, STEP // MARK), -1)
     click, crackle = chance * kinds[Kind.CLICK], chance * kinds[Kind.CRACKLE]
     burst = chance - click - crackle
     slope = jnp.diff(damage, prepend=0.0)

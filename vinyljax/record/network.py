@@ -33,11 +33,18 @@ __all__ = [
 ]
 
 MARK = 8  # samples that one mark stands for
-HINTS = 4
-HEADS = ("gate", "coarse_gate", "mix", "events")  # how the names of the last layers open
+HEADS = (
+    "gate",
+    "coarse_gate",
+    "mix",
+    "side",
+    "events",
+    "spreads",
+)  # how the names of the last layers open
 _MIDDLE_STEPS = 8
 _MIDDLES_IN_BLOCK = STEPS_IN_BLOCK // _MIDDLE_STEPS
 _SHORT_KINDS = len(Kind) - 1  # a thump lies under the others, and has a mark of its own
+_FLAW_PARTS = 4
 _FIRST_MIX = (0.1, 0.4, 0.1, 0.4)
 
 Stream = Float[Array, "width walls steps"]
@@ -48,8 +55,8 @@ Stream = Float[Array, "width walls steps"]
 class Sizes:
     """For the three time scales, from the finest: the stream's width, and that within a block."""
 
-    widths: tuple[int, int, int] = (64, 96, 96)
-    hidden: tuple[int, int, int] = (48, 80, 64)
+    widths: tuple[int, int, int] = (64, 128, 96)
+    hidden: tuple[int, int, int] = (48, 88, 64)
 
     def __post_init__(self) -> None:
         if min(*self.widths, *self.hidden) < 1:
@@ -61,6 +68,7 @@ class Output(NamedTuple):
     marks: Float[Array, "walls marks"]  # the log odds that a flaw covers these samples
     thumps: Float[Array, "walls steps"]  # likewise for a thump
     kinds: Float[Array, "kinds walls steps"]  # logits of click, pop, scratch and crackle
+    spreads: Float[Array, "parts walls steps"]  # how much of a flaw the gates may have left
 
 
 def _as_operand(values: Array, operands: DTypeLike) -> Float[Array, "rows columns"]:
@@ -141,11 +149,11 @@ class DamageNetwork(nn.Module):
     def __call__(
         self,
         features: Features,
-        hints: Float[Array, "hints walls steps"],
+        named: Float[Array, "walls steps"],
         boldness: float | Float[Array, ""] = 0.0,
     ) -> Output:
-        """`boldness` is added to the log odds that a band holds damage."""
-        inputs = jnp.concatenate([features.inputs, hints])
+        """`named` is 1 where a map names damage. `boldness` is added to the gates' log odds."""
+        inputs = jnp.concatenate([features.inputs, 3 * named[None]])
         fine = self._blocks(
             "fine_down", self._dense("stem", inputs, self.sizes.widths[0]), 0, (1, 2)
         )
@@ -170,18 +178,23 @@ class DamageNetwork(nn.Module):
         gate += sum(w * features.inputs[n * BANDS : (n + 1) * BANDS] for n, w in enumerate(direct))
         gate = nn.sigmoid(gate + boldness)
         mix = [self._dense(f"mix{n}", fine, BANDS, 0.005) + x for n, x in enumerate(_FIRST_MIX)]
+        # A scrape as loud as a mono record's music hides what the walls share, but not the side.
+        mix.append(self._dense("side", fine, BANDS, 0.0))
         damage = jax.tree.map(
             lambda *parts: gate * sum(x * part for x, part in zip(mix, parts, strict=True)),
             *features.signals,
+            features.side,
         )
         events = 2 * self._dense("events", fine, STEP // MARK + 1 + _SHORT_KINDS, 0.02)
         marks, thumps, kinds = jnp.split(events, [STEP // MARK, STEP // MARK + 1])
-        return Output(damage, marks.transpose(1, 2, 0).reshape(2, -1) - 4, thumps[0] - 5, kinds)
+        marks = marks.transpose(1, 2, 0).reshape(len(named), -1) - 4
+        spreads = self._dense("spreads", fine, _FLAW_PARTS, 0.0)
+        return Output(damage, marks, thumps[0] - 5, kinds, spreads)
 
 
 def first_weights(sizes: Sizes, key: Array) -> dict[str, Array]:
-    hints = jnp.zeros((HINTS, 2, STEPS_IN_BLOCK))
-    return DamageNetwork(sizes).init(key, describe(jnp.zeros((2, BLOCK))), hints)["params"]
+    named = jnp.zeros((2, STEPS_IN_BLOCK))
+    return DamageNetwork(sizes).init(key, describe(jnp.zeros((2, BLOCK))), named)["params"]
 
 
 @disk_cached_jit

@@ -9,11 +9,8 @@ from jaxtyping import Bool, Float
 from vinyljax.record.bands import BLOCK, STEP
 from vinyljax.record.estimate import (
     Estimate,
-    Hints,
-    block_energies,
     estimate_pair,
     joined,
-    pairs_of,
 )
 from vinyljax.record.network import MARK, Sizes
 
@@ -21,9 +18,6 @@ __all__ = ["CORE", "MARGIN", "Found", "estimate_window", "found_in"]
 
 CORE, MARGIN = 42 * BLOCK, 3 * BLOCK
 _OWN = slice(MARGIN, -MARGIN)
-# Of a block's energy, or of the mean block's. A smaller flaw hardly bends the spectrum.
-_MUCH = 0.08
-_NAMED_PASSES = 2  # after the first; few windows have a label, so they can take their time
 
 
 class Found(NamedTuple):
@@ -48,29 +42,15 @@ def estimate_window(
     window: Float[np.ndarray, "samples channels"],
     named: Bool[np.ndarray, "channels steps"] | None = None,
     boldness: float = 0.0,
-    second_pass: bool = True,
 ) -> Estimate:
-    """As NumPy arrays. A loud flaw bends the spectrum that whitens it, so it gets a second pass.
-
-    A window in which damage is `named` gets more.
-    """
+    """As NumPy arrays."""
     samples, channels = window.shape
     named = np.zeros((channels, samples // STEP), bool) if named is None else named
 
     def one_pair(pair: list[int]) -> Estimate:
-        def run(sound: np.ndarray, taken: np.ndarray) -> Estimate:
-            hints = Hints(np.float32(named[pair]), taken)  # type: ignore[arg-type]
-            return jax.device_get(estimate_pair(sizes, weights, sound, hints, np.float32(boldness)))
+        sound, hint = (np.ascontiguousarray(x[pair], np.float32) for x in (window.T, named))
+        return jax.device_get(estimate_pair(sizes, weights, sound, hint, np.float32(boldness)))
 
-        sound = np.ascontiguousarray(window.T[pair], np.float32)
-        first = run(sound, np.zeros_like(sound))
-        taken = np.asarray(first.damage)
-        energy, whole = (block_energies(x[:, _OWN]) for x in (taken, sound))
-        is_loud = (energy > _MUCH * whole.clip(whole.mean())).any()
-        if not (second_pass and (is_loud or named[pair].any())):
-            return first
-        for _ in range(_NAMED_PASSES if named[pair].any() else 1):
-            taken = taken + run(sound - taken, taken).damage
-        return first._replace(damage=taken)  # type: ignore[arg-type]
-
-    return joined([*map(one_pair, pairs_of(channels))], channels, np)
+    # A last, lone channel is given twice, so that it needs no program of its own.
+    pairs = [[first, min(first + 1, channels - 1)] for first in range(0, channels, 2)]
+    return joined([*map(one_pair, pairs)], channels, np)

@@ -45,8 +45,6 @@ def test_a_missed_click_is_added_to_the_repairs_of_the_rest(real_cli):
     assert (result.code, result.err) == (0, "")
     left = np.sum((soundfile.read("out/a.repaired.wav")[0] - clean) ** 2, axis=0)
     share = np.max(left / np.sum((damaged - clean) ** 2, axis=0))
-    if 0.1 <= share < 0.3:
-        pytest.xfail("known: in loud tones, some music goes with a click that has much bass")
     assert share < 0.1
 
 

@@ -324,7 +324,7 @@ def test_mend_reload_save_and_get_what_the_command_line_makes(listen, command, v
     changed = np.flatnonzero(np.abs(repaired - original).max(axis=1) > 0.1) / RATE
     assert changed.tolist() == [2.0, MISSED, 3.0]
     assert read_damage(tmp_path / "out" / "side.damage.json").events[2].channel == 1
-    np.testing.assert_allclose(preview, repaired, atol=0.01)
+    np.testing.assert_allclose(preview, repaired, atol=1e-4)
 
 
 def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, command, visit, tmp_path):

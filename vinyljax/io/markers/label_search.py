@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, DamageMap
+from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, DamageMap, is_on
 from vinyljax.io.markers.labels import Label
 from vinyljax.spans import event_spans, overlapped
 
@@ -45,7 +45,7 @@ class Search:
         table = self._detected
         found = table[(table["end"] > start) & (table["start"] < end)]
         if channel != ALL_CHANNELS:
-            found = found[np.isin(found["channel"], (channel, ALL_CHANNELS))]
+            found = found[is_on(found, channel)]
             found["channel"] = channel
         if needed and not len(found) and not reach:
             self._warn(
@@ -62,6 +62,6 @@ def _missed_by(base: DamageMap, table: np.ndarray) -> np.ndarray:
     missed = np.ones(len(table), bool)
     for channel in np.unique(table["channel"]):
         rows = table["channel"] == channel
-        there = known[np.isin(known["channel"], (channel, ALL_CHANNELS))]
+        there = known[is_on(known, channel)]
         missed[rows] = ~overlapped(event_spans(table[rows]), event_spans(there))
     return table[missed]

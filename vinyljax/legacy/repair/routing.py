@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from jaxtyping import Bool, Float
 
-from vinyljax.damage import ALL_CHANNELS
+from vinyljax.damage import is_on
 from vinyljax.errors import InputError
 from vinyljax.legacy.repair.band_limit import within_band
 from vinyljax.legacy.repair.clues import CLUE_HOP
@@ -39,7 +39,7 @@ def _masks(events: np.ndarray, shape: tuple[int, ...]) -> Bool[np.ndarray, "chan
 
 def _for_pair(plan: Plan, channels: range) -> Plan:
     """The events of these channels, which are counted from 0. An event on all is one on each."""
-    rows = [np.flatnonzero(np.isin(plan.events["channel"], (n, ALL_CHANNELS))) for n in channels]
+    rows = [np.flatnonzero(is_on(plan.events, n)) for n in channels]
     own = plan.only(np.concatenate(rows))
     own.events["channel"] = np.repeat(np.arange(len(rows)), [*map(len, rows)])
     return own

@@ -1,0 +1,154 @@
+"""The network's last layer, which solves for what its gates left of each block's largest flaw.
+
+A gate works in one band, so it cannot use a flaw's shortness to find its low part under loud music.
+Here that part is Gaussian, with an envelope that the network gives, and so is the music, with the
+spectrum of the 186 ms around. The layer gives the posterior mean, below 2.8 kHz.
+"""
+
+from functools import partial, reduce
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_batching import sequential_vmap
+from jaxtyping import Array, Complex, Float, Int
+
+from vinyljax.record.bands import BLOCK, STEP, STEPS_IN_BLOCK
+from vinyljax.record.features import smoothed
+from vinyljax.record.network import MARK, Output, pooled, repeated
+
+__all__ = ["solve_largest_flaws"]
+
+Sound = Float[Array, "walls samples"]
+Steps = Float[Array, "walls steps"]
+
+# A flaw's unknowns are one low-rate sample for each mark of these steps, 12 ms in all.
+_BEFORE, _STEPS, _RINGING = 6, 16, 2
+_UNKNOWNS, _FRAME = _STEPS * STEP // MARK, 2 * BLOCK // MARK
+_FIRST = _FRAME // 2 - _BEFORE * STEP // MARK
+_LAGS = np.subtract.outer(np.arange(_UNKNOWNS), np.arange(_UNKNOWNS))
+_EDGE = np.minimum(np.arange(_UNKNOWNS) + 0.5, _UNKNOWNS - 0.5 - np.arange(_UNKNOWNS))
+_TAPER = np.float32(np.sin(np.pi / 2 * np.minimum(_EDGE / 8, 1)) ** 2)
+_WINDOW = np.float32(np.sin(np.pi * np.arange(2 * BLOCK) / (2 * BLOCK)))
+_LOW_PASS = (
+    np.sin(np.pi / 2 * np.interp(np.linspace(0, 1, _FRAME // 2 + 1), (0.65, 1), (1, 0))) ** 2
+)
+# How the samples of each of a flaw's parts go together: its edge, its body, its swell and a gap.
+_CORRELATIONS = np.stack(
+    [*(np.exp(-0.5 * (_LAGS / width) ** 2) for width in (0.5, 2, 7)), np.exp(-np.abs(_LAGS) / 6)]
+).astype(np.float32)
+_FIRST_SIZES = np.array([2, 0.7, 0.7, 0.03], np.float32)[:, None, None]
+_MOST_COHERENCE = 0.995
+
+
+def _upsampling() -> Float[np.ndarray, "unknowns samples"]:
+    reach = _RINGING * STEP
+    lags = np.arange(-reach, _STEPS * STEP + reach) - MARK * np.arange(_UNKNOWNS)[:, None]
+    fade = np.cos(np.pi / 2 * np.minimum(np.abs(lags) / reach, 1))
+    return (MARK * np.fft.irfft(_LOW_PASS, 2 * BLOCK)[lags] * fade).astype(np.float32)
+
+
+def _spreads(
+    sound: Sound, damage: Sound, named: Steps, output: Output
+) -> Float[Array, "parts walls marks"]:
+    """The standard deviation of each part of what is left."""
+    edge, body = (
+        jnp.sqrt(smoothed(pooled(x**2, MARK), weights, -1) + 1e-16)
+        for x, weights in ((jnp.diff(damage, prepend=0.0), (1, 8, 1)), (damage, (1, 2, 1)))
+    )
+    music = jnp.sqrt(smoothed(pooled((sound - damage) ** 2, 16 * STEP), (1, 1, 1), -1) + 1e-16)
+    flawed = jnp.maximum(jax.nn.sigmoid(output.marks) ** 2, repeated(named, STEP // MARK))
+    gap = flawed * repeated(music, 16 * STEP // MARK)
+    sizes = jnp.exp(4 * jnp.tanh(output.spreads)) * _FIRST_SIZES
+    return jax.lax.stop_gradient(jnp.stack([edge, body, body, gap])) * repeated(sizes, STEP // MARK)
+
+
+def _largest_flaws(spreads: Array) -> tuple[Int[Array, " blocks"], Float[Array, " blocks"]]:
+    """Each block's step with the most doubt, and 0 for one that a larger flaw's span takes in."""
+    doubt = smoothed(pooled((spreads**2).sum(axis=(0, 1)), STEP // MARK), (1, 2, 1), -1)
+    steps = doubt.reshape(-1, STEPS_IN_BLOCK).argmax(axis=1)
+    steps += STEPS_IN_BLOCK * jnp.arange(len(steps))
+    near, rises = jnp.diff(steps) < _STEPS, jnp.diff(doubt[steps]) > 0
+    return steps, jnp.float32(~(jnp.pad(near & rises, (0, 1)) | jnp.pad(near & ~rises, (1, 0))))
+
+
+def _around(values: Array, step: Int[Array, ""], before: int, count: int, unit: int) -> Array:
+    """`count` steps of `unit` values each, from `before` steps before `step`."""
+    padded = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(before * unit, count * unit)])
+    return jax.lax.dynamic_slice_in_dim(padded, step * unit, count * unit, axis=-1)
+
+
+def _precision(spectra: Complex[Array, "walls bins"]) -> Complex[Array, "2 walls bins"]:
+    """Of the music in each bin: the weight of a wall itself, and that of the other."""
+    power = smoothed(spectra.real**2 + spectra.imag**2, (1, 3, 4, 3, 1), -1) / (_FRAME / 2)
+    scale = jax.lax.rsqrt(power + 1e-7 * power.mean() + 1e-9)
+    cross = spectra * scale * (spectra * scale)[::-1].conj() / (_FRAME / 2)
+    shared, own = (smoothed(x, (1,) * 17, -1) for x in (cross, jnp.abs(spectra * scale) ** 2))
+    coherence = shared * (_MOST_COHERENCE * _FRAME / 2) * jax.lax.rsqrt(own * own[::-1] + 1e-6)
+    weight = np.float32(_LOW_PASS**2) * scale / (1 - jnp.abs(coherence) ** 2)
+    return jnp.stack([weight * scale, -weight * scale[::-1] * coherence])
+
+
+def _toeplitz(by_lag: Float[Array, "*rows frame"]) -> Float[Array, "*rows unknowns unknowns"]:
+    """`by_lag[..., _LAGS]`, which a CPU is slow to gather."""
+    count, rows = _UNKNOWNS, by_lag.shape[:-1]
+    falling = jnp.concatenate(
+        [by_lag[..., :1], by_lag[..., : -count - 1 : -1], by_lag[..., count - 1 : 0 : -1]], -1
+    )
+    sheared = jnp.tile(falling, count)[..., : count * (2 * count - 1)]
+    return sheared.reshape(*rows, count, -1)[..., :count]
+
+
+_exactly = partial(jnp.dot, precision="highest")
+
+
+def _solution(matrix: Float[Array, "n n"], vector: Float[Array, " n"]) -> Float[Array, " n"]:
+    """One system at a time, even under `vmap`. On a CPU, two batches of them at once deadlock."""
+    solve, fixed = sequential_vmap(jnp.linalg.solve), jax.lax.stop_gradient(matrix)
+    return jax.lax.custom_linear_solve(
+        partial(_exactly, matrix),
+        vector,
+        lambda _, x: solve(fixed, x),
+        lambda _, x: solve(fixed.T, x),
+    )
+
+
+def _posterior_mean(
+    rest: Float[Array, "2 frame"], spreads: Float[Array, "parts 2 unknowns"], taken: Sound
+) -> Float[Array, "2 unknowns"]:
+    spectra = jnp.fft.rfft(rest * _WINDOW)[:, : _FRAME // 2 + 1] / MARK
+    own, other = precision = _precision(jax.lax.stop_gradient(spectra))
+    innovation = jnp.fft.irfft(own * spectra + other * spectra[::-1])[:, _FIRST:][:, :_UNKNOWNS]
+    (left, right), (left_right, right_left) = _toeplitz(jnp.fft.irfft(precision))
+    music = jnp.block([[left, left_right], [right_left, right]])
+
+    products = taken @ taken.T + 1e-12 * np.eye(2, dtype=np.float32)
+    alike = 0.9 * products[0, 1] * jax.lax.rsqrt(products[0, 0]) * jax.lax.rsqrt(products[1, 1])
+    walls = jnp.array([[1, alike], [alike, 1]])
+    sizes = (spreads * _TAPER).reshape(len(spreads), -1)
+    parts = zip(sizes, np.tile(_CORRELATIONS, (2, 2)), strict=True)
+    flaw = reduce(jnp.add, (jnp.outer(x, x) * correlation for x, correlation in parts))
+    flaw *= walls.repeat(_UNKNOWNS, 0).repeat(_UNKNOWNS, 1)
+    system = jnp.eye(2 * _UNKNOWNS) + _exactly(flaw, music)
+    return _solution(system, _exactly(flaw, innovation.ravel())).reshape(2, -1)
+
+
+def solve_largest_flaws(sound: Sound, damage: Sound, named: Steps, output: Output) -> Sound:
+    """What to add to `damage`, the gates' estimate. `sound` has an RMS of about 1."""
+    walls, spreads = len(sound), _spreads(sound, damage, named, output)
+    sound, damage, spreads = (x.repeat(2 // walls, axis=-2) for x in (sound, damage, spreads))
+    steps, counts = _largest_flaws(spreads)
+
+    def one_flaw(step: Int[Array, ""]) -> Float[Array, "2 unknowns"]:
+        return _posterior_mean(
+            _around(sound - damage, step, STEPS_IN_BLOCK, 2 * STEPS_IN_BLOCK, STEP),
+            _around(spreads, step, _BEFORE, _STEPS, STEP // MARK),
+            _around(jax.lax.stop_gradient(damage), step, _BEFORE, _STEPS, STEP),
+        )
+
+    waves = (jax.vmap(one_flaw)(steps) * counts[:, None, None]) @ _upsampling()
+    rows = steps[:, None] + np.arange(-_BEFORE - _RINGING, _STEPS - _BEFORE + _RINGING)
+    added = jnp.zeros((2, sound.shape[1] // STEP, STEP))
+    waves = waves.reshape(len(steps), 2, -1, STEP).swapaxes(0, 1)
+    added = added.at[:, rows].add(waves, mode="drop", wrap_negative_indices=False)
+    return added.reshape(2, -1)[:walls]
