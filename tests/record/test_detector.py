@@ -12,7 +12,6 @@ from vinyljax.record.window import CORE
 RATE = 44100
 MUSIC = demo_music(6)
 CLICK = 0.4 * np.exp(-np.arange(16) / 3) * np.cos(1.3 * np.arange(16))
-PLUCKS = pytest.mark.xfail(reason="a plucked note is taken for a pop", strict=False)
 
 
 def with_clicks(*starts):
@@ -47,7 +46,6 @@ def test_a_click_on_a_window_s_border_is_found_once(offset):
 
 
 @pytest.mark.parametrize(("rate", "gain"), [(22050, 1), (48000, 1e-3), (96000, 1), (192000, 30)])
-@PLUCKS
 def test_rate_and_level_do_not_move_a_click(rate, gain):
     starts = [50_000, 120_000, 230_000]
     audio = soxr.resample(with_clicks(*starts), RATE, rate) * gain
@@ -98,7 +96,6 @@ def test_whatever_the_partner_a_click_is_found_and_repaired(partner):
 
 
 @pytest.mark.parametrize("noise", [1e-5, 1e-4, 1e-3])
-@PLUCKS
 def test_a_mono_source_with_a_little_noise_on_each_channel_is_repaired_like_one_channel(noise):
     starts = [50_000, 120_000, 230_000]
     hiss = np.random.default_rng(0).normal(0, noise, (len(MUSIC), 2))
@@ -108,7 +105,6 @@ def test_a_mono_source_with_a_little_noise_on_each_channel_is_repaired_like_one_
 
 
 @pytest.mark.parametrize("rate", [8000, RATE])
-@PLUCKS
 def test_a_burst_at_the_nyquist_frequency_of_8_khz_audio_is_one_event(rate):
     audio = soxr.resample(MUSIC, RATE, 8000)
     audio[14_500:14_520] += 0.4 * (-1.0) ** np.arange(20)

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +12,7 @@ from rich.progress import Progress
 import vinyljax
 from train.data.benchmark import load_benchmark
 from train.data.clips import lay_over, music_for, spliced
+from train.data.ensembles import draw_ensemble
 from train.data.flaws import FlawMix, draw_flaws
 from train.data.grooves import groove_files, split_groove
 from train.data.library import Library
@@ -26,10 +28,13 @@ from vinyljax.config import parse_fields
 from vinyljax.degradation.music import demo_music
 from vinyljax.pipeline.loading import save_model
 from vinyljax.record.network import MARK, DamageNetwork, Sizes, weight_shapes
+from vinyljax.runtime.precision import fastest_operands
 
 MUSIC = demo_music(15)
 LIBRARY = Library([np.column_stack([MUSIC, np.roll(MUSIC, 9)])], [np.tile(MUSIC[:88_200, None], 2)])
 NO_FLAWS = dict.fromkeys(vars(FlawMix()), 0.0)
+CLICKS = ExampleSettings(8192, FlawMix(**NO_FLAWS | {"recipe": 1}))
+TINY = Sizes((16, 8, 8), (8, 8, 8))
 
 
 @pytest.fixture(scope="module")
@@ -88,18 +93,38 @@ def test_a_splice_makes_no_step_and_a_plosive_is_low_and_at_the_attack(seed):
     assert np.diff(puff).std() < 0.1 * puff.std()
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_an_ensemble_holds_no_click(seed):
+    music = draw_ensemble(16_384, np.random.default_rng(seed))
+    assert music.shape == (16_384, 2) and music.std() == pytest.approx(1, abs=0.1)
+    assert np.abs(np.diff(music, axis=0)).max() < np.abs(music).max()
+
+
+def test_a_round_that_restarts_keeps_only_the_averaged_weights(tmp_path, monkeypatch):
+    last, average = ({"bias": np.full(2, x, "f")} for x in (1, 2))
+    state = fitting.State(5, last, average, None, np.float32(3))
+
+    def first_order(weights, usual):
+        raise StopIteration(weights["bias"][0], usual)
+
+    monkeypatch.setattr(fitting, "learners", lambda *_: nullcontext(first_order))
+    for restarts, expected in ((False, (1, 3)), (True, (2, 10))):
+        with pytest.raises(StopIteration) as stop:
+            fitting.fit_round(None, state, None, Round(restarts=restarts), [0], tmp_path / "none")
+        assert stop.value.args == expected
+
+
 @pytest.mark.slow
 @pytest.mark.usefixtures("quick_compiling")
 def test_a_tiny_run_learns_resumes_and_gives_a_model_that_detects(tmp_path, monkeypatch, groove):
     monkeypatch.setenv("VINYLJAX_CACHE", str(tmp_path / "cache"))
     for seed in range(3):
         soundfile.write(tmp_path / f"{seed}.wav", demo_music(15.1, seed), 44100)
-    clicks = ExampleSettings(8192, FlawMix(**NO_FLAWS | {"recipe": 1}))
     marking = LossWeights(0, marks=8.0)
-    one = Round(150, 1, (0.02, 0.02), checkpoint_every=50, loss=marking, examples=clicks)
+    one = Round(150, 1, (0.02, 0.02), checkpoint_every=50, loss=marking, examples=CLICKS)
     tiny = NetworkSettings(hidden=(8,), steps=200, balance=0.5, learning_rate=0.01)
     config = replace(
-        RecordConfig("tiny", phrases=2, network=Sizes((16, 8, 8), (8, 8, 8)), rounds=(one,)),
+        RecordConfig("tiny", phrases=2, network=TINY, rounds=(one,)),
         excerpts=ExcerptSettings(fit=1, validation=1, phrases=0, mixed=1),
         experts=tiny,
         router=RouterSettings(tiny, tiny, tiny, refit=False),
@@ -132,11 +157,14 @@ def test_a_tiny_run_learns_resumes_and_gives_a_model_that_detects(tmp_path, monk
 
 
 @pytest.mark.slow
-def test_learners_in_processes_of_their_own_draw_different_examples():
-    settings = Round(100, 6, examples=ExampleSettings(8192, FlawMix(**NO_FLAWS | {"recipe": 1})))
+def test_learners_in_processes_of_their_own_draw_different_examples(monkeypatch):
+    # With the tiny run's shapes and settings, they find its program compiled.
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir)
+    settings = Round(100, 6, examples=CLICKS)
     if len(learner._cores(settings)) < 2:
         pytest.skip("needs two cores that a process can be tied to")
-    network = DamageNetwork(Sizes((8, 8, 8), (4, 4, 4)))
+    network = DamageNetwork(TINY, fastest_operands())
     weights = {name: np.zeros(shape, "f") for name, shape in weight_shapes(network.sizes).items()}
     with learner.learners(network, partial(tuple, [LIBRARY, []]), settings, [0]) as order:
         first, second = (lesson.result() for lesson in order(weights, 10.0))

@@ -19,6 +19,7 @@ from train.data.clips import (
     through_a_file,
     with_a_gap,
 )
+from train.data.ensembles import draw_ensemble
 from train.data.flaws import FlawMix, Flaws, draw_flaws
 from train.data.grooves import Groove
 from train.data.library import Library
@@ -46,6 +47,7 @@ class ExampleSettings:
     fresh: float = 0.2  # the share of the flaws that are newly drawn
     hard: float = 0.15  # the share of the music that the network has harmed before
     named: float = 0.06  # the share of the examples in which a map names damage
+    ensembles: float = 0.0  # of the music under any flaw: smooth tones and soft notes
     beats: float = 0.1  # of the music on quiet grooves: drum hits that open with a click
     snaps: float = 0.08  # likewise: snaps and claps in a room
     plosives: float = 0.0  # likewise: a puff of air at an attack
@@ -129,7 +131,10 @@ class Examples:
             if is_hard
             else music_for(flaws, self.library, rng)
         )
-        if quiet and not is_hard and rng.random() < settings.beats:
+        is_free = not (is_hard or flaws.needs)
+        if is_free and settings.ensembles and rng.random() < settings.ensembles:
+            music = draw_ensemble(settings.samples, rng)
+        elif quiet and not is_hard and rng.random() < settings.beats:
             music = draw_beat(settings.samples, rng) + music * np.float32(rng.choice([0, 0.3]))
         elif quiet and not is_hard and rng.random() < settings.snaps:
             backing = from_db(rng.uniform(-30, -3)) * rng.integers(2)

@@ -35,9 +35,12 @@ class State(NamedTuple):
     usual_norm: Any
 
 
-def first_state(network: DamageNetwork, seed: int) -> State:
-    weights = jax.jit(first_weights)(network.sizes, jax.random.key(seed))
+def _starting_from(weights: Any) -> State:
     return State(0, weights, weights, _OPTIMISER.init(weights), np.float32(10))
+
+
+def first_state(network: DamageNetwork, seed: int) -> State:
+    return _starting_from(jax.jit(first_weights)(network.sizes, jax.random.key(seed)))
 
 
 @jax.jit
@@ -65,7 +68,8 @@ def fit_round(
     report: Report = lambda step, losses: None,
 ) -> State:
     """Go on from `checkpoint` if it exists, or else from `state`. A finished one reads no audio."""
-    state = load_checkpoint(state, checkpoint) if checkpoint.exists() else state._replace(step=0)
+    state = _starting_from(state.average) if settings.restarts else state._replace(step=0)
+    state = load_checkpoint(state, checkpoint) if checkpoint.exists() else state
     if state.step >= settings.steps:
         return state
     figures: dict[str, list[float]] = defaultdict(list)
@@ -76,8 +80,8 @@ def fit_round(
             due, coming = coming, order(jax.device_get(state.weights), float(state.usual_norm))
             gradients, changes, lists = zip(*(lesson.result() for lesson in due), strict=True)
             rate = float(np.interp(step, (0, settings.steps), settings.learning_rates))
-            # Only a round that starts from nothing needs to warm up.
-            rate *= min(1, step / _WARM_UP) if not seed[-1] else 1
+            # Only a new optimiser needs to warm up.
+            rate *= min(1, step / _WARM_UP) if settings.restarts or not seed[-1] else 1
             if np.ndim(gradient := sum(gradients) / settings.batch):  # or none was finite
                 state = _updated(state, gradient, rate, settings.weight_decay)
             usual_norm = np.float32(float(state.usual_norm) * np.prod(changes))

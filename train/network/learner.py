@@ -43,6 +43,7 @@ class Round:
     learning_rates: tuple[float, float] = (0.004, 0.0)  # at its start and at its end
     weight_decay: float = 0.02
     checkpoint_every: int = 200
+    restarts: bool = False  # whether it starts from the averaged weights, with a new optimiser
     solves: bool = False  # whether the last layer is trained too, which takes longer
     loss: LossWeights = field(default_factory=LossWeights)
     examples: ExampleSettings = field(default_factory=ExampleSettings)

@@ -31,7 +31,9 @@ def _frame_table(
 
 def _analyse(model: "RecordModel", window: Window, sensitivity: str) -> Analysis:
     estimate = estimate_window(model.sizes, model.weights, window.data)
-    events = list_events(estimate, model.thresholds[sensitivity])
+    events = list_events(
+        np.asarray(window.data.T, np.float32), estimate, model.thresholds[sensitivity]
+    )
     # An event on a border is seen from both windows, and joined later.
     events = events[(events["end"] > window.core.start) & (events["start"] < window.core.stop)]
     for side in ("start", "end"):

@@ -12,20 +12,36 @@ from vinyljax.spans import Spans, join_spans, members, reduce_spans, spans_of
 
 __all__ = ["list_events"]
 
+Wave = Float[np.ndarray, " samples"]
+
 _EDGE = 0.6  # of the threshold: an event lasts while its marks stay above this
+_AROUND_STEPS, _MOST_WEIGHT = 4, 2.0
 _SUREST = 0.999  # a confidence of 1 is a user's label
 _EXTENT, _TAIL_MARKS = 0.05, 24  # an event lasts while the damage has this share of its peak
 _ROOM, _THUMP_ROOM = (10, 12), (128, 1024)  # samples before and after, where the repair fades
 
 
 def _runs(chances: Float[np.ndarray, " n"], threshold: float, gap: int) -> tuple[Spans, np.ndarray]:
-    """The runs that reach the threshold, and the highest chance in each."""
+    """The runs that near the threshold, and the highest chance in each."""
     runs = join_spans(spans_of(chances > _EDGE * threshold), gap)
-    confidence = reduce_spans(np.maximum, chances, runs)
-    return runs[confidence >= threshold], confidence[confidence >= threshold]
+    return runs, reduce_spans(np.maximum, chances, runs)
 
 
-def _extents(runs: Spans, damage: Float[np.ndarray, " samples"]) -> Spans:
+def _prominence(spans: Spans, damage: Wave, music: Wave) -> Float[np.ndarray, " spans"]:
+    """The damage's peak over the RMS of the music around, as it is or in the treble."""
+
+    def ratio(damage: Wave, music: Wave) -> np.ndarray:
+        steps = music.reshape(-1, STEP)
+        around = (spans // STEP + np.array([-_AROUND_STEPS, _AROUND_STEPS])).clip(0, len(steps))
+        energy = reduce_spans(np.add, np.einsum("ij,ij->i", steps, steps), around)
+        peak = reduce_spans(np.maximum, np.abs(damage), spans)
+        return peak / np.sqrt(energy / (STEP * np.diff(around)[:, 0]) + 1e-30)
+
+    treble = (np.diff(x, 2, prepend=x[:1], append=x[-1:]) for x in (damage, music))
+    return np.maximum(ratio(damage, music), ratio(*treble))
+
+
+def _extents(runs: Spans, damage: Wave) -> Spans:
     """In marks: from where each run's damage first nears its peak, to where that has died away."""
     sizes = np.maximum.reduce([np.abs(damage[n::MARK]) for n in range(MARK)])
     floors = _EXTENT * reduce_spans(np.maximum, sizes, runs)
@@ -39,9 +55,7 @@ def _extents(runs: Spans, damage: Float[np.ndarray, " samples"]) -> Spans:
     return np.column_stack([starts, ends + np.where(ended.any(1), ended.argmax(1), _TAIL_MARKS)])
 
 
-def _measured(
-    spans: Spans, confidence: np.ndarray, damage: Float[np.ndarray, " samples"]
-) -> np.ndarray:
+def _measured(spans: Spans, confidence: np.ndarray, damage: Wave) -> np.ndarray:
     spans, events = spans.clip(0, len(damage)), np.zeros(len(spans), EVENT_DTYPE)
     energy, slopes = (
         reduce_spans(np.add, x**2, spans) for x in (damage, np.diff(damage, prepend=damage[0]))
@@ -55,13 +69,19 @@ def _measured(
     return events
 
 
-def list_events(estimate: Estimate, threshold: float) -> np.ndarray:
+def list_events(
+    sound: Float[np.ndarray, "channels samples"], estimate: Estimate, threshold: float
+) -> np.ndarray:
     """A table of `EVENT_DTYPE`. Events that touch are not yet joined."""
     tables = [np.zeros(0, EVENT_DTYPE)]
     rows = zip(*map(np.asarray, estimate[:4]), strict=True)
     for channel, (damage, marks, thumps, crackle) in enumerate(rows):
-        runs, confidence = _runs(marks, threshold, 2)
+        runs, highest = _runs(marks, threshold, 2)
         if len(runs):
+            # The estimate is a second witness: a spike is too short to fill a mark.
+            music = sound[channel] - damage
+            weighed = highest * _prominence(runs * MARK, damage, music).clip(1e-3, _MOST_WEIGHT)
+            confidence = weighed / (weighed + 1 - highest)
             spans = _extents(runs, damage) * MARK
             flaws = _measured(spans + np.array([-_ROOM[0], _ROOM[1]]), confidence, damage)
             blends_in = (
@@ -69,12 +89,12 @@ def list_events(estimate: Estimate, threshold: float) -> np.ndarray:
             )
             flaws["kind"] = np.where(blends_in, Kind.CRACKLE, kind_by_length(np.diff(spans)[:, 0]))
             flaws["channel"] = channel
-            tables.append(flaws)
-        runs, confidence = _runs(thumps, max(threshold, 0.5), 8)
+            tables.append(flaws[confidence >= threshold])
+        runs, confidence = _runs(thumps, least := max(threshold, 0.5), 8)
         if len(runs):
             low = _measured(
                 runs * STEP + np.array([-_THUMP_ROOM[0], _THUMP_ROOM[1]]), confidence, damage
             )
             low["kind"], low["channel"] = Kind.THUMP, channel
-            tables.append(low)
+            tables.append(low[confidence >= least])
     return np.concatenate(tables)
