@@ -1,4 +1,8 @@
-"""Settings for a process that is ours alone. A library must leave all of these as they are."""
+"""Settings for a process that is ours alone. A library must leave all of these as they are.
+
+Each earns over a tenth: `mallopt` of a side's time, `malloc_trim` of its worst peak of memory, and
+`os._exit` of a short clip's time.
+"""
 
 import ctypes
 import gc
