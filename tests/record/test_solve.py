@@ -32,12 +32,12 @@ def test_the_music_s_matrix_is_toeplitz():
     np.testing.assert_array_equal(solve._toeplitz(by_lag), expected)
 
 
-@pytest.mark.parametrize("at", [9000, 2 * BLOCK - 20, 2 * BLOCK + 3])
-@pytest.mark.parametrize(("walls", "left"), [([1, 0], 0.05), ([1, -1], 0.05), ([1], 0.5)])
-def test_the_rest_of_a_pop_under_tones_is_found_even_on_a_block_s_border(at, walls, left):
+@pytest.mark.parametrize("at", [9000, 9500, 11_000, 2 * BLOCK - 20, 2 * BLOCK + 3])
+@pytest.mark.parametrize("walls", [[1, 0], [1, -1], [1]])
+def test_the_rest_of_a_pop_under_tones_is_found_even_on_a_block_s_border(at, walls):
     pop = np.outer(walls, bump(at))
     error = solved(TONES[: len(walls)] + pop, 0.5 * pop) - pop
-    assert np.sum(error**2) < left * np.sum((0.5 * pop) ** 2)
+    assert np.sum(error**2) < 0.02 * np.sum((0.5 * pop) ** 2)
 
 
 def test_nothing_is_added_where_the_gates_found_nothing():

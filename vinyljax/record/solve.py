@@ -113,14 +113,31 @@ def _solution(matrix: Float[Array, "n n"], vector: Float[Array, " n"]) -> Float[
     )
 
 
+def _turned(turn: Float[Array, "2 2"], values: Array, *axes: int) -> Array:
+    """With the two walls, along each of these axes, mixed by `turn`."""
+    for axis in axes:
+        first, second = jnp.split(values, 2, axis)
+        values = jnp.concatenate([a * first + b * second for a, b in turn], axis)
+    return values
+
+
+def _principal_axes(precision: Complex[Array, "2 2 bins"]) -> Float[Array, "2 2"]:
+    """Walls that are copies make their difference so sure that its rounding would drown the sum."""
+    (left, both), (_, right) = precision.real.sum(axis=-1)
+    angle = jnp.arctan2(2 * both, left - right) / 2
+    return jnp.array([[jnp.cos(angle), jnp.sin(angle)], [-jnp.sin(angle), jnp.cos(angle)]])
+
+
 def _posterior_mean(
     rest: Float[Array, "2 frame"], spreads: Float[Array, "parts 2 unknowns"], taken: Sound
 ) -> Float[Array, "2 unknowns"]:
     spectra = jnp.fft.rfft(rest * _WINDOW)[:, : _FRAME // 2 + 1] / MARK
-    own, other = precision = _precision(jax.lax.stop_gradient(spectra))
-    innovation = jnp.fft.irfft(own * spectra + other * spectra[::-1])[:, _FIRST:][:, :_UNKNOWNS]
-    (left, right), (left_right, right_left) = _toeplitz(jnp.fft.irfft(precision))
-    music = jnp.block([[left, left_right], [right_left, right]])
+    own, other = _precision(jax.lax.stop_gradient(spectra))
+    precision = jnp.array([[own[0], other[0]], [other[1], own[1]]])
+    turn = _principal_axes(precision)
+    weighted = _turned(turn, own * spectra + other * spectra[::-1], 0)
+    innovation = jnp.fft.irfft(weighted)[:, _FIRST:][:, :_UNKNOWNS]
+    music = jnp.block([[*row] for row in _toeplitz(jnp.fft.irfft(_turned(turn, precision, 0, 1)))])
 
     products = taken @ taken.T + 1e-12 * np.eye(2, dtype=np.float32)
     alike = 0.9 * products[0, 1] * jax.lax.rsqrt(products[0, 0]) * jax.lax.rsqrt(products[1, 1])
@@ -128,9 +145,9 @@ def _posterior_mean(
     sizes = (spreads * _TAPER).reshape(len(spreads), -1)
     parts = zip(sizes, np.tile(_CORRELATIONS, (2, 2)), strict=True)
     flaw = reduce(jnp.add, (jnp.outer(x, x) * correlation for x, correlation in parts))
-    flaw *= walls.repeat(_UNKNOWNS, 0).repeat(_UNKNOWNS, 1)
+    flaw = _turned(turn, flaw * walls.repeat(_UNKNOWNS, 0).repeat(_UNKNOWNS, 1), 0, 1)
     system = jnp.eye(2 * _UNKNOWNS) + _exactly(flaw, music)
-    return _solution(system, _exactly(flaw, innovation.ravel())).reshape(2, -1)
+    return _turned(turn.T, _solution(system, _exactly(flaw, innovation.ravel())).reshape(2, -1), 0)
 
 
 def solve_largest_flaws(sound: Sound, damage: Sound, named: Steps, output: Output) -> Sound:
