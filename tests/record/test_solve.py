@@ -62,3 +62,11 @@ def test_the_solver_and_its_gradient_match_jax_s_own():
     )
     for ours, theirs in pairs:
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-5)
+
+
+@pytest.mark.parametrize("walls", [[1, 0.5], [1]])
+def test_rounding_does_not_decide_a_huge_flaw_under_pure_bass(walls):
+    pop = 20 * np.outer(walls, bump(9000) + bump(9100))
+    sound = np.sin(np.outer([0.01, 0.007][: len(walls)], TIME)) + pop
+    found = [solved(gain * sound, gain * 0.8 * pop) / gain for gain in (1, 1.01, 0.97, 1.3)]
+    assert np.var(found, axis=0).sum() < 1e-3 * np.sum((0.2 * pop) ** 2)

@@ -39,6 +39,7 @@ _CORRELATIONS = np.stack(
 ).astype(np.float32)
 _FIRST_SIZES = np.array([2, 0.7, 0.7, 0.03], np.float32)[:, None, None]
 _MOST_COHERENCE = 0.995
+_QUIETEST = 1e-5  # of the flaw's variance: under quieter music, float32 cannot solve the system
 
 
 def _upsampling() -> Float[np.ndarray, "unknowns samples"]:
@@ -78,10 +79,12 @@ def _around(values: Array, step: Int[Array, ""], before: int, count: int, unit: 
     return jax.lax.dynamic_slice_in_dim(padded, step * unit, count * unit, axis=-1)
 
 
-def _precision(spectra: Complex[Array, "walls bins"]) -> Complex[Array, "2 walls bins"]:
+def _precision(
+    spectra: Complex[Array, "walls bins"], floor: Array
+) -> Complex[Array, "2 walls bins"]:
     """Of the music in each bin: the weight of a wall itself, and that of the other."""
     power = smoothed(spectra.real**2 + spectra.imag**2, (1, 3, 4, 3, 1), -1) / (_FRAME / 2)
-    scale = jax.lax.rsqrt(power + 1e-7 * power.mean() + 1e-9)
+    scale = jax.lax.rsqrt(power + 1e-7 * power.mean() + floor + 1e-9)
     cross = spectra * scale * (spectra * scale)[::-1].conj() / (_FRAME / 2)
     shared, own = (smoothed(x, (1,) * 17, -1) for x in (cross, jnp.abs(spectra * scale) ** 2))
     coherence = shared * (_MOST_COHERENCE * _FRAME / 2) * jax.lax.rsqrt(own * own[::-1] + 1e-6)
@@ -132,7 +135,8 @@ def _posterior_mean(
     rest: Float[Array, "2 frame"], spreads: Float[Array, "parts 2 unknowns"], taken: Sound
 ) -> Float[Array, "2 unknowns"]:
     spectra = jnp.fft.rfft(rest * _WINDOW)[:, : _FRAME // 2 + 1] / MARK
-    own, other = _precision(jax.lax.stop_gradient(spectra))
+    floor = _QUIETEST * (spreads**2).sum(axis=0).max()
+    own, other = _precision(*jax.lax.stop_gradient((spectra, floor)))
     precision = jnp.array([[own[0], other[0]], [other[1], own[1]]])
     turn = _principal_axes(precision)
     weighted = _turned(turn, own * spectra + other * spectra[::-1], 0)
