@@ -131,17 +131,18 @@ class Examples:
             if is_hard
             else music_for(flaws, self.library, rng)
         )
-        is_free = not (is_hard or flaws.needs)
-        if is_free and settings.ensembles and rng.random() < settings.ensembles:
+        takes_any_music, is_new_and_quiet = not (is_hard or flaws.needs), quiet and not is_hard
+        # With no ensembles or splices, no number is drawn for them, so a seed gives the same clips.
+        if takes_any_music and settings.ensembles and rng.random() < settings.ensembles:
             music = draw_ensemble(settings.samples, rng)
-        elif quiet and not is_hard and rng.random() < settings.beats:
+        elif is_new_and_quiet and rng.random() < settings.beats:
             music = draw_beat(settings.samples, rng) + music * np.float32(rng.choice([0, 0.3]))
-        elif quiet and not is_hard and rng.random() < settings.snaps:
+        elif is_new_and_quiet and rng.random() < settings.snaps:
             backing = from_db(rng.uniform(-30, -3)) * rng.integers(2)
             music = draw_snaps(settings.samples, rng) + music * np.float32(backing)
-        elif quiet and not is_hard and rng.random() < settings.plosives:
+        elif is_new_and_quiet and rng.random() < settings.plosives:
             music = with_a_plosive(music, rng)
-        if quiet and not is_hard and settings.splices and rng.random() < settings.splices:
+        if is_new_and_quiet and settings.splices and rng.random() < settings.splices:
             music = spliced(music, rng)
         named = rng if flaws.source != "none" and rng.random() < settings.named else None
         clip = lay_over(music, flaws, rng)

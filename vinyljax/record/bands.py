@@ -24,6 +24,7 @@ __all__ = [
     "STEP",
     "STEPS_IN_BLOCK",
     "WIDTHS",
+    "WINDOW",
     "Banded",
     "from_bands",
     "istft",
@@ -60,7 +61,7 @@ _WHOLE_SHAPES = _band_shapes()
 _SHAPES = np.stack(
     [row[at : at + _SPAN] for row, at in zip(_WHOLE_SHAPES, _FIRST_BINS, strict=True)]
 )
-_WINDOW = np.sin(np.pi * np.arange(2 * BLOCK) / (2 * BLOCK)).astype(np.float32)
+WINDOW = np.sin(np.pi * np.arange(2 * BLOCK) / (2 * BLOCK)).astype(np.float32)
 
 SHARES = _WHOLE_SHAPES**2  # how much of each bin's power each band has
 WIDTHS = SHARES.sum(axis=1)  # in bins
@@ -93,13 +94,13 @@ def _overlap_add(frames: Array, window: np.ndarray) -> Array:
 
 def stft(sound: Float[Array, "*walls samples"]) -> Complex[Array, "*walls frames bins"]:
     """White noise of power 1 has power 1 in every bin."""
-    return jnp.fft.rfft(_frames(sound, BLOCK) * (_WINDOW / BLOCK**0.5))
+    return jnp.fft.rfft(_frames(sound, BLOCK) * (WINDOW / BLOCK**0.5))
 
 
 def istft(spectra: Complex[Array, "*walls frames bins"]) -> Float[Array, "*walls samples"]:
     """Given only the lowest bins, it gives that band at a rate as much lower."""
     fewer = BLOCK // (spectra.shape[-1] - 1)
-    return _overlap_add(jnp.fft.irfft(spectra), _WINDOW[::fewer] * (BLOCK**0.5 / fewer))
+    return _overlap_add(jnp.fft.irfft(spectra), WINDOW[::fewer] * (BLOCK**0.5 / fewer))
 
 
 def to_bands(spectra: Complex[Array, "walls frames bins"]) -> Banded:
@@ -110,7 +111,7 @@ def to_bands(spectra: Complex[Array, "walls frames bins"]) -> Banded:
 
     # A loop compiles much faster than 32 slices.
     frames = jnp.fft.ifft(jax.lax.map(one_band, (_FIRST_BINS, _SHAPES)))
-    window = _WINDOW[::STEP] * _BAND_GAIN
+    window = WINDOW[::STEP] * _BAND_GAIN
     return Banded(_overlap_add(frames.real, window), _overlap_add(frames.imag, window))
 
 
@@ -119,7 +120,7 @@ def from_bands(signal: Banded) -> Float[Array, "walls samples"]:
 
     def add_band(spectra: Array, row: tuple[Any, ...]) -> tuple[Array, None]:
         first, shape, band = row
-        window = _WINDOW[::STEP] / _BAND_GAIN
+        window = WINDOW[::STEP] / _BAND_GAIN
         bins = jnp.fft.fft(jax.lax.complex(*(_frames(x, STEPS_IN_BLOCK) * window for x in band)))
         added = jax.lax.dynamic_slice_in_dim(spectra, first, _SPAN, axis=-1) + bins * shape
         return jax.lax.dynamic_update_slice_in_dim(spectra, added, first, axis=-1), None

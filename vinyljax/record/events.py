@@ -41,6 +41,24 @@ def _prominence(spans: Spans, damage: Wave, music: Wave) -> Float[np.ndarray, " 
     return np.maximum(ratio(damage, music), ratio(*treble))
 
 
+def _flaw_runs(
+    marks: Float[np.ndarray, " marks"], damage: Wave, sound: Wave, threshold: float
+) -> tuple[Spans, np.ndarray]:
+    """The runs that reach the threshold, and the confidence of each."""
+    runs, highest = _runs(marks, threshold, 2)
+    if not len(runs):
+        return runs, highest
+    # The estimate is a second witness: a spike is too short to fill a mark.
+    weighed = highest * _prominence(runs * MARK, damage, sound - damage).clip(1e-3, _MOST_WEIGHT)
+    confidence = weighed / (weighed + 1 - highest)
+    return runs[confidence >= threshold], confidence[confidence >= threshold]
+
+
+def _thump_runs(thumps: Float[np.ndarray, " steps"], threshold: float) -> tuple[Spans, np.ndarray]:
+    runs, highest = _runs(thumps, threshold, 8)
+    return runs[highest >= threshold], highest[highest >= threshold]
+
+
 def _extents(runs: Spans, damage: Wave) -> Spans:
     """In marks: from where each run's damage first nears its peak, to where that has died away."""
     sizes = np.maximum.reduce([np.abs(damage[n::MARK]) for n in range(MARK)])
@@ -76,12 +94,8 @@ def list_events(
     tables = [np.zeros(0, EVENT_DTYPE)]
     rows = zip(*map(np.asarray, estimate[:4]), strict=True)
     for channel, (damage, marks, thumps, crackle) in enumerate(rows):
-        runs, highest = _runs(marks, threshold, 2)
+        runs, confidence = _flaw_runs(marks, damage, sound[channel], threshold)
         if len(runs):
-            # The estimate is a second witness: a spike is too short to fill a mark.
-            music = sound[channel] - damage
-            weighed = highest * _prominence(runs * MARK, damage, music).clip(1e-3, _MOST_WEIGHT)
-            confidence = weighed / (weighed + 1 - highest)
             spans = _extents(runs, damage) * MARK
             flaws = _measured(spans + np.array([-_ROOM[0], _ROOM[1]]), confidence, damage)
             blends_in = (
@@ -89,12 +103,12 @@ def list_events(
             )
             flaws["kind"] = np.where(blends_in, Kind.CRACKLE, kind_by_length(np.diff(spans)[:, 0]))
             flaws["channel"] = channel
-            tables.append(flaws[confidence >= threshold])
-        runs, confidence = _runs(thumps, least := max(threshold, 0.5), 8)
+            tables.append(flaws)
+        runs, confidence = _thump_runs(thumps, max(threshold, 0.5))
         if len(runs):
             low = _measured(
                 runs * STEP + np.array([-_THUMP_ROOM[0], _THUMP_ROOM[1]]), confidence, damage
             )
             low["kind"], low["channel"] = Kind.THUMP, channel
-            tables.append(low[confidence >= least])
+            tables.append(low)
     return np.concatenate(tables)

@@ -33,14 +33,8 @@ __all__ = [
 ]
 
 MARK = 8  # samples that one mark stands for
-HEADS = (
-    "gate",
-    "coarse_gate",
-    "mix",
-    "side",
-    "events",
-    "spreads",
-)  # how the names of the last layers open
+# How the names of the last layers open.
+HEADS = ("gate", "coarse_gate", "mix", "side", "events", "spreads")
 _MIDDLE_STEPS = 8
 _MIDDLES_IN_BLOCK = STEPS_IN_BLOCK // _MIDDLE_STEPS
 _SHORT_KINDS = len(Kind) - 1  # a thump lies under the others, and has a mark of its own

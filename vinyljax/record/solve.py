@@ -13,7 +13,7 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Complex, Float, Int
 
-from vinyljax.record.bands import BLOCK, STEP, STEPS_IN_BLOCK
+from vinyljax.record.bands import BLOCK, STEP, STEPS_IN_BLOCK, WINDOW
 from vinyljax.record.features import smoothed
 from vinyljax.record.network import MARK, Output, pooled, repeated
 
@@ -29,7 +29,6 @@ _FIRST = _FRAME // 2 - _BEFORE * STEP // MARK
 _LAGS = np.subtract.outer(np.arange(_UNKNOWNS), np.arange(_UNKNOWNS))
 _EDGE = np.minimum(np.arange(_UNKNOWNS) + 0.5, _UNKNOWNS - 0.5 - np.arange(_UNKNOWNS))
 _TAPER = np.float32(np.sin(np.pi / 2 * np.minimum(_EDGE / 8, 1)) ** 2)
-_WINDOW = np.float32(np.sin(np.pi * np.arange(2 * BLOCK) / (2 * BLOCK)))
 _LOW_PASS = (
     np.sin(np.pi / 2 * np.interp(np.linspace(0, 1, _FRAME // 2 + 1), (0.65, 1), (1, 0))) ** 2
 )
@@ -134,7 +133,7 @@ def _principal_axes(precision: Complex[Array, "2 2 bins"]) -> Float[Array, "2 2"
 def _posterior_mean(
     rest: Float[Array, "2 frame"], spreads: Float[Array, "parts 2 unknowns"], taken: Sound
 ) -> Float[Array, "2 unknowns"]:
-    spectra = jnp.fft.rfft(rest * _WINDOW)[:, : _FRAME // 2 + 1] / MARK
+    spectra = jnp.fft.rfft(rest * WINDOW)[:, : _FRAME // 2 + 1] / MARK
     floor = _QUIETEST * (spreads**2).sum(axis=0).max()
     own, other = _precision(*jax.lax.stop_gradient((spectra, floor)))
     precision = jnp.array([[own[0], other[0]], [other[1], own[1]]])

@@ -7,11 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from vinyljax.record.bands import BLOCK, STEP
-from vinyljax.record.estimate import (
-    Estimate,
-    estimate_pair,
-    joined,
-)
+from vinyljax.record.estimate import Estimate, estimate_pair, joined
 from vinyljax.record.network import MARK, Sizes
 
 __all__ = ["CORE", "MARGIN", "Found", "estimate_window", "found_in"]

@@ -12,7 +12,7 @@ __all__ = ["CONTEXT_SECONDS", "Spot", "pinpoint"]
 
 CONTEXT_SECONDS = 2.0  # on each side of the selection, for the detector to tell clicks from notes
 # At its keenest the detector lists doubtful events in any music, and a chosen one is taken as sure.
-_LEAST_CONFIDENCE = 0.4
+_LEAST_CONFIDENCE = 0.4  # chosen on eight clean test pieces
 
 
 class Spot(NamedTuple):
