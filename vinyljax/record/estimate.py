@@ -13,9 +13,10 @@ from jaxtyping import Array, Float
 from vinyljax.record.bands import BLOCK, STEP, from_bands
 from vinyljax.record.features import Features, describe, smoothed
 from vinyljax.record.frame_table import Columns, frame_columns
-from vinyljax.record.network import MARK, DamageNetwork, Output, Sizes, pooled, repeated
+from vinyljax.record.network import MARK, DamageNetwork, Output, Sizes
 from vinyljax.record.solve import solve_largest_flaws
 from vinyljax.regimes import HOP, Kind, frame_count
+from vinyljax.runtime.layers import pooled, repeated
 from vinyljax.runtime.precision import fastest_operands
 from vinyljax.runtime.trace_cache import disk_cached_jit
 

@@ -12,8 +12,9 @@ from jaxtyping import Array, Float
 
 from vinyljax.record.bands import STEP
 from vinyljax.record.features import smoothed
-from vinyljax.record.network import MARK, pooled
+from vinyljax.record.network import MARK
 from vinyljax.regimes import HOP, Kind
+from vinyljax.runtime.layers import pooled
 
 __all__ = ["COLUMNS", "Columns", "frame_columns"]
 

@@ -5,19 +5,18 @@ through the same weights, and see each other at each scale.
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from vinyljax.record.bands import BANDS, BLOCK, STEP, STEPS_IN_BLOCK, Banded
 from vinyljax.record.features import Features, describe
 from vinyljax.regimes import Kind
+from vinyljax.runtime.layers import pooled, product, repeated, shifted
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
 __all__ = [
@@ -27,8 +26,6 @@ __all__ = [
     "Output",
     "Sizes",
     "first_weights",
-    "pooled",
-    "repeated",
     "weight_shapes",
 ]
 
@@ -65,48 +62,6 @@ class Output(NamedTuple):
     spreads: Float[Array, "parts walls steps"]  # how much of a flaw the gates may have left
 
 
-def _as_operand(values: Array, operands: DTypeLike) -> Float[Array, "rows columns"]:
-    # On a CPU, a product that absorbs a transposition of its left side is three times as slow.
-    return jax.lax.optimization_barrier(values.astype(operands)).reshape(len(values), -1)
-
-
-_dot = partial(jnp.dot, preferred_element_type=jnp.float32)
-
-
-@partial(jax.custom_vjp, nondiff_argnums=(2,))
-def _product(kernel: Float[Array, "outputs inputs"], stream: Stream, operands: DTypeLike) -> Stream:
-    """With inputs of this type and float32 sums, in the backward pass too."""
-    return _product_forward(kernel, stream, operands)[0]
-
-
-def _product_forward(kernel: Array, stream: Stream, operands: DTypeLike) -> tuple[Stream, tuple]:
-    columns = _as_operand(stream, operands)
-    return _dot(kernel.astype(operands), columns).reshape(-1, *stream.shape[1:]), (kernel, columns)
-
-
-def _product_backward(operands: DTypeLike, kept: tuple, slope: Stream) -> tuple[Array, Stream]:
-    (kernel, columns), rows = kept, _as_operand(slope, operands)
-    to_stream = _dot(_as_operand(kernel.T, operands), rows)
-    return _dot(rows, columns.T), to_stream.reshape(-1, *slope.shape[1:])
-
-
-_product.defvjp(_product_forward, _product_backward)
-
-
-def _shifted(stream: Stream, distance: int) -> Stream:
-    return jax.lax.pad(stream, np.float32(0), [(0, 0, 0), (0, 0, 0), (distance, -distance, 0)])
-
-
-def pooled(stream: Stream, count: int) -> Stream:
-    """The mean of every `count` steps. A CPU is quicker at a product than at a short sum."""
-    means = stream.reshape(-1, count) @ np.full((count, 1), 1 / count, np.float32)
-    return means.reshape(*stream.shape[:-1], -1)
-
-
-def repeated(stream: Stream, count: int) -> Stream:
-    return (stream.reshape(-1, 1) @ np.ones((1, count), np.float32)).reshape(*stream.shape[:-1], -1)
-
-
 def _summary(stream: Stream, count: int) -> Stream:
     """The mean and the RMS of the positive part."""
     active = nn.relu(stream)
@@ -121,14 +76,14 @@ class DamageNetwork(nn.Module):
         initial = nn.initializers.variance_scaling(gain, "fan_out", "normal")  # stored transposed
         kernel = self.param(f"{name}_kernel", initial, (width, len(stream)))
         bias = self.param(f"{name}_bias", nn.initializers.zeros, (width, 1, 1))
-        return _product(kernel, stream, self.operands) + bias
+        return product(kernel, stream, self.operands) + bias
 
     def _blocks(self, name: str, stream: Stream, scale: int, distances: tuple[int, ...]) -> Stream:
         """Residual blocks of three taps: one product for all, shifted afterwards."""
         for number, distance in enumerate(distances):
             taps = self._dense(f"{name}{number}_in", stream, 3 * self.sizes.hidden[scale], 0.7)
             before, here, after = jnp.split(taps, 3)
-            seen = nn.relu(_shifted(before, distance) + here + _shifted(after, -distance))
+            seen = nn.relu(shifted(before, distance) + here + shifted(after, -distance))
             stream += self._dense(f"{name}{number}_out", seen, self.sizes.widths[scale], 0.2)
         return stream
 

@@ -15,7 +15,8 @@ from jaxtyping import Array, Complex, Float, Int
 
 from vinyljax.record.bands import BLOCK, STEP, STEPS_IN_BLOCK, WINDOW
 from vinyljax.record.features import smoothed
-from vinyljax.record.network import MARK, Output, pooled, repeated
+from vinyljax.record.network import MARK, Output
+from vinyljax.runtime.layers import pooled, repeated
 
 __all__ = ["solve_largest_flaws"]
 

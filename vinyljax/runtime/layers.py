@@ -1,0 +1,59 @@
+"""The operations that both networks are made of, in the forms that a CPU is quickest at."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import DTypeLike
+from jaxtyping import Array, Float
+
+__all__ = ["pooled", "product", "repeated", "shifted"]
+
+Stream = Float[Array, "width *places"]
+
+
+def _as_operand(values: Array, operands: DTypeLike) -> Float[Array, "rows columns"]:
+    # On a CPU, a product that absorbs a transposition of its left side is three times as slow.
+    return jax.lax.optimization_barrier(values.astype(operands)).reshape(len(values), -1)
+
+
+_dot = partial(jnp.dot, preferred_element_type=jnp.float32)
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(2,))
+def product(kernel: Float[Array, "outputs inputs"], stream: Stream, operands: DTypeLike) -> Stream:
+    """A dense layer with inputs of this type and float32 sums, in the backward pass too."""
+    return _product_forward(kernel, stream, operands)[0]
+
+
+def _product_forward(kernel: Array, stream: Stream, operands: DTypeLike) -> tuple[Stream, tuple]:
+    columns = _as_operand(stream, operands)
+    return _dot(kernel.astype(operands), columns).reshape(-1, *stream.shape[1:]), (kernel, columns)
+
+
+def _product_backward(operands: DTypeLike, kept: tuple, slope: Stream) -> tuple[Array, Stream]:
+    (kernel, columns), rows = kept, _as_operand(slope, operands)
+    to_stream = _dot(_as_operand(kernel.T, operands), rows)
+    return _dot(rows, columns.T), to_stream.reshape(-1, *slope.shape[1:])
+
+
+product.defvjp(_product_forward, _product_backward)
+
+
+def shifted(values: Array, distance: int, axis: int = -1) -> Array:
+    """Moved `distance` places towards the end of an axis, with zeros coming in."""
+    pads = [(0, 0, 0)] * values.ndim
+    pads[axis] = (distance, -distance, 0)
+    return jax.lax.pad(values, np.float32(0), pads)
+
+
+def pooled(values: Array, count: int) -> Array:
+    """The mean of every `count` along the last axis. A product is quicker than a short sum."""
+    means = values.reshape(-1, count) @ np.full((count, 1), 1 / count, np.float32)
+    return means.reshape(*values.shape[:-1], -1)
+
+
+def repeated(values: Array, count: int) -> Array:
+    """Each value `count` times, along the last axis."""
+    return (values.reshape(-1, 1) @ np.ones((1, count), np.float32)).reshape(*values.shape[:-1], -1)
