@@ -55,6 +55,13 @@ def _as_columns(audio: ArrayLike, sample_rate: float) -> Real[np.ndarray, "frame
     return samples if samples.ndim == 2 else samples[:, None]
 
 
+def _checked_spans(name: str, given: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    spans = [(float(start), float(end)) for start, end in given]
+    if not all(0 <= start < end for start, end in spans):
+        raise InputError(f"each span to {name} must have 0 <= start < end, not {spans}")
+    return spans
+
+
 def _full_scale(dtype: np.dtype) -> float:
     return -float(np.iinfo(dtype).min) if dtype.kind == "i" else 1.0
 
@@ -121,6 +128,7 @@ def repair(
     damage: DamageMap | None = None,
     only: Collection[str] | None = None,
     keep: Iterable[tuple[float, float]] = (),
+    spare: Iterable[tuple[float, float]] = (),
     strength: float = 1.0,
     auto: bool = False,
     hum: bool | None = None,
@@ -141,6 +149,7 @@ def repair(
         damage: A map of this audio to repair from, so that no click is looked for.
         only: The regimes to repair; all of them by default.
         keep: `(start, end)` spans in seconds to leave bit for bit.
+        spare: Spans to leave out of the click repair only. Steady noise is treated in them.
         strength: Scales the removal of crackle, from 0 to 2.
         auto: Apply what the verdict suggests, for each choice below that is None. False or 0
             declines one. The flags that this came to are in the returned map's `auto`.
@@ -163,9 +172,7 @@ def repair(
     """
     cleanup, left = read_choices(auto, hum, hum_hz, hiss, noise, rumble, rumble_hz, mono, highcut)
     columns = _as_columns(audio, sample_rate)
-    spans = tuple((float(start), float(end)) for start, end in keep)
-    if not all(0 <= start < end for start, end in spans):
-        raise InputError(f"each span to keep must have 0 <= start < end, not {spans}")
+    keep, spare = _checked_spans("keep", keep), _checked_spans("spare", spare)
     kept, model = Kept(), load_model(model)
     if damage is None:
         options = {"model": model, "sensitivity": sensitivity, "kept": kept}
@@ -179,7 +186,8 @@ def repair(
     if left:
         damage = with_measures(damage, lambda: _blocks(columns))
         cleanup = cleanup.filled_from(suggested(damage), left)
-    damage = replace(damage, keep=(*damage.keep, *spans), auto=cleanup.flags if left else None)
+    damage = replace(damage, keep=(*damage.keep, *keep), spare=(*damage.spare, *spare))
+    damage = replace(damage, auto=cleanup.flags if left else None)
     plan = plan_cleanup(cleanup, damage, lambda: _blocks(columns))
 
     repaired, first, scale = columns.copy(), 0, _full_scale(columns.dtype)

@@ -208,6 +208,7 @@ class DamageMap:
 
     Click repair leaves clean segments alone, and in sparse and burst ones all but the events.
     Nothing changes a sample in a `(start, end)` span of `keep`, which the user has marked as music.
+    A span of `spare` is left out of the click repair only.
     """
 
     source: Source
@@ -219,6 +220,12 @@ class DamageMap:
     noise: SteadyNoise | None = None  # None in a map made from labels, or by vinyljax 0.1.0
     auto: str | None = None  # the flags that --auto came to, for the repair made with this map
     wow: Wow | None = None  # None if there is none, or if it was not measured
+    spare: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def marked(self) -> tuple[tuple[float, float], ...]:
+        """The spans, kept or spared, in which no click is repaired."""
+        return (*self.keep, *self.spare)
 
     def seconds_by_regime(self) -> dict[str, float]:
         """How long the recording spends in each of the five regimes."""

@@ -147,7 +147,7 @@ def test_the_last_event_line_can_be_deleted(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 4', "version 4.*upgrade"),
+        ('"version": 1', '"version": 99', "version 99.*upgrade"),
         ('"version": 1,', "", 'no "version"'),
         ('"events": [', '"keep": [], "events": [', '"keep" appears twice'),
         ('"end": 8.5', '"end": 8.5, "end": 8.1', '"end" appears twice in the entry at 8.0 s'),

@@ -29,3 +29,6 @@ class Entry(NamedTuple):
     side: str | None = None  # whatever tells the list's sides apart
     start: float | None = None
     end: float | None = None
+    position: str = ""  # as printed, such as B2
+    disc: int | None = None
+    composer: str = ""

@@ -63,7 +63,7 @@ def plan_repair(damage: DamageMap, only: Collection[str] | None = None) -> Plan:
     times, regimes = segment_columns(damage.segments)
     spans = np.rint(times * rate).astype(np.int64)
     chosen = np.isin(regimes, _chosen_regimes(only))
-    kept = np.rint(np.array(damage.keep).reshape(-1, 2).clip(0, damage.source.seconds) * rate)
+    kept = np.rint(np.array(damage.marked).reshape(-1, 2).clip(0, damage.source.seconds) * rate)
     protected = np.concatenate([spans[~chosen], kept.astype(np.int64)])
 
     touched = np.searchsorted(spans[chosen, 1], events["start"], side="right")

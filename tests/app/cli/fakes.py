@@ -42,7 +42,7 @@ def detect_blocks(blocks, sample_rate, channels, *, model, sensitivity, path, ke
 def repair_blocks(blocks, damage, *, only, strength, **options):
     audio = np.concatenate(list(blocks))
     correction = np.zeros_like(audio)
-    spared = [*damage.keep, *(s[:2] for s in damage.segments if s.regime == "clean")]
+    spared = [*damage.marked, *(s[:2] for s in damage.segments if s.regime == "clean")]
     for event in damage.events if only is None or "sparse" in only else ():
         if not any(start <= event.start < end for start, end in spared):
             at = round(event.start * damage.source.sample_rate), event.channel

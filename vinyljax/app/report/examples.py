@@ -59,7 +59,7 @@ def choose_examples(damage: DamageMap) -> list[Example]:
 def _repaired(damage: DamageMap) -> Bool[np.ndarray, " events"]:
     table, rate = damage.events.table, damage.source.sample_rate
     middles = (table["start"] + table["end"]) / (2 * rate)
-    spared = [*damage.keep, *((s.start, s.end) for s in damage.segments if s.regime == "clean")]
+    spared = [*damage.marked, *((s.start, s.end) for s in damage.segments if s.regime == "clean")]
     starts, ends = np.sort(np.array(spared).reshape(-1, 2), axis=0).T
     return np.searchsorted(starts, middles) == np.searchsorted(ends, middles)
 

@@ -54,7 +54,7 @@ def write_report(
             _describe(example, source) | _pack_clip(clip, loudest)
             for example, clip in zip(examples, clips, strict=True)
         ],
-        "keep": [[float(start), float(end)] for start, end in damage.keep],
+        "keep": [[float(start), float(end)] for start, end in damage.marked],
     }
     summary = summarise(damage, scratches)
     page = render(

@@ -95,8 +95,8 @@ def _figure(damage: DamageMap, peaks: Float[np.ndarray, " bins"] | None) -> Figu
         _swatch(style.colour, f"{name}, {percent(summary.shares[name])}\n{style.meaning}")
         for name, style in REGIME_STYLES.items()
     ]
-    if damage.keep:
-        spans = [(start, end - start) for start, end in damage.keep]
+    if damage.marked:
+        spans = [(start, end - start) for start, end in damage.marked]
         for panel in panels:
             panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), color=_KEEP)
         legend.append(_swatch(_KEEP, "keep\nmarked as music"))

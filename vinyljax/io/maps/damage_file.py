@@ -48,7 +48,8 @@ def write_damage(damage: DamageMap, path: str | Path) -> None:
 def damage_text(damage: DamageMap) -> Iterator[str]:
     """The whole file, in pieces."""
     yield _head(damage)
-    yield from _array("keep", (_json({"start": a, "end": b}) for a, b in damage.keep), ",")
+    yield from _span_array("keep", damage.keep)
+    yield from _span_array("spare", damage.spare) if damage.spare else ()
     events = (",\n  ".join(_event_lines(rows, damage)) for rows in chunks(damage.events))
     yield from _array("segments", map(_segment_line, damage.segments), ",")
     yield from _array("events", events, "")
@@ -62,7 +63,7 @@ def damage_schema() -> dict[str, Any]:
 
 
 def _head(damage: DamageMap) -> str:
-    """The file up to its three lists."""
+    """The file up to its lists."""
     fields: dict[str, Any] = {
         "version": _version(damage),
         "source": damage.source._asdict(),
@@ -81,8 +82,10 @@ def _head(damage: DamageMap) -> str:
 def _version(damage: DamageMap) -> int:
     """The lowest that holds the map, so that older releases read what they can."""
     noise = damage.noise
+    if damage.spare:
+        return 4
     if damage.auto is not None or damage.wow or (noise and noise != SteadyNoise(*noise[:5])):
-        return VERSION
+        return 3
     return 2 if noise else 1
 
 
@@ -101,6 +104,10 @@ def _segment_line(segment: Segment) -> str:
 
 def _json(value: object) -> str:
     return json.dumps(value, allow_nan=False, default=np.generic.item)
+
+
+def _span_array(name: str, spans: Iterable[tuple[float, float]]) -> Iterator[str]:
+    return _array(name, (_json({"start": start, "end": end}) for start, end in spans), ",")
 
 
 def _array(name: str, lines: Iterable[str], ending: str) -> Iterator[str]:

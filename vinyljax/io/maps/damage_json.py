@@ -35,7 +35,7 @@ Entry = TypeVar("Entry", bound=BaseModel)
 _ROW = struct.Struct(f"{len(COLUMNS)}d")
 _KINDS = {name: index for index, name in enumerate(KIND_NAMES)}
 _NUMBERS = {int, float}
-_ITEM_NAMES = {"segments": "segment", "keep": "keep span", "lines": "line"}
+_ITEM_NAMES = {"segments": "segment", "keep": "keep span", "spare": "spare span", "lines": "line"}
 # Deleting the last line of a list leaves one. A JSON string holds no line break, so none matches.
 _TRAILING_COMMA = re.compile(r",(?=[ \t]*\n\s*[\]}])")
 
@@ -61,6 +61,7 @@ def parse_damage(text: str) -> DamageMap:
         segments=_segments(document.segments, source),
         events=_events(events, source),
         keep=tuple((span.start, span.end) for span in document.keep or ()),
+        spare=tuple((span.start, span.end) for span in document.spare or ()),
         model=document.model,
         sensitivity=document.sensitivity,
         noise=_noise(document.noise) if document.noise else None,

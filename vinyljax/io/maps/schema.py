@@ -9,7 +9,7 @@ from vinyljax.noise.settings import HIGHCUT_HZ, HUM_HZ
 
 __all__ = ["VERSION", "Document", "Event", "Noise", "Segment", "Span", "Tone"]
 
-VERSION = 3  # 2 added "noise"; 3 added "auto", and the fields of "noise" that say so
+VERSION = 4  # 2 added "noise"; 3 "auto", and the fields of "noise" that say so; 4 "spare"
 
 
 def _about(text: str, default: Any = ..., **limits: Any) -> Any:
@@ -142,5 +142,6 @@ class Document(_Entry):
     wow: Wow | None = _about("Since version 3: a sway of pitch once a turn.", None)
     noise: Noise | None = _about("Since version 2.", None)
     keep: list[Span] | None = _about("Passages marked as music, which repair leaves alone.", None)
+    spare: list[Span] | None = _about("Since version 4: where only clicks are left alone.", None)
     segments: list[Segment] = _about("In order, covering the recording with no gap or overlap.")
     events: list[Event]

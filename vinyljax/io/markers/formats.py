@@ -13,7 +13,7 @@ import numpy as np
 from vinyljax.damage import ALL_CHANNELS, DamageMap, segment_columns
 from vinyljax.io.maps.damage_file import CSV_VERSION
 from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS, chunks, float_texts
-from vinyljax.io.markers.label_words import KEEP
+from vinyljax.io.markers.label_words import KEEP, SPARE
 from vinyljax.io.timecodes import format_time
 from vinyljax.regimes import KIND_NAMES
 from vinyljax.spans import event_spans, overlapped
@@ -58,8 +58,11 @@ def audition_lines(damage: DamageMap) -> Iterator[str]:
 
 
 def _markers(damage: DamageMap) -> Iterator[_Marker]:
-    keep = [_Marker(start, end, KEEP) for start, end in sorted(damage.keep)]
-    return heapq.merge(keep, _segments(damage), _events(damage), key=lambda marker: marker.start)
+    marks = [_Marker(*span, KEEP) for span in damage.keep]
+    marks += [_Marker(*span, SPARE) for span in damage.spare]
+    return heapq.merge(
+        sorted(marks), _segments(damage), _events(damage), key=lambda marker: marker.start
+    )
 
 
 def _segments(damage: DamageMap) -> Iterator[_Marker]:

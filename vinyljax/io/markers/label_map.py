@@ -15,7 +15,7 @@ from vinyljax.errors import InputError
 from vinyljax.io.maps.event_table import COLUMNS, OPTIONAL_COLUMNS, events_from_rows, is_among
 from vinyljax.io.markers.label_search import Search
 from vinyljax.io.markers.label_segments import paint_segments
-from vinyljax.io.markers.label_words import KEEP, Meaning, meaning_of
+from vinyljax.io.markers.label_words import KEEP, SPARE, Meaning, meaning_of
 from vinyljax.io.markers.labels import Label
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES, Kind
 from vinyljax.spans import event_spans, overlapped
@@ -40,7 +40,7 @@ def damage_from_labels(
     """
     stated = _Rows()
     stretches: list[Segment] = []
-    keep: list[tuple[float, float]] = []
+    marks: dict[str, list[tuple[float, float]]] = {KEEP: [], SPARE: []}
     by_hand: list[tuple[Label, Meaning]] = []
     for label in labels:
         try:
@@ -49,8 +49,8 @@ def damage_from_labels(
         except InputError as error:
             raise InputError(f"line {label.line}: {error}") from None
         confidence = meaning.details.get("confidence")
-        if meaning.name == KEEP:
-            keep.append((start, end))
+        if meaning.name in marks:
+            marks[meaning.name].append((start, end))
             continue
         if meaning.name in REGIME_NAMES:
             stretches.append(
@@ -61,7 +61,7 @@ def damage_from_labels(
         if confidence is None:
             by_hand.append((label, meaning))
 
-    if not (stated.lines or stretches or keep or by_hand):
+    if not (stated.lines or stretches or any(marks.values()) or by_hand):
         warn(f"it holds no labels, so {'it adds nothing' if base else 'all is taken as clean'}")
     search = Search(locate, source.sample_rate, warn, base)
     drawn = _drawn_events(by_hand, search, source)
@@ -71,10 +71,9 @@ def damage_from_labels(
     if base:
         table = np.concatenate([base.events.table, table[~is_among(table, base.events.table)]])
     events = Events(table[np.argsort(table["start"], kind="stable")], source.sample_rate)
-    if base:
-        kept = tuple(sorted({*base.keep, *keep}))
-        return replace(base, segments=segments, events=events, keep=kept)
-    return DamageMap(source, segments, events, keep=tuple(sorted(keep)))
+    base = base or DamageMap(source, segments, events)
+    keep, spare = (tuple(sorted({*getattr(base, name), *marks[name]})) for name in (KEEP, SPARE))
+    return replace(base, segments=segments, events=events, keep=keep, spare=spare)
 
 
 def with_drawn(base: DamageMap, drawn: np.ndarray) -> DamageMap:

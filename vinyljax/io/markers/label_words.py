@@ -11,12 +11,12 @@ from vinyljax.io.markers.labels import DETAILS
 from vinyljax.io.timecodes import parse_number
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
 
-__all__ = ["KEEP", "Meaning", "meaning_of"]
+__all__ = ["KEEP", "SPARE", "Meaning", "meaning_of"]
 
-KEEP = "keep"
+KEEP, SPARE = "keep", "spare"
 
 _NAMES = (
-    {name: name for name in (KEEP, *KIND_NAMES, *REGIME_NAMES)}
+    {name: name for name in (KEEP, SPARE, *KIND_NAMES, *REGIME_NAMES)}
     | {f"{name}s": name for name in (*KIND_NAMES, "burst")}
     | {"music": KEEP, "tick": "click", "ticks": "click"}
     | {"scratches": "scratch", "crackling": "crackle"}
@@ -27,7 +27,7 @@ _DETAIL = re.compile(r"\b(\w{1,32}) ?= ?(\S*)")
 
 
 class Meaning(NamedTuple):
-    """`name` is a kind, a regime or `KEEP`; `details` holds the numbers that the label states."""
+    """`name` is a kind, a regime, `KEEP` or `SPARE`; `details` holds the label's numbers."""
 
     name: str
     details: dict[str, float]
@@ -35,7 +35,7 @@ class Meaning(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def meaning_of(text: str) -> Meaning:
-    """The first known word decides, except that "keep" or "music" decides wherever it stands."""
+    """The first known word decides, but "keep" or "music", and then "spare", decides anywhere."""
     lowered, title = text.lower(), _DETAIL.sub(" ", text).strip()
     words = re.findall(r"[^\W\d_]+", title.lower())
     names = [_NAMES[word] for word in words if word in _NAMES]
@@ -55,4 +55,4 @@ def meaning_of(text: str) -> Meaning:
         raise InputError(f"it has version {details['version']:g}; upgrade vinyljax to read it")
     if not 0 <= details.get("confidence", 1) <= 1:
         raise InputError("its confidence must be from 0 to 1")
-    return Meaning(KEEP if KEEP in names else names[0], details)
+    return Meaning(next(name for name in (KEEP, SPARE, *names) if name in names), details)
