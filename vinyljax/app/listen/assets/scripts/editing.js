@@ -8,18 +8,12 @@ import {
   parseClock,
   views,
 } from "../../../report/assets/scripts/common.js";
+import { isTypingIn } from "./fields.js";
 import { readyAt } from "./player.js";
-import { fetchState, isKept, post, side, tell, tellWhen } from "./server.js";
-import {
-  chooseEvent,
-  goTo,
-  inView,
-  lengthOf,
-  select,
-  showAround,
-  view,
-  zoomToSelection,
-} from "./view.js";
+import { fetchState, post, server } from "./server.js";
+import { isKept, side, startSaving } from "./side.js";
+import { isRefused, tell, tellWhen } from "./status.js";
+import { chooseEvent, goTo, lengthOf, reveal, select, view, zoomToSelection } from "./view.js";
 
 const DONE = { mark: "Marked as music", unmark: "No longer marked as music", repair: "Repaired" };
 const RECUT = { cut: "Cut", join: "Cut removed", move: "Cut moved, and now", title: "Track named" };
@@ -33,8 +27,10 @@ const told = ({ action, start, end }) =>
     ? `${DONE[action]}: ${duration(end - start)} at ${clock(start, 3)}`
     : `${RECUT[action]} at ${clock(start, 2)}`;
 
+// No edit is made out of sight.
 export function tellLastEdit() {
   const made = side.edits.at(-1);
+  if (made.action !== "title") reveal([made.start, made.end]);
   return tellWhen(readyAt(made.start), told(made));
 }
 
@@ -68,7 +64,7 @@ async function retrace(name) {
   const { edits: before } = await post(name);
   if (side.edits.length === before.length) return tell(`There is nothing to ${name}.`);
   const step = (name === "undo" ? before : side.edits).at(-1);
-  if (!inView(step.start) && !inView(step.end)) showAround(step.start, lengthOf(view.span));
+  reveal([step.start, step.end]);
   tell(`${name === "undo" ? "Undone" : "Redone"}. ${told(step)}`);
 }
 
@@ -76,12 +72,13 @@ export const undo = () => retrace("undo");
 export const redo = () => retrace("redo");
 
 export async function save() {
-  await fetchState(); // an edit may still be on its way
-  if (side.saving !== null) return;
+  if (isTypingIn("body")) document.activeElement.blur();
+  await fetchState(); // an edit may still be on its way, and may be refused
+  if (side.saving !== null || isRefused()) return;
   if (!side.unsaved) return tell("Everything is saved.");
   if (side.isSoundEdited)
     tell("Repairing the whole side with your edits. You can go on listening.");
-  await post("save");
+  await startSaving();
 }
 
 export function typeTimes() {
@@ -113,6 +110,7 @@ function readFields(event) {
     select(written);
   }
   if (event.type !== "submit") return from && to && !view.selection && askForSelection();
+  if (isRefused()) tell("");
   if (view.selection) zoomToSelection();
   else if (start <= data.seconds && !to) goTo(start);
   else return askForSelection();
@@ -130,17 +128,18 @@ function drawEditing() {
   }
   byId("mark").ariaPressed = isMarked();
   byId("mark").firstChild.textContent = isMarked() ? "Marked as music" : "Mark as music";
-  for (const id of ["mark", "repair"]) byId(id).ariaDisabled = !view.selection;
+  for (const id of ["mark", "repair", "rebuild"])
+    byId(id).ariaDisabled = !view.selection && !isTypingIn("#passage");
   byId("undo").disabled = !side.canUndo;
   byId("redo").disabled = !side.canRedo;
 
-  const count = side.unsaved;
+  const count = side.unsaved + isTypingIn("#tracks, aside");
   const unsaved = count ? `${count} unsaved edit${count === 1 ? "" : "s"}` : "";
   const saving = side.saving !== null;
-  byId("saved").textContent = saving
-    ? `Saving ${Math.floor(100 * side.saving)}%`
-    : unsaved || "Saved";
-  byId("save").disabled = saving || !unsaved;
+  const progress = saving ? `Saving ${Math.floor(100 * side.saving)}%` : unsaved || "Saved";
+  byId("saved").textContent = server.stopped ? (saving ? "Not saved" : "Stopped") : progress;
+  // Not `disabled`: a click on it leaves a field, and must still count while that is sent.
+  byId("save").ariaDisabled = saving || !unsaved || server.stopped;
 }
 
 export function startEditing() {
@@ -148,6 +147,7 @@ export function startEditing() {
   // The second click of a double click is ignored.
   byId("mark").onclick = ({ detail }) => detail > 1 || toggleMark();
   byId("repair").onclick = ({ detail, shiftKey }) => detail > 1 || repairSelection(shiftKey);
+  byId("rebuild").onclick = ({ detail }) => detail > 1 || repairSelection(true);
   byId("undo").onclick = undo;
   byId("redo").onclick = redo;
   byId("save").onclick = save;

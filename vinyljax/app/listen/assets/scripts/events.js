@@ -10,12 +10,16 @@ import {
   duration,
   element,
   press,
+  recall,
+  remember,
   views,
 } from "../../../report/assets/scripts/common.js";
-import { getJson, isKept, onRevision, tell } from "./server.js";
+import { getJson } from "./server.js";
+import { isKept, onRevision } from "./side.js";
+import { tell } from "./status.js";
 import { chooseEvent, focusTime, view } from "./view.js";
 
-const list = { order: "worst", rank: -1, page: 0, count: 0, events: [] };
+const list = { order: recall("events") ?? "worst", rank: -1, page: 0, count: 0, events: [] };
 
 async function loadPage() {
   const { order } = list;
@@ -51,7 +55,10 @@ async function goToRank(rank) {
   const index = rank - list.page * data.eventsAPage;
   if (rank !== list.rank || !list.events[index]) return;
   announce(list.events[index]);
-  byId("events").children[index].scrollIntoView({ block: "nearest" });
+  // `scrollIntoView` would scroll the page too, and the picture out of sight.
+  const box = byId("events");
+  const { offsetTop, offsetHeight } = box.children[index];
+  box.scrollTop = clamp(box.scrollTop, offsetTop + offsetHeight - box.clientHeight, offsetTop);
 }
 
 export function stepEvent(step) {
@@ -60,6 +67,7 @@ export function stepEvent(step) {
 
 async function chooseOrder(order) {
   Object.assign(list, { order, rank: -1 });
+  remember("events", order);
   await loadPage();
   stepEvent(1);
 }

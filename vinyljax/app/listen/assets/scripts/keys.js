@@ -6,7 +6,7 @@ import { chooseNeighbour, stepEvent, switchOrder } from "./events.js";
 import { SOUNDS } from "./pictures.js";
 import { chooseSound } from "./player.js";
 import { focusSteady } from "./steady.js";
-import { addCut, pullCutHere, removeCut, typeTitle, visitCut } from "./tracks.js";
+import { addCut, pullCutHere, removeCut, trimTrack, typeTitle, visitCut } from "./tracks.js";
 import { choosePicture, togglePlay } from "./transport.js";
 import {
   extendSelection,
@@ -65,7 +65,8 @@ const KEYS = {
     [["[", "]"], "Play across the previous or next cut", (which) => visitCut(2 * which - 1)],
     [["C"], "Cut at the cursor, or cut out the selection", addCut],
     [["Shift C"], "Move the nearest cut to the cursor", pullCutHere],
-    [["X"], "Remove the nearest cut", removeCut],
+    [["X"], "Remove the nearest cut in view", removeCut],
+    [["B", "E"], "Begin or end the track with the selection", trimTrack],
     [["T"], "Type the track's title", typeTitle],
   ],
 };
@@ -85,10 +86,7 @@ function onKey(event) {
   const name = nameOf(event);
   const { target } = event;
   if (event.altKey || byId("keys").open) return;
-  if (target.matches("input")) {
-    if (name === "Esc" || (name === "Enter" && !target.closest("#passage"))) target.blur();
-    if (target.type !== "checkbox") return;
-  }
+  if (target.matches("input:not([type=checkbox]), select") && name !== "Ctrl S") return;
   if (name === "Space" && target.matches("button, [type=checkbox]")) return;
   const [keys, , act] =
     Object.values(KEYS)

@@ -16,10 +16,11 @@ import {
   fillColumns,
   surface,
   write,
+  writeOnPicture,
 } from "../../../report/assets/scripts/drawing.js";
 import { Picture, SOUNDS } from "./pictures.js";
 import { player } from "./player.js";
-import { isKept, side } from "./server.js";
+import { isKept, side } from "./side.js";
 import { trackEdges } from "./tracks.js";
 import { lengthOf, view } from "./view.js";
 
@@ -41,7 +42,12 @@ const peakOf = (sound) => Math.max(...sound.flat().map(largest));
 function drawWave({ pen, top, height }, across, [highs, lows], exact, peak, fill) {
   const yOf = (value) => top + (height / 2) * (1 - clamp(value / peak, -1, 1));
   if (!exact) {
-    const barOf = (at) => [yOf(highs[at]), Math.max(yOf(-lows[at]) - yOf(highs[at]), 1)];
+    // Each bar reaches the one before, or a steep wave would fall apart between two columns.
+    const barOf = (at) => {
+      const before = Math.max(at - 1, 0);
+      const high = yOf(Math.max(highs[at], -lows[before]));
+      return [high, Math.max(yOf(Math.min(-lows[at], highs[before])) - high, 1)];
+    };
     return fillColumns(pen, across, highs.length, fill, barOf);
   }
   const step = lengthOf(across) / highs.length;
@@ -120,12 +126,13 @@ function roundBox(...box) {
 function drawLevels(lane, across, image) {
   const { pen, top, height } = lane;
   pen.drawImage(image, across[0], top, lengthOf(across), height);
-  Object.assign(pen, { shadowColor: "#000", shadowBlur: 3 });
+  let free = top + height;
   for (const kHz of KILOHERTZ) {
     const y = top + height * (1 - Math.sqrt((2000 * kHz) / data.sampleRate));
-    if (y > top + 10) write(pen, kHz < 1 ? `${1000 * kHz} Hz` : `${kHz} kHz`, 8, y + 4, "#fff");
+    if (y < top + 10 || y > free - 8) continue;
+    writeOnPicture(pen, kHz < 1 ? `${1000 * kHz} Hz` : `${kHz} kHz`, 8, y + 4);
+    free = y - 9;
   }
-  pen.shadowColor = "transparent";
   label(lane, duration(lengthOf(view.span)), "right");
 }
 

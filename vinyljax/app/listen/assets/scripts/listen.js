@@ -3,10 +3,13 @@
 import { byId, changed, startViews, views } from "../../../report/assets/scripts/common.js";
 import { startEditing } from "./editing.js";
 import { startEvents } from "./events.js";
+import { startFields } from "./fields.js";
 import { startKeys } from "./keys.js";
 import { drawOverview, drawView, isViewShown } from "./lanes.js";
 import { startPointer } from "./pointer.js";
-import { fetchState, post, side, tell } from "./server.js";
+import { post } from "./server.js";
+import { followSide, side } from "./side.js";
+import { startStatus, tell } from "./status.js";
 import { startSteady } from "./steady.js";
 import { startTracks } from "./tracks.js";
 import { startTransport } from "./transport.js";
@@ -23,13 +26,11 @@ function drawVerdict() {
 function whenDrawn() {
   if (!isViewShown() || document.body.matches(".ready")) return;
   document.body.classList.add("ready");
-  post("prepare");
+  post("prepare", {}, null);
 }
 
-addEventListener("unhandledrejection", (event) => {
-  event.preventDefault();
-  tell(event.reason.message, true);
-});
+startStatus();
+startFields();
 startTransport();
 startEditing();
 startEvents();
@@ -37,9 +38,8 @@ startTracks();
 startPointer();
 startKeys();
 tell("Space plays, and 1, 2 and 3 switch the sound. Drag to select. Press ? for all the keys.");
-await fetchState();
+await followSide();
 startSteady();
 views.push(drawVerdict, drawView, drawOverview, whenDrawn);
 startViews();
 new ResizeObserver(changed).observe(byId("view"));
-addEventListener("focus", fetchState); // another tab may have made an edit

@@ -2,7 +2,8 @@
 
 import { changed, clamp, data, rows } from "../../../report/assets/scripts/common.js";
 import { paintLevels } from "../../../report/assets/scripts/spectrogram.js";
-import { get, getJson, side } from "./server.js";
+import { get, getJson, server } from "./server.js";
+import { side } from "./side.js";
 
 export const SOUNDS = ["original", "repaired", "removed"];
 const MOST_COLUMNS = 4096;
@@ -12,8 +13,8 @@ const REDRAWS = 20; // of a long view, while the server surveys the side
 
 // While long edits are being repaired, a picture is unfinished, and has to be asked for again.
 async function fetchPicture(name, query) {
-  const answer = await get(name, query);
-  return { bytes: await answer.arrayBuffer(), unfinished: answer.headers.has("unfinished") };
+  const { bytes, headers } = await get(name, query);
+  return { bytes, unfinished: headers.has("unfinished") };
 }
 
 async function fetchWaveform(frames, width) {
@@ -56,7 +57,7 @@ export class Picture {
     const stop = clamp(Math.ceil(span[1] * data.sampleRate) + 1, start + 1, data.frames);
     this.surveyed =
       stop - start > data.mostRead ? Math.floor(REDRAWS * side.surveyed) / REDRAWS : 1;
-    const key = [start, stop, width, sound, side.revision, this.surveyed].join();
+    const key = [start, stop, width, sound, side.revision, this.surveyed, server.stopped].join();
     if (key === this.#wanted || !width) return;
     this.#wanted = key;
     this.#next = [{ start, stop }, width, sound];

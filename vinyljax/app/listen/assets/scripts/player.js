@@ -2,7 +2,8 @@
 
 import { changed, clamp, data, rows } from "../../../report/assets/scripts/common.js";
 import { Mixer } from "../../../report/assets/scripts/mixer.js";
-import { getBytes, onRevision } from "./server.js";
+import { get } from "./server.js";
+import { onRevision } from "./side.js";
 
 const TILE = 1 << 16;
 const TILES_HELD = 24;
@@ -26,8 +27,8 @@ const onSample = (time) => Math.ceil(time * mixer.context.sampleRate) / mixer.co
 function tileAt(frame) {
   const start = frame - (frame % TILE);
   if (!tiles.has(start)) {
-    const asked = getBytes("sound", { start, stop: Math.min(start + TILE, data.frames) });
-    const split = (bytes) =>
+    const asked = get("sound", { start, stop: Math.min(start + TILE, data.frames) });
+    const split = ({ bytes }) =>
       rows(new Float32Array(bytes), 2).map((one) => rows(one, data.channels));
     tiles.set(start, asked.then(split));
     asked.catch(() => tiles.delete(start));

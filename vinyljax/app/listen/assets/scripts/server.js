@@ -1,45 +1,53 @@
-// Talking to the server, and the state that it holds: the edits, and how far a save is.
+// Talking to the server, which holds the page's state.
 
-import { byId, changed, covers, data } from "../../../report/assets/scripts/common.js";
+import { byId, changed, views } from "../../../report/assets/scripts/common.js";
+import { capitalised } from "./status.js";
 
-const POLL_MILLISECONDS = 400;
+const [POLL_MILLISECONDS, RETRY_MILLISECONDS] = [400, 2000];
 
-export const side = { revision: 0, keep: [], edits: [], saving: null, surveyed: 0, verdict: "" };
-export const onRevision = []; // called when the sound may have changed
+// `lost` says what the user did that the server never got.
+export const server = { stopped: false, lost: new Set() };
+let follower = null;
 let poll = 0;
-let awaitingSave = false;
-let tellings = 0;
 
-// The server rounds a mark to whole frames.
-export function isKept(start, end) {
-  const slack = Math.min(0.51 / data.sampleRate, (end - start) / 2);
-  return covers(side.keep, start + slack, end - slack);
+function pollIn(milliseconds) {
+  clearTimeout(poll);
+  if (milliseconds) poll = setTimeout(() => fetchState().catch(() => {}), milliseconds);
 }
 
-export function tell(text, problem = false) {
-  tellings++;
-  byId("status").textContent = text.replace(/^the /, "The ");
-  byId("status").classList.toggle("problem", problem);
+// The whole answer is read here, since the server may also stop in the middle of one.
+async function request(path, options, change = null) {
+  let answer;
+  let bytes;
+  try {
+    answer = await fetch(path, options);
+    bytes = await answer.arrayBuffer();
+  } catch {}
+  // A later run on the same port has another address, and forbids this one.
+  if (!bytes || answer.status === 403) {
+    server.stopped = true;
+    if (change) server.lost.add(change);
+    pollIn(RETRY_MILLISECONDS);
+    changed();
+    throw new Error(change ? `Not stored: ${change}.` : "");
+  }
+  if (!answer.ok) throw new Error(textOf({ bytes }));
+  return { bytes, headers: answer.headers };
 }
 
-// For news that has to wait for the sound: it is dropped if anything else is told meanwhile.
-export async function tellWhen(ready, text, problem = false) {
-  const mine = ++tellings;
-  await ready;
-  if (mine === tellings) tell(text, problem);
-}
-
-async function request(path, options) {
-  const response = await fetch(path, options).catch(() => {
-    throw new Error("vinyljax has stopped. Your edits are kept: run the same command again.");
-  });
-  if (!response.ok) throw new Error(await response.text());
-  return response;
-}
-
+const textOf = ({ bytes }) => new TextDecoder().decode(bytes);
 export const get = (name, query) => request(`${name}?${new URLSearchParams(query)}`);
-export const getJson = async (name, query) => (await get(name, query)).json();
-export const getBytes = async (name, query) => (await get(name, query)).arrayBuffer();
+export const getJson = async (name, query) => JSON.parse(textOf(await get(name, query)));
+
+function adopt(state) {
+  const before = { ...follower.state };
+  Object.assign(follower.state, state);
+  server.stopped = false;
+  follower.notice(before);
+  pollIn(follower.isWorking() && POLL_MILLISECONDS);
+  changed();
+  return before;
+}
 
 // Calls that bring the state go one at a time, so that an old state never follows a new one.
 let latest = Promise.resolve();
@@ -52,31 +60,29 @@ function inTurn(call) {
 export const fetchState = () => inTurn(() => getJson("state"));
 
 // A body that depends on the state is a function, called when the calls before it are answered.
-// The result is the state as it was before.
-export const post = (name, body = {}) =>
+// `change` names it to the user if it is lost. The result is the state as it was before.
+export const post = (name, body = {}, change = "your last edit") =>
   inTurn(async () => {
-    const text = JSON.stringify(typeof body === "function" ? body() : body);
-    const state = await (await request(name, { method: "POST", body: text })).json();
-    awaitingSave ||= name === "save";
+    const value = typeof body === "function" ? body() : body;
+    const sent = value instanceof Blob ? value : new Blob([JSON.stringify(value)]);
+    // Browsers let a small request outlive its page.
+    const options = { method: "POST", body: sent, keepalive: sent.size < 30_000 };
+    const state = JSON.parse(textOf(await request(name, options, change)));
+    server.lost.delete(change);
     return state;
   });
 
-function tellSaved() {
-  const doubts = side.warnings.map((warning) => `; but ${warning}`).join("");
-  tell(`Saved in ${data.folder}${doubts}`, doubts !== "");
+function drawAlert() {
+  const lost = server.lost.size ? ` Not stored: ${[...server.lost].join("; ")}.` : "";
+  const stopped = `vinyljax has stopped.${lost} What you did before is kept: run the same command again.`;
+  const text = server.stopped ? stopped : capitalised(follower.state.problem ?? lost.trim());
+  if (byId("alert").textContent !== text) byId("alert").textContent = text;
 }
 
-function adopt(state) {
-  const before = { ...side };
-  Object.assign(side, state);
-  const saveEnded = awaitingSave && side.saving === null;
-  awaitingSave = side.saving !== null;
-  if (side.problem && (saveEnded || side.problem !== before.problem)) tell(side.problem, true);
-  else if (saveEnded) tellSaved();
-  if (side.revision !== before.revision) for (const call of onRevision) call();
-  clearTimeout(poll);
-  const working = side.saving !== null || ((side.surveyed < 1 || !side.tracks) && !side.problem);
-  if (working) poll = setTimeout(fetchState, POLL_MILLISECONDS);
-  changed();
-  return before;
+// Keep `state` as the server has it. `notice` is told of each new one, and is given the one before.
+export function followServer(state, isWorking, notice = () => {}) {
+  follower = { state, isWorking, notice };
+  addEventListener("focus", fetchState); // another tab may have made an edit
+  views.push(drawAlert);
+  return fetchState();
 }

@@ -1,8 +1,11 @@
 // The steady-noise settings. They are heard at once, and Save applies them to the whole side.
 
 import { byId, clock, views } from "../../../report/assets/scripts/common.js";
+import { fill } from "./fields.js";
 import { position, readyAt } from "./player.js";
-import { post, side, tell, tellWhen } from "./server.js";
+import { post } from "./server.js";
+import { side } from "./side.js";
+import { tell, tellWhen } from "./status.js";
 import { lengthOf, view } from "./view.js";
 
 const USUAL_HISS_DB = 12;
@@ -37,7 +40,7 @@ async function tryOut() {
   tell("Measuring the noise…");
   asking++;
   try {
-    await post("cleanup", chosen());
+    await post("cleanup", chosen(), "the noise setting");
   } catch (error) {
     refused = true;
     throw error;
@@ -67,10 +70,10 @@ function drawSteady() {
   filledFrom = JSON.stringify(cleanup);
   for (const stage of STAGES) fields[stage].checked = cleanup[stage];
   // A stage that is off keeps its number, to be switched on again.
-  if (cleanup.hum) fields.hum_hz.value = cleanup.hum_hz ?? "";
-  if (cleanup.rumble) fields.rumble_hz.value = cleanup.rumble_hz ?? "";
-  if (cleanup.hiss) fields.hiss_db.value = cleanup.hiss;
-  if (cleanup.highcut) fields.highcut_hz.value = cleanup.highcut;
+  if (cleanup.hum) fill(fields.hum_hz, cleanup.hum_hz);
+  if (cleanup.rumble) fill(fields.rumble_hz, cleanup.rumble_hz);
+  if (cleanup.hiss) fill(fields.hiss_db, cleanup.hiss);
+  if (cleanup.highcut) fill(fields.highcut_hz, cleanup.highcut);
   if (cleanup.hiss || refused) learnt = cleanup.noise;
   refused = false;
   const span = learnt?.map((time) => clock(time, 1)).join("–");

@@ -1,6 +1,7 @@
 // The tracks that `album` will write: their strip above the picture, and the editing of their cuts.
 
 import {
+  all,
   byId,
   changed,
   clamp,
@@ -11,14 +12,17 @@ import {
 } from "../../../report/assets/scripts/common.js";
 import { tellLastEdit } from "./editing.js";
 import { play, player, position } from "./player.js";
-import { post, side, tell } from "./server.js";
-import { goTo, inView, lengthOf, showAround, view } from "./view.js";
+import { post } from "./server.js";
+import { side } from "./side.js";
+import { tell } from "./status.js";
+import { focusTime, goTo, inView, isSeen, lengthOf, showAround, view } from "./view.js";
 
 const RUN_UP_SECONDS = 4;
 const AROUND_CUT_SECONDS = 24;
 const SHORTEST_TRACK_SECONDS = 0.2;
 const GRIP_PIXELS = 14; // two edges that are closer than this are dragged as one
 let pulled = null; // while edges are dragged: the first of them, and their times
+const naming = new Set(); // the fields whose titles are on their way to the server
 let visited = null; // the cut that was last played across
 
 // Each track's start and end, in order.
@@ -51,8 +55,8 @@ function shifted({ edge, times }, shift) {
   return { edge, times: times.map((time) => clamp(time + most, low, high)) };
 }
 
-async function recut(name, body) {
-  await post(name, body);
+async function recut(name, body, change) {
+  await post(name, body, change);
   await tellLastEdit();
 }
 
@@ -75,17 +79,48 @@ export function visitCut(direction) {
   else playAcross(cut);
 }
 
+// A chosen event is selected only to be heard, and a selection out of view is forgotten.
+function spanToCut() {
+  const isMeant = view.selection && !view.event && isSeen(view.selection);
+  return isMeant ? view.selection : Array(2).fill(position());
+}
+
+const nearestOf = (items, distanceOf) =>
+  items.toSorted((one, other) => distanceOf(one) - distanceOf(other))[0];
+
+// The one that holds most of the span, or else the nearest.
+const trackAt = ([from, to]) =>
+  nearestOf(side.tracks ?? [], ({ start, end }) => Math.max(start, from) - Math.min(end, to));
+
 export function addCut() {
-  const [start, end] = view.selection ?? Array(2).fill(position());
+  const [start, end] = spanToCut();
   return recut("cut", { start, end });
 }
 
-export const removeCut = () => recut("join", { time: position() });
+export function removeCut() {
+  const tracks = side.tracks ?? [];
+  const gaps = tracks.slice(1).map(({ start }, index) => [tracks[index].end, start]);
+  const time = inView(position()) ? position() : focusTime();
+  const gap = nearestOf(gaps.filter(isSeen), ([from, to]) => Math.max(from - time, time - to));
+  if (!gap) return tell("No cut between two tracks is in view. Press [ or ] to go to one.", true);
+  return recut("join", { time: gap[1] });
+}
 
 export function pullCutHere() {
   if (!side.tracks?.length) return;
   const grip = gripAt(position());
+  if (!grip.times.some(inView)) return tell("The nearest cut is not in view.", true);
   return recut("move", shifted(grip, grip.shift));
+}
+
+// `which` is 0 for the track's start, and 1 for its end.
+export function trimTrack(which) {
+  const span = spanToCut();
+  const track = trackAt(span);
+  if (!track) return;
+  const edge = 2 * side.tracks.indexOf(track) + which;
+  const time = trackEdges()[edge];
+  return recut("move", shifted({ edge, times: [time] }, span[which] - time));
 }
 
 export function typeTitle() {
@@ -107,7 +142,12 @@ function trackBlock(index) {
     ariaLabel: `The title of track ${index + 1}`,
     maxLength: 300,
     autocomplete: "off",
-    onchange: () => recut("title", { index, title: title.value }),
+    onchange: async () => {
+      if (title.value === side.tracks[index].title && !naming.has(title)) return;
+      naming.add(title);
+      const named = recut("title", { index, title: title.value }, `the title “${title.value}”`);
+      await named.finally(() => naming.delete(title));
+    },
   });
   const grip = (name) => element("i", { className: name, title: "Click to hear, or drag" });
   return element("li", {}, grip("start"), element("b", {}, index + 1), title, grip("end"));
@@ -122,12 +162,14 @@ function drawTracks() {
   for (const [index, block] of [...strip.children].entries()) {
     const span = edges.slice(2 * index, 2 * index + 2);
     const [left, right] = span.map(shareOf);
-    Object.assign(block.style, { left: `${100 * left}%`, width: `${100 * (right - left)}%` });
+    block.style = `--left: ${100 * left}%; --width: ${100 * (right - left)}%`;
     const [start, , title, end] = block.children;
-    [start.hidden, end.hidden, block.hidden] = [!inView(span[0]), !inView(span[1]), left === right];
-    if (title !== document.activeElement) title.value = tracks[index].title;
+    const isInUse = title === document.activeElement; // hidden, it would lose the keys to the page
+    [start.hidden, end.hidden] = span.map((time) => isInUse || !inView(time));
+    block.hidden = left === right && !isInUse;
+    if (!isInUse && !naming.has(title)) title.value = tracks[index].title;
   }
-  for (const button of byId("cutting").children) button.disabled = !side.tracks;
+  for (const button of all("#cutting button")) button.disabled = !side.tracks;
 }
 
 function bindGrips(strip) {
@@ -159,5 +201,8 @@ export function startTracks() {
   byId("cut-after").onclick = () => visitCut(1);
   byId("cut").onclick = ({ detail }) => detail > 1 || addCut();
   byId("join").onclick = ({ detail }) => detail > 1 || removeCut();
+  byId("trim-start").onclick = () => trimTrack(0);
+  byId("trim-end").onclick = () => trimTrack(1);
+  byId("tracks").addEventListener("focusin", changed);
   views.push(drawTracks);
 }

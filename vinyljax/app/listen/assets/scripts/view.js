@@ -24,6 +24,12 @@ export function show(from, length) {
 
 export const showAround = (time, length) => show(time - length / 2, length);
 
+export const isSeen = ([start, end]) => start <= view.span[1] && view.span[0] <= end;
+
+export function reveal(span) {
+  if (!isSeen(span)) showAround(span[0], lengthOf(view.span));
+}
+
 // What the keys act from: the selection or the cursor, whichever is in view.
 export function focusTime() {
   const times = [view.selection && middleOf(view.selection), position()];

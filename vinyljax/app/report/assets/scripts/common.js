@@ -2,7 +2,7 @@
 
 export const byId = (id) => document.getElementById(id);
 export const all = (selector) => [...document.querySelectorAll(selector)];
-export const data = JSON.parse(byId("data").textContent);
+export const data = JSON.parse(byId("data")?.textContent ?? "{}");
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
 export const covers = (spans, start, end) => spans.some(([from, to]) => from <= start && end <= to);
@@ -49,6 +49,21 @@ export function press(group, value) {
   for (const button of all(`[data-${group}]`)) button.ariaPressed = button.dataset[group] === value;
 }
 
+// For a choice such as a list's order. A browser may be set to store nothing.
+export function remember(name, value) {
+  try {
+    localStorage.setItem(`vinyljax ${name}`, JSON.stringify(value));
+  } catch {}
+}
+
+export function recall(name) {
+  try {
+    return JSON.parse(localStorage.getItem(`vinyljax ${name}`));
+  } catch {
+    return null;
+  }
+}
+
 export async function unpack(base64) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
@@ -66,7 +81,7 @@ export function clock(seconds, decimals = 0) {
 }
 
 export function parseClock(text) {
-  if (!/^(\d+:){0,2}\d+([.,]\d*)?$/.test(text.trim())) return NaN;
+  if (!/^(\d+:){0,2}(\d+([.,]\d*)?|[.,]\d+)$/.test(text.trim())) return NaN;
   const parts = text.replace(",", ".").split(":");
   return parts.reduce((seconds, part) => 60 * seconds + Number(part), 0);
 }

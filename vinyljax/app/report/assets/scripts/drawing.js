@@ -29,6 +29,14 @@ export function write(pen, text, x, y, fill = colour("muted"), align = "left") {
   return x + pen.measureText(text).width;
 }
 
+// A spectrogram may be of any shade, so the text brings a ground of its own.
+export function writeOnPicture(pen, text, x, y, align = "left") {
+  const { width } = pen.measureText(text);
+  pen.fillStyle = "#0a0a18d0";
+  pen.fillRect(x - 4 - (align === "left" ? 0 : width), y - 12, width + 8, 16);
+  write(pen, text, x, y, "#fff", align);
+}
+
 export function writeKey(pen, entries, left, y) {
   let x = left;
   for (const [text, fill] of entries) {

@@ -11,11 +11,13 @@ import {
   element,
   largest,
   press,
+  recall,
+  remember,
   rows,
   unpack,
   views,
 } from "./common.js";
-import { colour, surface, write, writeKey } from "./drawing.js";
+import { colour, surface, write, writeKey, writeOnPicture } from "./drawing.js";
 import { Mixer } from "./mixer.js";
 import { spectrogram } from "./spectrogram.js";
 import { timeline } from "./timeline.js";
@@ -72,6 +74,7 @@ export async function playSound(sound) {
 function drawList() {
   const { group } = inspector.example;
   press("group", group);
+  remember("events", group);
   for (const example of data.examples) {
     const button = example.row.firstChild;
     example.row.hidden = example.group !== group;
@@ -129,13 +132,13 @@ function drawSpectrogram() {
   example.pictures[sound] ??= spectrogram(example.sounds[sound], example.scale * 2 ** 15);
   pen.drawImage(example.pictures[sound], 0, 0, width, height);
 
-  Object.assign(pen, { shadowColor: "#000", shadowBlur: 3 });
   const highest = example.sampleRate / 2000;
   const step = highest > 10 ? 5 : 2;
   for (let kHz = step; kHz < 0.93 * highest; kHz += step) {
-    write(pen, `${kHz} kHz`, 8, height * (1 - kHz / highest) + 4, "#fff");
+    writeOnPicture(pen, `${kHz} kHz`, 8, height * (1 - kHz / highest) + 4);
   }
-  write(pen, `${sound}, ${Number(seconds.toPrecision(2))} s`, width - 8, 18, "#fff", "right");
+  writeOnPicture(pen, `${sound}, ${Number(seconds.toPrecision(2))} s`, width - 8, 18, "right");
+  Object.assign(pen, { shadowColor: "#000", shadowBlur: 3 });
   const x = ((example.start - example.clipStart) / seconds) * width;
   pen.fill(new Path2D(`M${x} 8 l-5 -8 h10 z`));
 
@@ -183,5 +186,5 @@ export async function startInspector() {
     button.onclick = () => (button.matches(".playing") ? stop() : playSound(button.dataset.sound));
   }
   views.push(drawInspector);
-  await showExample(data.examples[0]);
+  await showExample(groupOf(recall("events"))[0] ?? data.examples[0]);
 }

@@ -1,0 +1,188 @@
+"""What holds all over the page: for every field, every edit, and every size of window."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.cli.fakes import stalled_process
+from tests.app.listen.sides import get, post, state_when, worn_side
+from tests.app.listen.test_page import press, ready, type_times, visit
+from tests.io.recordings import RATE, save
+
+__all__ = ["visit"]
+
+pytestmark = pytest.mark.slow
+
+
+def with_tracks(url, *edges):
+    """Whatever was found gives way to tracks that run into each other at these times."""
+    post(url, "prepare")
+    tracks = state_when(url, lambda state: state["tracks"] is not None)["tracks"]
+    for _ in tracks[1:]:
+        post(url, "join", time=0)
+    if not tracks:
+        post(url, "cut", start=edges[0], end=edges[-1])
+    post(url, "move", edge=0, times=[edges[0], edges[-1]])
+    for time in edges[1:-1]:
+        post(url, "cut", start=time, end=time)
+    post(url, "save")
+    state_when(url, lambda state: state["saving"] is None)
+    return url
+
+
+def column(url, name):
+    return [track[name] for track in get(url, "state")["tracks"]]
+
+
+def test_what_is_typed_is_never_lost_nor_taken_for_keys(listen, visit, tmp_path):
+    worn_side(tmp_path / "side.wav", 20)
+    url = with_tracks(listen("side.wav").url, 0, 2, 2.3, 20)
+    page = ready(visit(url))
+    saved, titles = page.locator("#saved"), page.locator("#tracks input")
+
+    type_times(page, "0.5", "1.5")
+    press(page, "Space", "t")
+    page.keyboard.type("Blue")
+    expect(page.locator("#view")).to_have_attribute("aria-label", re.compile("from 0:0[3-9]"))
+    page.keyboard.type(" circus")
+    expect(saved).to_have_text("1 unsaved edit")
+    press(page, "Control+s")
+    expect(page.locator("#status")).to_have_text("Saved in out")
+    assert column(url, "title") == ["Blue circus", "", ""]
+
+    press(page, "Space", "0")
+    type_times(page, "2.1")
+    press(page, "t")
+    assert titles.nth(1).bounding_box()["width"] > 200  # the track itself is 14 pixels wide
+    page.keyboard.type("Never")
+    press(page, "Escape")
+    expect(titles.nth(1)).to_have_value("")
+    page.locator("[name=rumble_hz]").press_sequentially("30")
+    expect(saved).to_have_text("1 unsaved edit")
+    press(page, "Escape")
+    expect(saved).to_have_text("Saved")
+    expect(page.locator("[name=rumble_hz]")).to_have_value("")
+    assert get(url, "state")["unsaved"] == 0
+
+    press(page, "t")
+    page.keyboard.type("Left")
+    page.reload()
+    assert state_when(url, lambda state: state["unsaved"])["tracks"][1]["title"] == "Left"
+    ready(page).locator("[name=rumble_hz]").press_sequentially("30")
+    page.reload()
+    state_when(url, lambda state: state["cleanup"]["rumble_hz"] == 30)
+
+
+def test_a_stopped_server_is_reported_with_what_it_never_got(listen, visit, tmp_path):
+    worn_side(tmp_path / "side.wav")
+    server = listen("side.wav")
+    page = ready(visit(with_tracks(server.url, 0, 4), refusals=True))
+    (tmp_path / "stall").touch()
+    page.get_by_role("checkbox", name="Rumble").check()
+    expect(page.locator("#flags")).to_contain_text("--rumble")
+    press(page, "s")
+    stalled_process(tmp_path)
+    expect(page.locator("#saved")).to_contain_text("Saving")
+    server.stop()
+    expect(page.locator("#saved")).to_have_text("Not saved")
+    press(page, "t")
+    page.keyboard.type("Too late\n")
+    expect(page.get_by_role("alert")).to_contain_text("Not stored: the title “Too late”")
+
+
+def test_cuts_are_made_at_the_cursor_and_removed_only_in_view(listen, visit, tmp_path):
+    worn_side(tmp_path / "side.wav", 20, clicks=(5.0,))
+    url = with_tracks(listen("side.wav").url, 0, 15, 20)
+    page = ready(visit(url))
+    status = page.locator("#status")
+
+    press(page, "j")
+    expect(status).to_contain_text("Click at 0:05.000")
+    press(page, "x")
+    expect(status).to_contain_text("No cut between two tracks is in view")
+    press(page, "Shift+C")
+    expect(status).to_contain_text("not in view")
+    press(page, "c")
+    expect(status).to_contain_text("Cut at 0:04.25")
+    assert page.inner_text("#clock") == "0:04.25"
+
+    type_times(page, ".5", "3")
+    press(page, "b", "e")
+    expect(status).to_contain_text("0:03.00")
+    assert column(url, "start") == pytest.approx([0.5, 4.25, 15], abs=1e-3)
+    assert column(url, "end") == pytest.approx([3, 15, 20])
+
+    type_times(page, "9", "8")
+    expect(status).to_contain_text("must come after")
+    page.fill("#to", "9.1")
+    expect(status).to_have_text("")
+    page.get_by_role("button", name="Rebuild").click()
+    expect(status).to_contain_text("Repaired: 100 ms at 0:09.000")
+
+
+def test_lists_keep_their_order_and_play_stays_in_sight(listen, visit, tmp_path):
+    worn_side(tmp_path / "rips" / "a.wav", clicks=(1.0,))
+    worn_side(tmp_path / "rips" / "b.wav", 8, clicks=np.arange(0.1, 8, 0.2))
+    page = visit(listen("rips").url)
+    names = page.locator("tbody a")
+    expect(names).to_contain_text(["b.wav", "a.wav"])
+    page.get_by_role("button", name="Transfer", exact=True).click()
+    page.reload()
+    expect(names).to_contain_text(["a.wav", "b.wav"])
+    names.last.click()
+    press(ready(page), "o")
+    page.reload()
+    expect(ready(page).locator("[data-group=unsure]")).to_have_attribute("aria-pressed", "true")
+
+    for width, height in ((1024, 700), (768, 1024), (900, 600), (390, 800)):
+        page.set_viewport_size({"width": width, "height": height})
+        page.evaluate("scrollTo(0, 0)")
+        press(page, *"jjjj")
+        expect(page.locator("#view")).to_be_in_viewport(ratio=0.9)
+        page.locator("#next").click()
+        expect(page.locator("#play")).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+# For each column of the canvas, the first and the last row that have the waveform's colour.
+WAVE_ROWS = """(canvas) => {
+  const [width, height] = [canvas.width, canvas.height - 110];
+  const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+  return Array.from({ length: width }, (_, x) => {
+    const rows = [...Array(height).keys()].filter((y) => {
+      const [red, , blue, opacity] = data.subarray(4 * (y * width + x));
+      return opacity > 40 && Math.abs(red - 102) < 60 && blue < 170;
+    });
+    return [rows[0], rows.at(-1)];
+  });
+}"""
+LABEL_SHADES = """(canvas) => {
+  const { data } = canvas.getContext("2d").getImageData(5, 0, 1, canvas.height - 110);
+  return [...data.filter((_, at) => at % 4 === 0)];
+}"""
+
+
+def test_a_wave_is_unbroken_and_labels_show_on_loud_music(listen, visit, tmp_path):
+    tone = 0.5 * np.sin(2 * np.pi * 150 * np.arange(2 * RATE) / RATE)
+    noise = np.random.default_rng(0).uniform(-0.75, 0.75, 2 * RATE)
+    save(tmp_path / "side.wav", np.r_[tone, noise][:, None])
+    page = visit(listen("side.wav").url)
+    page.wait_for_selector("body.ready")
+    view = page.locator("#view")
+
+    with page.expect_response(lambda answer: "waveform?start=4" in answer.url):
+        type_times(page, "1", "1.072")  # a view of 90 ms
+    press(page, "Escape")
+    expect(view).to_have_attribute("aria-busy", "false")
+    tops, bottoms = np.array(view.evaluate(WAVE_ROWS)[5:-150], float).T
+    assert np.ptp(tops) > 150
+    assert (tops[1:] <= bottoms[:-1] + 1).all() and (tops[:-1] <= bottoms[1:] + 1).all()
+
+    type_times(page, "2.5", "3.5")
+    with page.expect_response(lambda answer: "spectrogram" in answer.url):
+        press(page, "Escape", "v")
+    expect(view).to_have_attribute("aria-busy", "false")
+    shades = np.array(view.evaluate(LABEL_SHADES))
+    assert (shades > 200).sum() > 50 and (shades < 70).sum() >= 5 * 15

@@ -1,0 +1,34 @@
+// What the server holds of this side: the edits, and how far a save is.
+
+import { covers, data } from "../../../report/assets/scripts/common.js";
+import { followServer, post } from "./server.js";
+import { tell } from "./status.js";
+
+export const side = { revision: 0, keep: [], edits: [], saving: null, surveyed: 0, verdict: "" };
+export const onRevision = []; // called when the sound may have changed
+
+// The server rounds a mark to whole frames.
+export function isKept(start, end) {
+  const slack = Math.min(0.51 / data.sampleRate, (end - start) / 2);
+  return covers(side.keep, start + slack, end - slack);
+}
+
+function tellSaved() {
+  const doubts = side.warnings.map((warning) => `; but ${warning}`).join("");
+  tell(side.problem ? "" : `Saved in ${data.folder}${doubts}`, doubts !== "");
+}
+
+export async function startSaving() {
+  await post("save", {}, null);
+  if (side.saving === null) tellSaved();
+}
+
+function noticeSide(before) {
+  if (before.saving !== null && side.saving === null) tellSaved();
+  if (side.revision !== before.revision) for (const call of onRevision) call();
+}
+
+const isSideWorking = () =>
+  side.saving !== null || ((side.surveyed < 1 || !side.tracks) && !side.problem);
+
+export const followSide = () => followServer(side, isSideWorking, noticeSide);
