@@ -62,7 +62,7 @@ def test_lists_as_people_paste_them(read, text, has_lengths, has_sides):
     assert sides[0] == sides[1] and (sides[1] != sides[2]) == has_sides
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_encodings_and_line_ends(read, encoding):
     assert [entry.title for entry in read("\r\n".join(TITLES), encoding=encoding)] == TITLES
 

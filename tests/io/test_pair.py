@@ -151,7 +151,7 @@ def test_wav_chunks_are_kept_and_revert_gives_back_the_very_file(tmp_path):
     assert paths[0].read_bytes() == wave(soundfile.read(paths[0])[0], before, after)
     assert reverted(*paths).read_bytes() == source.read_bytes()
     with open_audio(paths[0]) as reader:
-        assert reader.tags == {"title": "Café"}
+        assert reader.tags == {"title": "Caf\ufffd"}  # a code page is not guessed
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -8,7 +8,7 @@ TEXT = "1.5\t2.5\tcafé\n3\t4\tpop\n"
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_every_way_of_saving_gives_the_same_text(tmp_path, encoding, newline):
     path = tmp_path / "labels.txt"
@@ -20,7 +20,9 @@ def test_every_way_of_saving_gives_the_same_text(tmp_path, encoding, newline):
     ("data", "cause"),
     [
         (b"RIFF\x24\0\0\0WAVEfmt ", "not a text file"),
-        (TEXT.encode("utf-16")[:-1], "cut short"),
+        (TEXT.encode("utf-16")[:-1], "not UTF-8"),
+        ("Tin Roof\r\nDéjà Vu".encode("cp1252"), "line 2 is not UTF-8"),
+        ("Жаворонок".encode("cp1251"), "line 1 is not UTF-8"),
         (b"x" * 1001, "limit"),
         (None, "No such file"),
     ],

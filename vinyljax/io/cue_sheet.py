@@ -1,6 +1,7 @@
 """Find a recording's cue sheet, and rewrite it for the repaired file. Its times still hold."""
 
 import codecs
+import json
 import re
 import unicodedata
 from collections.abc import Callable
@@ -9,11 +10,16 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from vinyljax.errors import InputError
-from vinyljax.io.text import CODE_PAGES, encoding_of, read_bytes
+from vinyljax.io.text import read_bytes
 
 __all__ = ["CueSheets", "renamed_sheet"]
 
 MAX_SHEET_BYTES = 1 << 20
+# Rippers write file names in Windows's code page. One counts only if it spells a recording's name.
+_CODE_PAGES = (
+    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949)),
+    *("gb18030", "big5hkscs"),
+)
 _FILE = re.compile(
     r"(?ia)(?<![^\r\n])((?:\ufeff|\xef\xbb\xbf)?)[ \t]*FILE[ \t]+"
     r'(?:"([^\r\n]*)"|([^\r\n]*\S)(?=[ \t]+\w))[^\r\n]*'
@@ -27,8 +33,7 @@ class _Sheet(NamedTuple):
 
     text: str
     carrier: str
-    # By encoding, the likeliest first. The one that spells a recording's name is taken.
-    names: dict[str, list[str]]
+    names: dict[str, list[str]]  # of the listed files, in each encoding that it may be in
 
 
 class CueSheets:
@@ -78,16 +83,14 @@ def _read(path: Path) -> _Sheet:
     if not path.is_file():
         raise InputError(f"{path}: not a regular file")
     data = read_bytes(path, MAX_SHEET_BYTES)
-    likeliest = codecs.lookup(encoding_of(data)).name
-    if likeliest.startswith("utf"):
-        # A byte-order mark stays in the text, so the codec must not take it or add one.
-        order = "-be" if data.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)) else "-le"
-        carrier = likeliest + order if likeliest in ("utf-16", "utf-32") else likeliest
-        carrier = carrier.removesuffix("-sig")
-        with suppress(UnicodeDecodeError):
-            text = data.decode(carrier)
-            return _Sheet(text, carrier, {carrier: _listed(text)})
-    pages = dict.fromkeys([likeliest, *CODE_PAGES])
+    # A byte-order mark stays in the text, so the codec must not take it or add one.
+    carrier = json.detect_encoding(data).removesuffix("-sig")
+    if carrier in ("utf-16", "utf-32"):
+        carrier += "-le" if data.startswith(codecs.BOM_LE) else "-be"
+    with suppress(UnicodeDecodeError):
+        text = data.decode(carrier)
+        return _Sheet(text, carrier, {carrier: _listed(text)})
+    pages = ("ascii", *_CODE_PAGES)
     text = data.decode("latin-1")
     lines = "\n".join(found[0] for found in _FILE.finditer(text)).encode("latin-1")
     return _Sheet(text, "latin-1", {page: _listed(lines.decode(page, "replace")) for page in pages})

@@ -37,7 +37,7 @@ def test_the_sheet_changes_only_in_the_file_that_it_names(cli, sheet, listed, st
 @pytest.mark.parametrize(
     ("title", "encoding", "stem", "spelt_in"),
     [
-        ("Жаворонок", "cp1251", "Глинка", "cp1251"),
+        ("Жаворонок", "cp1251", "Глинка", "utf-8"),
         ("Жаворонок", "cp1251", "아리랑", "utf-8"),
         ("Άρνηση στο περιγιάλι", "cp1253", "side", "ascii"),
     ],

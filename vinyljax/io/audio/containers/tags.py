@@ -13,8 +13,6 @@ from mutagen import MutagenError, flac, id3
 from mutagen.oggopus import OggOpus
 from mutagen.oggvorbis import OggVorbis
 
-from vinyljax.io.text import decode
-
 __all__ = ["Metadata", "chunk_metadata", "file_metadata", "from_id3", "id3_bytes", "picture"]
 
 ID3_NAMES = {
@@ -110,14 +108,13 @@ def chunk_metadata(chunks: Iterable[tuple[bytes, bytes]], order: str) -> Metadat
                 position += 8 + size + size % 2
         else:
             texts.append((name, payload))
+    # These chunks do not state their encoding, so ID3 is believed where it has the same tag.
     comments = [
-        (TEXT_CHUNK_NAMES[key], _text(raw)) for key, raw in texts if key in TEXT_CHUNK_NAMES
+        (TEXT_CHUNK_NAMES[key], raw.partition(b"\0")[0].decode(errors="replace"))
+        for key, raw in texts
+        if key in TEXT_CHUNK_NAMES and TEXT_CHUNK_NAMES[key] not in embedded.as_lists()
     ]
     return Metadata((*embedded.comments, *comments), embedded.blocks)
-
-
-def _text(raw: bytes) -> str:
-    return decode(raw.partition(b"\0")[0])
 
 
 def from_id3(tags: id3.ID3) -> Metadata:
