@@ -1,49 +1,57 @@
-"""Tag a written track, in the way of its format."""
+"""Tag a written track through mediafile, which knows the way of each format."""
 
-import base64
 import errno
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-import mutagen
-from mutagen import flac, id3, mp4
+import mediafile
+from mediafile import MediaField, MediaFile
+from mutagen import MutagenError
+from mutagen.flac import Picture
 
 from vinyljax.album.loudness import Meter
-from vinyljax.errors import InputError
-from vinyljax.io.audio.containers.tags import ID3_NAMES, picture
+from vinyljax.album.tag_names import LISTS, SEPARATOR, field_name
+from vinyljax.errors import InputError, naming
+from vinyljax.io.audio.containers.tags import FRONT_COVER, picture
 from vinyljax.io.text import read_bytes
 
-__all__ = ["gain_tags", "is_our_track", "read_cover", "write_tags"]
+__all__ = ["as_jpeg", "carried_cover", "gain_tags", "is_our_track", "read_cover", "write_tags"]
 
 _MAKER = "vinyljax album"
 _REPLAYGAIN_LUFS, _OPUS_LUFS = -18.0, -23.0
 _MAX_COVER_BYTES = 15 << 20  # a FLAC block holds 16 MB
-_ID3_FRAMES = {name: frame for frame, name in ID3_NAMES.items()} | {"encodedby": "TENC"}
-_MP4_ATOMS = {
-    "title": "\xa9nam",
-    "artist": "\xa9ART",
-    "album": "\xa9alb",
-    "albumartist": "aART",
-    "date": "\xa9day",
-    "encodedby": "\xa9too",
-}
+_LATER_FRAMES = ("TSOP", "TSST")  # of ID3 2.4, which players read in 2.3 as well
 
 
-def read_cover(path: Path) -> flac.Picture:
+def read_cover(path: Path) -> Picture:
+    data = read_bytes(path, _MAX_COVER_BYTES)
+    with naming(path):
+        return _cover(data)
+
+
+def carried_cover(blocks: Iterable[Any]) -> Picture | None:
+    """The front cover among a transfer's metadata, or else its first picture that can be one."""
+    pictures = [one for one in blocks if isinstance(one, Picture)]
+    for one in sorted(pictures, key=lambda one: one.type != FRONT_COVER):
+        with suppress(InputError):
+            if len(one.data) <= _MAX_COVER_BYTES:
+                return _cover(one.data)
+    return None
+
+
+def as_jpeg(cover: Picture) -> bytes:
+    """The bytes of `cover.jpg`. What is transparent in a PNG becomes white."""
     from PIL import Image
 
-    data = read_bytes(path, _MAX_COVER_BYTES)
-    try:
-        with Image.open(BytesIO(data), formats=["JPEG", "PNG"]) as image:
-            cover = picture(data, "image/png" if image.format == "PNG" else "image/jpeg")
-            cover.width, cover.height, cover.depth = *image.size, 8 * len(image.getbands())
-            image.load()
-    except (OSError, SyntaxError, Image.DecompressionBombError):
-        raise InputError(f"{path}: a cover must be a whole JPEG or PNG picture") from None
-    return cover
+    if cover.mime == "image/jpeg":
+        return cover.data
+    with Image.open(BytesIO(cover.data)) as image:
+        flat = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+    flat.convert("RGB").save(jpeg := BytesIO(), "JPEG", quality=95)
+    return jpeg.getvalue()
 
 
 def gain_tags(suffix: str, track: Meter, album: Meter) -> dict[str, str]:
@@ -52,66 +60,80 @@ def gain_tags(suffix: str, track: Meter, album: Meter) -> dict[str, str]:
     for scope, meter in {"track": track, "album": album}.items():
         lufs = _REPLAYGAIN_LUFS if meter.lufs is None else meter.lufs
         if suffix == ".opus":
-            tags[f"r128_{scope}_gain"] = str(round((_OPUS_LUFS - lufs) * 256))
+            tags[f"r128_{scope}_gain"] = str(_OPUS_LUFS - lufs)
         else:
-            tags[f"replaygain_{scope}_gain"] = f"{_REPLAYGAIN_LUFS - lufs:+.2f} dB"
-            tags[f"replaygain_{scope}_peak"] = f"{meter.peak:.6f}"
+            tags[f"rg_{scope}_gain"] = str(_REPLAYGAIN_LUFS - lufs)
+            tags[f"rg_{scope}_peak"] = str(meter.peak)
     return tags
 
 
-def write_tags(path: Path, tags: Mapping[str, str], cover: flac.Picture | None) -> None:
-    """`tags` have Vorbis comments' names. Empty ones are left out."""
+def write_tags(path: Path, tags: Mapping[str, str], cover: Picture | None) -> None:
+    """`tags` may have any names that `field_name` takes. Empty ones are left out."""
     # A name from the command line may hold bytes that are no text.
-    known = {name: text.encode(errors="replace").decode() for name, text in tags.items() if text}
-    known["encodedby"] = _MAKER
+    texts = {
+        field_name(name): text.encode(errors="replace").decode()
+        for name, text in tags.items()
+        if text
+    }
     try:
-        file: Any = mutagen.File(path)
-        if file.tags is None:
-            file.add_tags()
-        if isinstance(file.tags, id3.ID3):
-            _fill_id3(file.tags, known, cover)
-            file.save(v2_version=3)  # Windows and many cars do not read 2.4
+        file = MediaFile(path)
+        for name, text in (texts | {"encoder": _MAKER}).items():
+            _set(file, name, text)
+        if cover and file.type == "flac":
+            file.mgfile.add_picture(cover)  # with its size in pixels, which mediafile leaves out
+        elif cover:
+            file.images = [mediafile.Image(cover.data, type=mediafile.ImageType.front)]
+        if file.type in ("mp3", "wav"):
+            _save_id3(file)
         else:
-            (_fill_mp4 if isinstance(file, mp4.MP4) else _fill_vorbis)(file, known, cover)
             file.save()
-    except mutagen.MutagenError as error:
-        raise OSError(errno.EIO, str(error), str(path)) from error
+    except (mediafile.UnreadableFileError, MutagenError) as error:
+        raise OSError(errno.EIO, getattr(error, "message", str(error)), str(path)) from error
 
 
 def is_our_track(path: Path) -> bool:
-    with suppress(mutagen.MutagenError, OSError):
-        tags = getattr(mutagen.File(path), "tags", None) or {}
-        return any(_MAKER in value for value in tags.values() if isinstance(value, list | id3.TENC))
+    with suppress(mediafile.UnreadableFileError, OSError):
+        return MediaFile(path).encoder == _MAKER
     return False
 
 
-def _fill_vorbis(file: Any, tags: dict[str, str], cover: flac.Picture | None) -> None:
-    file.tags.update({name.upper(): value for name, value in tags.items()})
-    if cover and isinstance(file, flac.FLAC):
-        file.add_picture(cover)
-    elif cover:
-        file.tags["METADATA_BLOCK_PICTURE"] = base64.b64encode(cover.write()).decode()
+def _cover(data: bytes) -> Picture:
+    from PIL import Image
+
+    try:
+        with Image.open(BytesIO(data), formats=["JPEG", "PNG"]) as image:
+            cover = picture(data, "image/png" if image.format == "PNG" else "image/jpeg")
+            cover.width, cover.height, cover.depth = *image.size, 8 * len(image.getbands())
+            image.load()
+    except (OSError, SyntaxError, Image.DecompressionBombError):
+        raise InputError("a cover must be a whole JPEG or PNG picture") from None
+    return cover
 
 
-def _fill_id3(frames: id3.ID3, tags: dict[str, str], cover: flac.Picture | None) -> None:
-    tags["tracknumber"] += f"/{tags.pop('tracktotal')}"
-    for name, value in tags.items():
-        if name in _ID3_FRAMES:
-            frames.add(id3.Frames[_ID3_FRAMES[name]](encoding=id3.Encoding.UTF16, text=value))
-        else:
-            frames.add(id3.TXXX(encoding=id3.Encoding.LATIN1, desc=name.upper(), text=value))
-    if cover:
-        frames.add(id3.APIC(id3.Encoding.LATIN1, cover.mime, cover.type, "", cover.data))
+def _set(file: MediaFile, name: str, text: str) -> None:
+    field: Any = vars(MediaFile).get(f"{name}s" if name in LISTS else name)
+    if not (isinstance(field, MediaField) and any(field.styles(file.mgfile))):
+        field = MediaField(  # a tag of the user's own, or one that this format has no place for
+            mediafile.MP3DescStorageStyle(name.upper()),
+            mediafile.MP4StorageStyle(f"----:com.apple.iTunes:{name.upper()}"),
+            mediafile.StorageStyle(name.upper()),
+        )
+    if isinstance(field, mediafile.DateField):
+        parts = (name.replace("date", part) for part in ("year", "month", "day"))
+        file.update(dict(zip(parts, map(int, text.split("-")), strict=False)))
+    elif isinstance(field, mediafile.ListMediaField):
+        field.__set__(file, text.split(SEPARATOR))
+    elif field.out_type is float or isinstance(field, mediafile.QNumberField):
+        field.__set__(file, float(text))
+    else:
+        field.__set__(file, text == "1" if field.out_type is bool else field.out_type(text))
+
+
+def _save_id3(file: MediaFile) -> None:
+    """Save as ID3 2.3, since Windows and many cars do not read 2.4, and lose nothing by it."""
+    frames = file.mgfile.tags
+    later = [frame for name in _LATER_FRAMES for frame in frames.getall(name)]
     frames.update_to_v23()
-
-
-def _fill_mp4(file: Any, tags: dict[str, str], cover: flac.Picture | None) -> None:
-    file["trkn"] = [(int(tags.pop("tracknumber")), int(tags.pop("tracktotal")))]
-    for name, value in tags.items():
-        if name in _MP4_ATOMS:
-            file[_MP4_ATOMS[name]] = value
-        else:
-            file[f"----:com.apple.iTunes:{name}"] = value.encode()
-    if cover:
-        kind = mp4.MP4Cover.FORMAT_PNG if cover.mime == "image/png" else mp4.MP4Cover.FORMAT_JPEG
-        file["covr"] = [mp4.MP4Cover(cover.data, kind)]
+    for frame in later:
+        frames.add(frame)
+    file.save(v2_version=3, v23_sep=None)
