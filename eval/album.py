@@ -49,12 +49,12 @@ from train.data.packages import read_list
 from vinyljax.album.breaks import layout_of
 from vinyljax.album.correction import Playback, corrected
 from vinyljax.album.curves import CURVES
-from vinyljax.album.glides import glides_of
 from vinyljax.album.loudness import measure
 from vinyljax.album.plan import Side, plan_album
 from vinyljax.album.profile import profile_of
 from vinyljax.album.tracks import Entry
-from vinyljax.album.wow import TURNTABLE_RPM, find_sway
+from vinyljax.album.wow import TURNTABLE_RPM
+from vinyljax.album.wow_watch import sway_of
 from vinyljax.regimes import SAMPLE_RATE
 
 Stereo = Float[np.ndarray, "samples 2"]
@@ -166,7 +166,7 @@ def curves() -> Table:
         for rate in (44_100, 48_000, 96_000, 192_000):
             impulse = np.zeros((2 * rate, 1), np.float32)
             impulse[rate] = 1
-            blocks = corrected([impulse], rate, rate, Playback(1, CURVES["flat"], curve), None)
+            blocks = corrected([impulse], rate, rate, Playback(1, CURVES["flat"], curve))
             spectrum = abs(np.fft.rfft(np.concatenate(list(blocks))[:, 0]))
             measured = np.interp(hz, np.arange(len(spectrum)) / 2, spectrum)
             error = 20 * np.log10(measured * magnitude[0] / magnitude[1:])
@@ -197,13 +197,13 @@ def wow(pieces: Sequence[Stereo], grooves: Sequence[Stereo]) -> Table:
             groove = grooves[(number + place) % len(grooves)]
             noise = looped_groove(groove, groove, count, rng)[:, :1]
             wall = wall + noise * wall.std() * 10 ** (rng.uniform(-40, -25) / 20)
-            sway = find_sway(glides_of([wall], SAMPLE_RATE))
+            sway = sway_of([wall], SAMPLE_RATE)
             changed.append(100 * sway.depth if sway else 0)
             hz = rpm / 60 * (1 + rng.uniform(-_OFF_SPEED, _OFF_SPEED))
             seconds = np.arange(count) / SAMPLE_RATE
             angle = 2 * np.pi * (hz * seconds + rng.random())
             lead = _WOW_DEPTH * np.sin(angle) / (2 * np.pi * hz) * SAMPLE_RATE
-            sway = find_sway(glides_of([swayed(wall, lead)], SAMPLE_RATE))
+            sway = sway_of([swayed(wall, lead)], SAMPLE_RATE)
             error = _WOW_DEPTH * np.cos(angle[::100]) - (
                 sway.phasor(seconds[::100]).real if sway else 0
             )

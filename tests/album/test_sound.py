@@ -12,11 +12,11 @@ from scipy import signal
 from tests.album.records import RATE, tune
 from vinyljax.album.correction import Playback, corrected
 from vinyljax.album.curves import CURVES, parse_curve
-from vinyljax.album.glides import HOP_SECONDS, Glides, glides_of
+from vinyljax.album.glides import HOP_SECONDS, Glides
 from vinyljax.album.loudness import measure
 from vinyljax.album.warp import warped
 from vinyljax.album.wow import find_sway, steadied
-from vinyljax.album.wow_watch import WowWatch
+from vinyljax.album.wow_watch import WowWatch, sway_of
 from vinyljax.errors import InputError
 
 FLAT = CURVES["flat"]
@@ -25,7 +25,7 @@ FLAT = CURVES["flat"]
 def gain_db(playback, hz, rate=44100, played_hz=None):
     sound = np.sin(2 * np.pi * (played_hz or hz) * np.arange(4 * rate) / rate).astype("f4")
     blocks = np.array_split(sound[:, None], 7)
-    result = np.concatenate(list(corrected(blocks, rate, rate, playback, None)))[:, 0]
+    result = np.concatenate(list(corrected(blocks, rate, rate, playback)))[:, 0]
     middle = result[len(result) // 2 - rate // 2 :][:rate]
     return 20 * np.log10(2 * abs(np.fft.rfft(middle)[hz]) / rate)
 
@@ -111,23 +111,23 @@ def test_wow_is_followed_as_it_deepens_and_drifts(rpm, depth):
     phase = 2 * np.pi * rpm / 60 * time + 1 + (time / 60) ** 2
     sway = depth * (0.8 + time / 150) * np.cos(phase)
     sound = played(tune(1, 60), 1 + sway)
-    found = find_sway(glides_of([sound], RATE))
+    found = sway_of([sound], RATE)
     assert found.hz * 60 == pytest.approx(rpm, abs=0.3)
     assert np.std(found.phasor(time).real - sway) < 0.12 * np.std(sway)
-    again = find_sway(glides_of(steadied([sound], RATE, found), RATE))
+    again = sway_of(steadied([sound], RATE, found), RATE)
     assert again is None or again.depth < 0.12 * depth
 
 
 @pytest.mark.parametrize("vibrato_hz", [0, 5.2, 6.5])
 def test_vibrato_is_no_wow(vibrato_hz):
     speed = 1 + 0.01 * np.sin(2 * np.pi * vibrato_hz * np.arange(40 * RATE) / RATE)
-    assert find_sway(glides_of([played(tune(2, 40), speed)], RATE)) is None
+    assert sway_of([played(tune(2, 40), speed)], RATE) is None
 
 
 @pytest.mark.parametrize("level", [0, 0.1])
 def test_silence_and_noise_have_no_wow(level):
     sound = level * np.random.default_rng(0).standard_normal((20 * RATE, 1))
-    assert find_sway(glides_of([sound], RATE)) is None
+    assert sway_of([sound], RATE) is None
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -146,8 +146,22 @@ def test_the_watch_passes_blocks_on_and_finds_the_same_wow():
     time = np.arange(30 * RATE) / RATE
     blocks = np.array_split(played(tune(1, 30), 1 + 0.005 * np.cos(2 * np.pi * 0.75 * time)), 11)
     watch = WowWatch(RATE)
-    assert all(a is b for a, b in zip(watch.watch(blocks), blocks, strict=True))
+    np.testing.assert_array_equal(np.concatenate([*watch.watch(blocks)]), np.concatenate(blocks))
     assert watch.result() == pytest.approx((45, 0.005), rel=0.05)
+
+
+def test_wow_is_found_if_only_the_middle_of_a_side_has_notes():
+    time = np.arange(30 * RATE) / RATE
+    notes = played(tune(1, 30), 1 + 0.016 * np.cos(2 * np.pi * 1.3 * time))
+    assert sway_of([np.zeros((70 * RATE, 1), "f4"), notes], RATE).depth == pytest.approx(0.016, 0.1)
+
+
+@pytest.mark.parametrize("walls", [(0, 1), (1, -1)])
+def test_wow_is_found_under_crackle_and_an_offset_however_the_walls_are_wired(walls):
+    time, rng = np.arange(20 * RATE) / RATE, np.random.default_rng(0)
+    sound = played(tune(1, 20), 1 + 0.016 * np.cos(2 * np.pi * 1.3 * time)) * walls + 0.3
+    sound += 3 * rng.standard_normal(sound.shape) * (rng.random(sound.shape) < 100 / RATE)
+    assert sway_of([sound], RATE).depth == pytest.approx(0.016, rel=0.1)
 
 
 @pytest.mark.parametrize("frames", [1, 500])

@@ -11,26 +11,21 @@ from scipy import fft
 
 from vinyljax.album.filtering import Block
 from vinyljax.runtime.windows import windows
+from vinyljax.spans import join_spans, members
 
-__all__ = [
-    "EXCERPT_SECONDS",
-    "HOP_SECONDS",
-    "Glides",
-    "excerpt_glides",
-    "glides_of",
-    "joined",
-    "slope_gain",
-]
+__all__ = ["HOP_SECONDS", "Glides", "excerpt_glides", "joined", "slope_gain"]
 
 _RATE, _FRAME, _HOP = 8000, 768, 384
 HOP_SECONDS = _HOP / _RATE
-EXCERPT_SECONDS = 12
 _BAND_HZ = (150, 3400)
 # Noise has peaks too, and they do not follow the speed. So a peak counts only if it stands this
 # many nepers over the bins around it, for seven frames running.
 _LEAST_HEIGHT, _BINS_AROUND, _FOLLOWED = 1.05, 12, 3
 _MOST_STEP = 0.012  # of the frequency, from one frame to the next
 _BEST_IN_A_FRAME = 6
+_AXIS_STRIDE = 16
+# A click bends the waveform this many times as sharply as is usual in the moment around it.
+_CLICK_BEND, _CRACKLE_SECONDS, _CLICK_SECONDS = 10.0, 0.02, 0.0002
 _NOISE_BINS, _LEAST_WAVER = 10.0, 2e-5
 
 _STEPS = np.arange(-_FOLLOWED, _FOLLOWED + 1)
@@ -57,14 +52,14 @@ def joined(parts: Iterable[Glides]) -> Glides:
 
 
 def glides_of(blocks: Iterable[Block], rate: int) -> Glides:
-    """Of a whole side. One wall is enough, and holds the music however it was cut."""
-    walls = windows((block[:, 0] for block in blocks), EXCERPT_SECONDS * rate, 0)
-    return joined(excerpt_glides(wall.data, rate, wall.start / rate) for wall in walls)
+    """Of a whole side."""
+    parts = windows(blocks, 6 * rate, 0)
+    return joined(excerpt_glides(part.data, rate, part.start / rate) for part in parts)
 
 
-def excerpt_glides(sound: Float[np.ndarray, " samples"], rate: int, start: float) -> Glides:
+def excerpt_glides(sound: Block, rate: int, start: float) -> Glides:
     """`sound` begins `start` seconds into the side, and lasts at least one."""
-    low = soxr.resample(np.ascontiguousarray(sound, np.float32), rate, _RATE, "LQ")
+    low = soxr.resample(_without_crackle(_music_of(sound), rate), rate, _RATE, "LQ")
     frames = sliding_window_view(low, _FRAME)[::_HOP] * np.hanning(_FRAME).astype(np.float32)
     frame, peak, height = _peaks(frames)
     chains = _chains(frame, peak)
@@ -83,6 +78,28 @@ def excerpt_glides(sound: Float[np.ndarray, " samples"], rate: int, start: float
     slopes[row[best], rank], errors[row[best], rank] = slope[best], error[best]
     time = start + ((np.arange(len(slopes)) + _FOLLOWED) * _HOP + _FRAME / 2) / _RATE
     return Glides(time, slopes, errors)
+
+
+def _music_of(sound: Block) -> Float[np.ndarray, " samples"]:
+    """The channels' principal axis, which holds the music however it was cut or wired."""
+    sound = np.asarray(sound, np.float32)
+    steps = np.diff(sound[::_AXIS_STRIDE], axis=0)  # which leaves out an offset and the rumble
+    axis = np.linalg.eigh((steps.T @ steps).astype(float))[1][:, -1].astype(np.float32)
+    return sum(weight * channel for weight, channel in zip(axis, sound.T, strict=True))  # type: ignore[return-value]
+
+
+def _without_crackle(sound: Float[np.ndarray, " samples"], rate: int) -> Float[np.ndarray, " _"]:
+    """Bridge each click with a straight line, so that a transfer shows what its repair would."""
+    size = round(_CRACKLE_SECONDS * rate)
+    bends = abs(np.diff(sound, 2)[: (len(sound) - 2) // size * size]).reshape(-1, size)
+    usual = np.median(bends[:, ::8], axis=1, keepdims=True)
+    sharp = np.flatnonzero(bends > _CLICK_BEND * usual)[:, None] + 1
+    reach = max(round(_CLICK_SECONDS * rate), 1)
+    clicks = join_spans(sharp + np.array([-reach, reach + 1]), 1).clip(1, len(sound) - 1)
+    if len(clicks):
+        edges, inside = (clicks - [1, 0]).ravel(), members(clicks)[1]
+        sound[inside] = np.interp(inside, edges, sound[edges])
+    return sound
 
 
 def _peaks(frames: Float[np.ndarray, "frames samples"]) -> tuple[np.ndarray, ...]:
