@@ -1,6 +1,6 @@
-"""Put right how a side was played: its wow, its speed, and its tone."""
+"""Put right how a side was transferred: its clipping, offset, wow, speed and tone, in order."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,30 @@ from jaxtyping import Complex, Float
 
 from vinyljax.album.curves import CURVES, Curve
 from vinyljax.album.filtering import Block, filtered
-from vinyljax.album.wow import Sway, steadied
+from vinyljax.album.offset import Offset, offset_of, without_offset
+from vinyljax.album.peaks import restored, window_frames
+from vinyljax.album.wow import TURNTABLE_RPM, Sway, steadied
+from vinyljax.album.wow_watch import WowWatch
+from vinyljax.noise.clipping import Rails, rails_of
 
-__all__ = ["Playback", "corrected", "corrected_time"]
+__all__ = [
+    "Faults",
+    "Playback",
+    "Read",
+    "corrected",
+    "corrected_passage",
+    "corrected_time",
+    "faults_of",
+    "mended",
+]
+
+# Given a first frame and the one after the last, it yields those of them that the side has.
+Read = Callable[[int, int], Iterable[Block]]
 
 # A curve with no shelf rises without end, so what lies below hearing is cut off.
 _SUBSONIC_HZ, _SUBSONIC_ORDER = 10.0, 8
 _RING_SECONDS = 0.5
+_CONTEXT_SECONDS = 1.0  # what a passage needs on either side to sound as it does in the whole
 
 
 class Playback(NamedTuple):
@@ -35,17 +52,73 @@ class Playback(NamedTuple):
         return gains
 
 
-def corrected(
-    blocks: Iterable[Block], rate: int, new_rate: int, playback: Playback, sway: Sway | None
+class Faults(NamedTuple):
+    """What was measured of a side. A fault that is None is absent, or is to be left in."""
+
+    rails: Rails | None = None
+    offset: Offset | None = None
+    sway: Sway | None = None
+
+
+def faults_of(
+    master: Iterable[Block], transfer: Iterable[Block], rate: int, rpm: float | None = None
+) -> Faults:
+    """Measure a side, in one pass over each. `rpm` is the turntable's speed, if that is known."""
+    wow = WowWatch(rate)
+    rails = rails_of(wow.watch(transfer))
+    return Faults(rails, offset_of(master, rate), wow.sway([rpm] if rpm else TURNTABLE_RPM))
+
+
+def mended(
+    master: Iterable[Block], transfer: Iterable[Block], rate: int, faults: Faults, first: int = 0
 ) -> Iterable[Block]:
-    """Returns `blocks` itself if there is nothing to do."""
+    """Undo what the converter did. Returns `master` itself if there is nothing to do.
+
+    Args:
+        transfer: The same frames before their repair. It is read only if `faults` has rails.
+        first: The frame of the side at which both begin.
+    """
+    if faults.rails:
+        master = restored(master, transfer, rate, faults.rails)
+    if faults.offset is not None:
+        master = without_offset(master, rate, faults.offset, first)
+    return master
+
+
+def corrected(
+    blocks: Iterable[Block],
+    rate: int,
+    new_rate: int,
+    playback: Playback,
+    sway: Sway | None = None,
+    first: int = 0,
+) -> Iterable[Block]:
+    """Undo what the turntable and the preamplifier did, once the side is `mended`."""
     if sway:
-        blocks = steadied(blocks, rate, sway)
+        blocks = steadied(blocks, rate, sway, first)
     if rate * playback.speed != new_rate:
         blocks = _resampled(blocks, rate * playback.speed, new_rate)
     if playback.changes_tone:
         blocks = filtered(blocks, new_rate, playback.response, _RING_SECONDS)
     return blocks
+
+
+def corrected_passage(
+    master: Read,
+    transfer: Read,
+    span: tuple[int, int],
+    rate: int,
+    playback: Playback,
+    faults: Faults,
+) -> Block:
+    """The frames `span` of the corrected side, at its own rate, without correcting the rest."""
+    context, grid = round(_CONTEXT_SECONDS * rate), window_frames(rate) if faults.rails else 1
+    low, high = (round(frame * playback.speed) for frame in span)
+    low, high = max(low - context, 0) // grid * grid, -(-(high + context) // grid) * grid
+    blocks = mended(master(low, high), transfer(low, high), rate, faults, low)
+    blocks = corrected(blocks, rate, rate, playback, faults.sway, low)
+    start, stop = (frame - round(low / playback.speed) for frame in span)
+    return np.concatenate(list(blocks))[start:stop]
 
 
 def corrected_time(seconds: float, playback: Playback, sway: Sway | None) -> float:

@@ -46,9 +46,11 @@ class Sway(NamedTuple):
         return self.phasor(time).imag / (2 * np.pi * self.hz)
 
 
-def steadied(blocks: Iterable[Block], rate: int, sway: Sway) -> Iterator[Block]:
+def steadied(blocks: Iterable[Block], rate: int, sway: Sway, first: int = 0) -> Iterator[Block]:
+    """`first` is the frame of the side at which `blocks` begins."""
+
     def offset(sample: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-        time = sample / rate
+        time = (first + sample) / rate
         return -sway.lead(time - sway.lead(time)) * rate
 
     deepest = 1.1 * abs(sway.amplitude).max()

@@ -1,42 +1,154 @@
-"""Tell how much of a transfer was clipped. The limit may be at any level, if it was turned down.
+"""Tell where a transfer overloaded. The limit may be at any level, if it was turned down.
 
 Samples pile up at a limit, in runs, whereas those of any other sound thin out towards its peak.
+Some converters wrap to the other limit instead, and then it is the steps between samples that pile
+up, at the whole way from one limit to the other.
 """
 
-import numpy as np
-from jaxtyping import Float
+from collections.abc import Iterable
+from typing import NamedTuple
 
-__all__ = ["Limits"]
+import numpy as np
+from jaxtyping import Float, Int
+
+from vinyljax.spans import Spans, reduce_spans, spans_of
+
+__all__ = ["Limits", "Rails", "rails_of", "wrapped_spans"]
 
 _AT, _NEAR = 0.999, 0.99  # of the peak; the first allows for dither
 _LOWEST_LIMIT = 0.01  # under this, the steps of the samples look like limits
 _FEWEST_RUNS = 3
+_WRAPS_AT = 0.9  # of the peak; the samples on either side of a leap come at least this near it
+_LEAP = 1.6  # of the peak; a wrap leaps by twice the peak, less the music's own step
+_LONGEST_OVERLOAD = 8192  # samples; what leaps to and fro for longer is a square wave
+
+
+class Rails(NamedTuple):
+    """Each channel's limits. One that was never reached is infinite."""
+
+    bottom: Float[np.ndarray, " channels"]  # a sample at or under this is clipped
+    top: Float[np.ndarray, " channels"]
+    wrap: Float[np.ndarray, " channels"]  # a sample past this came back from the other side
+
+
+class _Top(NamedTuple):
+    """An excerpt's peak in one direction, and its counts of samples."""
+
+    peak: float
+    exactly: int
+    at: int
+    near: int
+    in_runs: int  # of three at the peak
+
+
+class _Leaps(NamedTuple):
+    """An excerpt's peak, its counts of steps greater than that, and its wrapped samples."""
+
+    peak: float
+    whole_way: int
+    shorter: int
+    wrapped: int
 
 
 class Limits:
-    """Show it every excerpt, then ask how many samples are `clipped`."""
+    """Show it every excerpt, then ask how many samples are `clipped`, or for the `rails`."""
 
     def __init__(self) -> None:
-        # By channel and sign: a peak, and the samples at it, near it, and in a run of three at it.
-        self._tops: dict[tuple[int, int], list[tuple[float, int, int, int]]] = {}
+        self._tops: list[tuple[list[_Top], list[_Top]]] = []  # by channel, downwards and upwards
+        self._leaps: list[list[_Leaps]] = []
 
     def watch(self, audio: Float[np.ndarray, "channels samples"]) -> None:
-        for number, channel in enumerate(audio):
-            for sign, peak in ((1, channel.max()), (-1, -channel.min())):
-                tops = self._tops.setdefault((number, sign), [])
-                if peak < max(_LOWEST_LIMIT, _AT * max(tops, default=(0,))[0]):
-                    continue
-                near = np.flatnonzero(
-                    channel > _NEAR * peak if sign > 0 else channel < -_NEAR * peak
-                )
-                at = near[np.abs(channel[near]) > _AT * peak]
-                runs = int(np.sum(at[2:] - at[:-2] == 2))
-                tops.append((float(peak), len(at), len(near) - len(at), runs))
+        self._tops = self._tops or [([], []) for _ in audio]
+        self._leaps = self._leaps or [[] for _ in audio]
+        for channel, both, leaps in zip(audio, self._tops, self._leaps, strict=True):
+            peaks = -float(channel.min()), float(channel.max())
+            for sign, peak, tops in zip((-1, 1), peaks, both, strict=True):
+                if peak >= max(_LOWEST_LIMIT, _AT * max(tops, default=(0,))[0]):
+                    tops.append(_top(sign * channel, peak))
+            if max(peaks) >= max(_LOWEST_LIMIT, _WRAPS_AT * max(leaps, default=(0,))[0]):
+                leaps.append(_leaps(channel, max(peaks)))
 
     @property
     def clipped(self) -> int:
-        count = 0
-        for tops in map(np.array, filter(None, self._tops.values())):
-            at, near, runs = tops[tops[:, 0] > _AT * tops[:, 0].max(), 1:].sum(axis=0)
-            count += int(at) if runs >= _FEWEST_RUNS and at > near else 0
-        return count
+        """With those that wrapped."""
+        return self._found()[1]
+
+    @property
+    def rails(self) -> Rails | None:
+        """None if nothing overloaded."""
+        rails, count = self._found()
+        return rails if count else None
+
+    def _found(self) -> tuple[Rails, int]:
+        levels, count, wrapped = np.full((3, len(self._tops)), np.inf), 0, 0
+        tops = {
+            (side, channel): _Top(*_highest(rows, _AT))
+            for channel, both in enumerate(self._tops)
+            for side, rows in enumerate(both)
+            if rows
+        }
+        sure = [t.peak for t in tops.values() if t.in_runs >= _FEWEST_RUNS and t.at > t.near]
+        for place, top in tops.items():
+            # A converter has one limit, so a lone sample at it is clipped too.
+            if any(min(top.peak, peak) > _AT * max(top.peak, peak) for peak in sure):
+                rows = self._tops[place[1]][place[0]]
+                exactly = sum(row.exactly for row in rows if row.peak == top.peak)
+                is_dithered = 2 * exactly < top.at
+                levels[place] = top.peak * (_AT if is_dithered else 1)
+                count += top.at if is_dithered else exactly
+        for channel, excerpts in enumerate(self._leaps):
+            leaps = _Leaps(*_highest(excerpts, _WRAPS_AT)) if excerpts else _Leaps(0, 0, 0, 0)
+            if leaps.wrapped and leaps.whole_way > leaps.shorter:
+                levels[2, channel], wrapped = leaps.peak, wrapped + leaps.wrapped
+        # A sample that flips flat onto the other rail is in both counts.
+        return Rails(-levels[0], levels[1], levels[2]), max(count, wrapped)
+
+
+def rails_of(blocks: Iterable[Float[np.ndarray, "_ channels"]]) -> Rails | None:
+    """Find a transfer's rails in a pass of its own. None means that it never overloaded."""
+    limits = Limits()
+    for block in blocks:
+        limits.watch(np.ascontiguousarray(block.T, np.float32))
+    return limits.rails
+
+
+def wrapped_spans(channel: Float[np.ndarray, " samples"], rail: float) -> Spans:
+    """The runs of samples that passed `rail` and came back from the other side.
+
+    A run lies between two leaps, and keeps its sign. So does the sound between two runs on one
+    crest, so that the two take turns.
+    """
+    leaps: Int[np.ndarray, " leaps"] = np.flatnonzero(abs(np.diff(channel)) > rail) + 1
+    between = np.column_stack([leaps[:-1], leaps[1:]])
+    runs = [between[:0]]
+    if len(between):
+        lowest, highest = (reduce_spans(way, channel, between) for way in (np.minimum, np.maximum))
+        for first, last in spans_of(lowest * highest > 0):
+            crest = between[first:last]
+            if crest[-1, 1] - crest[0, 0] < _LONGEST_OVERLOAD:
+                # An even count means that a leap was missed, and then the lesser change is safer.
+                ways = [crest[::2]] if len(crest) % 2 else [crest[::2], crest[1::2]]
+                runs.append(min(ways, key=lambda spans: np.diff(spans).sum()))
+    return np.concatenate(runs)
+
+
+def _top(upright: Float[np.ndarray, " samples"], peak: float) -> _Top:
+    near = np.flatnonzero(upright > _NEAR * peak)
+    at = near[upright[near] > _AT * peak]
+    exactly, in_runs = np.sum(upright[at] == peak), np.sum(at[2:] - at[:-2] == 2)
+    return _Top(peak, int(exactly), len(at), len(near) - len(at), int(in_runs))
+
+
+def _leaps(channel: Float[np.ndarray, " samples"], peak: float) -> _Leaps:
+    steps = abs(np.diff(channel))
+    steps = steps[steps > peak]
+    whole_way = int(np.sum(steps > _LEAP * peak))
+    wrapped = int(np.diff(wrapped_spans(channel, peak)).sum()) if whole_way else 0
+    return _Leaps(peak, whole_way, len(steps) - whole_way, wrapped)
+
+
+def _highest(rows: list[_Top] | list[_Leaps], share: float) -> tuple:
+    """The highest peak, and the total counts of the excerpts that came within `share` of it."""
+    peak = max(row.peak for row in rows)
+    counts = [row[1:] for row in rows if row.peak > share * peak]
+    return peak, *map(sum, zip(*counts, strict=True))
