@@ -117,9 +117,11 @@ def test_a_side_with_no_offset_is_left_alone(frames):
     assert offset_of([overloaded()[:frames]], RATE) is None
 
 
-@pytest.mark.parametrize("speed", [1, 1.25])
+@pytest.mark.parametrize("speed", [1, 78.26 / 45])
 def test_a_passage_sounds_as_it_does_in_the_whole(speed):
-    side = np.tile(overloaded(0.005), (3, 1)).clip(-0.9, 1) + np.float32(0.1)
+    side = np.tile(overloaded(0.005), (3, 1))
+    side += np.random.default_rng(0).normal(0, 0.02, side.shape).astype("f4")
+    side = side.clip(-0.9, 1) + np.float32(0.1)
     faults = faults_of([side], [side], RATE)._replace(sway=Sway(1.3, np.full(15, 0.01 + 0j)))
     playback = Playback(speed, CURVES["riaa"], CURVES["hmv"])
     blocks = corrected(mended([side], [side], RATE, faults), RATE, RATE, playback, faults.sway)
@@ -130,4 +132,4 @@ def test_a_passage_sounds_as_it_does_in_the_whole(speed):
 
     passage = corrected_passage(read, read, span, RATE, playback, faults)
     assert faults.rails and faults.offset is not None
-    assert np.std(passage - whole[slice(*span)]) < 0.01 * whole.std()
+    assert np.std(passage - whole[slice(*span)]) < 0.002 * whole.std()

@@ -116,8 +116,12 @@ def corrected_passage(
     low, high = (round(frame * playback.speed) for frame in span)
     low, high = max(low - context, 0) // grid * grid, -(-(high + context) // grid) * grid
     blocks = mended(master(low, high), transfer(low, high), rate, faults, low)
-    blocks = corrected(blocks, rate, rate, playback, faults.sway, low)
-    start, stop = (frame - round(low / playback.speed) for frame in span)
+    # Silence goes first, so that the new frames fall where they do in the whole side.
+    firsts = low - np.arange(rate // 2)
+    first = int(firsts[abs((firsts / playback.speed + 0.5) % 1 - 0.5).round(6).argmin()])
+    sound = np.pad(np.concatenate(list(blocks)), [(low - first, 0), (0, 0)])
+    blocks = corrected([sound], rate, rate, playback, faults.sway, first)
+    start, stop = (frame - round(first / playback.speed) for frame in span)
     return np.concatenate(list(blocks))[start:stop]
 
 
