@@ -1,11 +1,12 @@
+from contextlib import suppress
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vinyljax.album.names import safe_name
-from vinyljax.album.track_list import label_lines, read_track_list
+from vinyljax.album.track_list import label_lines, parse_track_list, read_track_list
 from vinyljax.album.tracks import Entry, Track
-from vinyljax.album.typed_list import parse_typed
 from vinyljax.errors import InputError
 
 TITLES = ["So What", "99 Luftballons", "Café, Noir - Reprise"]
@@ -85,8 +86,8 @@ def test_titles_that_look_like_something_else(read, titles):
 def test_a_compilation_keeps_each_artist(read):
     text = f"A1\tAbba{N} Waterloo\t2:45\nA2\tBlur {N} Song 2\t2:02"
     assert read(text, "Various") == [
-        Entry("Waterloo", "Abba", 165, "A"),
-        Entry("Song 2", "Blur", 122, "A"),
+        Entry("Waterloo", "Abba", 165, "A", position="A1"),
+        Entry("Song 2", "Blur", 122, "A", position="A2"),
     ]
 
 
@@ -96,13 +97,14 @@ def test_starts_under_a_video_become_lengths(read):
     ]  # fmt: skip
 
 
-def test_a_cue_sheet(read):
+def test_a_cue_sheet_leaves_a_pregap_with_the_track_before(read):
     sheet = """PERFORMER "Band"\nTITLE "LP"\nFILE "a.wav" WAVE
       TRACK 01 AUDIO\n TITLE "One"\n INDEX 01 00:04:15
-      TRACK 02 AUDIO\n TITLE "Two"\n PERFORMER "Guest"\n INDEX 00 03:00:00\n INDEX 01 03:02:00"""
+      TRACK 02 AUDIO\n TITLE "Two"\n PERFORMER "Guest"\n SONGWRITER Satie
+      INDEX 00 03:00:00\n INDEX 01 03:02:00"""
     assert read(sheet) == [
-        Entry("One", "", None, "1", 4.2, 180),
-        Entry("Two", "Guest", None, "1", 182),
+        Entry("One", "", None, "1", 4.2),
+        Entry("Two", "Guest", None, "1", 182, composer="Satie"),
     ]
     with pytest.raises(InputError, match="line 6"):
         read(sheet.replace("04:15", "04:99"))
@@ -110,7 +112,7 @@ def test_a_cue_sheet(read):
 
 def test_labels_are_read_back(read):
     tracks = [Track(1, 2, "1999"), Track(2, 4, '"Heroes" - live', "A; B"), Track(5, 6.5)]
-    for some in (tracks, tracks[:1], tracks[2:]):
+    for some in (tracks, tracks[:1], tracks[2:], tracks[::-1]):
         entries = read(label_lines(some, 4))
         assert [Track(one.start, one.end, one.title, one.artist) for one in entries] == some
 
@@ -124,7 +126,8 @@ def test_what_is_no_list_is_refused_by_name(read, text):
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.text("AB12 \t\n.:-,;|\"()'m"))
 def test_no_text_crashes_the_parser(text):
-    assert all(entry.title == entry.title.strip() for entry in parse_typed(text, "A", print))
+    with suppress(InputError):
+        assert all(one.title == one.title.strip() for one in parse_track_list(text, "A").entries)
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)

@@ -1,59 +1,90 @@
 """Read whatever `--tracks` names: a typed list, a cue sheet or Audacity labels. Write labels."""
 
-import csv
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from vinyljax.album.lists.positions import split_positions
+from vinyljax.album.lists.reading import Judge, Reading, Remark, Rival
+from vinyljax.album.lists.typed import parse_typed
+from vinyljax.album.lists.wording import remark_text, rival_text
 from vinyljax.album.tracks import Entry, Track
-from vinyljax.album.typed_list import parse_typed, without_positions
 from vinyljax.errors import InputError, naming
 from vinyljax.io.markers.labels import parse_labels
 from vinyljax.io.text import read_text
 
-__all__ = ["Listing", "label_lines", "read_track_list"]
+__all__ = ["Listing", "label_lines", "parse_track_list", "read_track_list"]
 
-_MAX_BYTES, _MAX_TRACKS, _MAX_LINE = 1 << 20, 300, 1000
+_MAX_BYTES, _MAX_TRACKS, _MAX_LINES, _MAX_LINE = 1 << 20, 300, 3000, 1000
 _CUE_FRAMES = 75
-_CUE_TAGS = {"PERFORMER": "artist", "TITLE": "album", "DATE": "date"}
+_CUE_TRACK_FIELDS = {
+    "TITLE": "title",
+    "PERFORMER": "artist",
+    "SONGWRITER": "composer",
+    "COMPOSER": "composer",
+}
+_CUE_TAGS = (
+    _CUE_TRACK_FIELDS
+    | {"TITLE": "album", "CATALOG": "barcode", "DISCNUMBER": "disc", "TOTALDISCS": "disctotal"}
+    | {word: word.lower() for word in ("DATE", "GENRE", "LABEL", "CATALOGNUMBER")}
+)
+_CUE_REMARK = re.compile(r"^REM (?!FILE|TRACK|INDEX|TITLE|PERFORMER)", re.I)
 _CUE_TRACK = re.compile(r"^\s*TRACK\s+\d+\s+AUDIO\b", re.I | re.M)
 _CUE_TIME = re.compile(r"(\d{1,2})\s+(\d{1,4}):([0-5]?\d):(\d\d?)")
 _TIME = r'"?\d[\d:]*(?:[.,]\d+(?:e[-+]\d+)?)?"?'
 _LABEL = re.compile(
     rf'{_TIME}\s*\t\s*{_TIME}(\t|$)|"?\d+[.,]\d{{3,}}"?[\s;,|]|"?start"?[\t;,|]', re.I
 )
-_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x01-\x08\x0b-\x1f\u200b\u2060\u00ad]")
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x01-\x08\x0b-\x1f\u200b\u200e\u200f\ufeff\u2060\u00ad]")
 _WITH_ARTIST = re.compile(r"(.*?) ?\[artist: (.*)\]")
 
 
 class Listing(NamedTuple):
+    """A list that has only one reading."""
+
     entries: list[Entry]
-    tags: dict[str, str]  # the album's, which only a cue sheet gives
+    tags: dict[str, str]
 
 
 def read_track_list(path: Path, artist: str, note: Callable[[str], None]) -> Listing:
-    """`artist` is the album's, if it is known. `note` is told of whatever had to be judged."""
-    tags: dict[str, str] = {}
-    text = unicodedata.normalize("NFC", read_text(path, _MAX_BYTES))
-    text = re.sub(_INVISIBLE, "", re.sub("[\u00a0\u202f]", " ", text))
+    """`note` is told of whatever had to be judged. A list with two readings is refused."""
+    text = read_text(path, _MAX_BYTES)
     with naming(path):
-        lines = [line.strip() for line in text.split("\n") if re.match(r"[^\\#]*\w", line)]
-        if max(map(len, text.split("\n"))) > _MAX_LINE:
-            raise InputError(f"a line is over {_MAX_LINE} characters long; give a title a line")
-        if _CUE_TRACK.search(text):
-            entries, tags = _from_cue_sheet(text)
-        elif lines and 2 * _count_labels(lines) >= len(lines):
-            entries = _from_labels(text)
-        else:
-            try:
-                entries = parse_typed(text, artist, lambda remark: note(f"{path}: {remark}"))
-            except csv.Error as error:
-                raise InputError(str(error)) from None
-        if not 0 < len(entries) <= _MAX_TRACKS:
-            raise InputError(f"lists {len(entries)} tracks; an album has 1 to {_MAX_TRACKS}")
-    return Listing(entries, tags)
+        reading = parse_track_list(text, artist)
+        if reading.rival:
+            raise InputError(rival_text(reading.entries, reading.rival))
+    for remark in reading.remarks:
+        note(f"{path}: {remark_text(remark)}")
+    return Listing(reading.entries, dict(reading.tags))
+
+
+def parse_track_list(text: str, artist: str = "") -> Reading:
+    """Read a list's text. `artist` is the album's, if it is known.
+
+    >>> [entry.title for entry in parse_track_list("A1 So What 9:22\\nB1 Blues 3:00").entries]
+    ['So What', 'Blues']
+    >>> parse_track_list("21 Lamps\\n22 Roads").rival.kind
+    'numbers'
+    """
+    text = re.sub("\r\n?|[\u2028\u2029]", "\n", unicodedata.normalize("NFC", text))
+    text = re.sub(_INVISIBLE, "", re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text))
+    if max(map(len, text.split("\n"))) > _MAX_LINE:
+        raise InputError(f"a line is over {_MAX_LINE} characters long; give a title a line")
+    lines = [line.strip() for line in text.split("\n") if re.match(r"[^\\#]*\w", line)]
+    if len(re.findall(r"(?m)^.*\S", text)) > _MAX_LINES:
+        raise InputError(f"has over {_MAX_LINES} lines; give only the album's track list")
+    if _CUE_TRACK.search(text):
+        reading = _from_cue_sheet(text)
+    elif lines and 2 * _count_labels(lines) >= len(lines):
+        reading = _both_ways(partial(_from_labels, text))
+    else:
+        reading = _both_ways(partial(parse_typed, text, artist))
+    if not 0 < len(reading.entries) <= _MAX_TRACKS:
+        raise InputError(f"lists {len(reading.entries)} tracks; an album has 1 to {_MAX_TRACKS}")
+    return reading
 
 
 def label_lines(tracks: Iterable[Track], first_number: int) -> str:
@@ -65,27 +96,37 @@ def label_lines(tracks: Iterable[Track], first_number: int) -> str:
     )
 
 
+def _both_ways(read: Callable[[Judge], list[Entry]]) -> Reading:
+    """Read again with each doubt settled the other way, until that makes a difference."""
+    entries = read(judge := Judge())
+    rivals = (Rival(kind, text, read(Judge(kind))) for kind, text in judge.doubts.items())
+    rival = next((one for one in rivals if one.entries != entries), None)
+    return Reading(entries, {}, [Remark(*one) for one in judge.remarks.items()], rival)
+
+
 def _count_labels(lines: Iterable[str]) -> int:
     return sum(bool(_LABEL.match(unicodedata.normalize("NFKC", line))) for line in lines)
 
 
-def _from_labels(text: str) -> list[Entry]:
+def _from_labels(text: str, judge: Judge) -> list[Entry]:
     """A point label starts a track, which lasts until the next."""
     labels, entries = list(parse_labels(text)), []
-    for label, title in zip(labels, without_positions([one.text for one in labels]), strict=False):
+    splits = split_positions([label.text for label in labels], judge)
+    for label, (place, title) in zip(labels, splits, strict=True):
         both = _WITH_ARTIST.fullmatch(title)
         title, artist = both.groups() if both else (title, "")
         end = label.end if label.end > label.start else None
-        entries.append(Entry(title, artist, start=label.start, end=end))
+        position = f"{place.side}{place.number or ''}{place.part}" if place and place.side else ""
+        entries.append(Entry(title, artist, start=label.start, end=end, position=position))
     return entries
 
 
-def _from_cue_sheet(text: str) -> Listing:
-    """Each FILE is a side. INDEX 01 starts a track, and INDEX 00 ends the one before."""
+def _from_cue_sheet(text: str) -> Reading:
+    """Each FILE is a side. INDEX 01 starts a track, so a pregap stays with the one before."""
     entries: list[Entry] = []
     file, tags = 0, {}
     for number, line in enumerate(text.split("\n"), 1):
-        word, _, rest = " ".join(line.split()).replace("REM DATE", "DATE").partition(" ")
+        word, _, rest = _CUE_REMARK.sub("", " ".join(line.split())).partition(" ")
         word, value = word.upper(), re.sub(r'^"(.*)"$', r"\1", rest)
         if word == "FILE":
             file += 1
@@ -93,10 +134,9 @@ def _from_cue_sheet(text: str) -> Listing:
             entries.append(Entry(""))
         elif word in _CUE_TAGS and not entries:
             tags[_CUE_TAGS[word]] = value
-        elif word == "PERFORMER":
-            entries[-1] = entries[-1]._replace(artist=value)
-        elif word == "TITLE" and entries:
-            entries[-1] = entries[-1]._replace(title=value)
+        elif word in _CUE_TRACK_FIELDS:
+            field: dict[str, Any] = {_CUE_TRACK_FIELDS[word]: value}
+            entries[-1] = entries[-1]._replace(**field)
         elif word == "INDEX" and entries:
             if not (match := _CUE_TIME.fullmatch(value)) or int(match[4]) >= _CUE_FRAMES:
                 raise InputError(f"line {number}: {value!r} is not as in INDEX 01 03:45:00")
@@ -104,11 +144,9 @@ def _from_cue_sheet(text: str) -> Listing:
             time = 60 * minutes + seconds + frames / _CUE_FRAMES
             if index == 1:
                 entries[-1] = entries[-1]._replace(side=str(file), start=time)
-            elif index == 0 and len(entries) > 1 and entries[-2].side == str(file):
-                entries[-2] = entries[-2]._replace(end=time)
     for number, entry in enumerate(entries, 1):
         if entry.start is None:
             raise InputError(f"track {number} has no INDEX 01")
     if len(entries) > 2 and len({entry.side for entry in entries}) == len(entries):
-        entries = [Entry(entry.title, entry.artist) for entry in entries]  # of files already cut
-    return Listing(entries, tags)
+        entries = [one._replace(side=None, start=None) for one in entries]  # of files already cut
+    return Reading(entries, tags)

@@ -1,0 +1,1 @@
+"""The grammar of typed and pasted track lists. `typed.py` states it."""

@@ -1,0 +1,242 @@
+"""Turn a pasted list or table into lines, and take the printed lengths off them."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, takewhile
+from typing import NamedTuple
+
+from vinyljax.album.lists.positions import DASH, Position, positions_in
+from vinyljax.album.lists.reading import Judge
+
+__all__ = [
+    "Line",
+    "is_length",
+    "lines_of",
+    "with_first_lengths",
+    "with_last_lengths",
+    "with_length",
+]
+
+_CLOCK = (
+    r"\d{1,3}(?::[0-5]\d){1,2}(?:[.,]\d+)?|[?\-\u2013]{1,2}:[?\-\u2013]{2}"
+    r"|\d{1,2} ?(?:['\u2019\u2032]|m|min) ?[0-5]\d(?:''|[\"\u201d\u2033]| ?s)?"
+)
+_LENGTH = rf"(?P<open>[(\[])?(?P<clock>{_CLOCK}|\d\d?\.[0-5]\d)(?(open)[)\]])"
+_LENGTH_CELL = re.compile(rf"{_LENGTH}|[?{DASH}]+|n/a", re.I)
+_FILL = rf"(?P<fill>[\s{DASH}|,;/]*(?:\.{{4,}}\s*|\u2026{{2,}}\s*)?)"
+_LAST_LENGTH = re.compile(rf"{_FILL}(?<![\w:]){_LENGTH}$")
+_FIRST_LENGTH = re.compile(rf"[(\[]?(?P<clock>{_CLOCK})[)\]]?\s{_FILL}")
+_RULE = re.compile(rf"[\s{DASH}=*_~|:;,\"]*")
+_BULLET = re.compile(rf"^[{DASH}*\u2022\u00b7]\s+")
+_FOOTNOTE = re.compile(r"(?<=\S)\[(\d{1,3}|[a-z]|(note|nb) \d+|edit|citation needed)\]")
+_SPREADSHEET_QUOTES = re.compile(r'^"[^\t]*"(\t"[^\t]*")+$|(^|\t)"([^"\t]*"")+[^"\t]*"(\t|$)')
+_ROLE = re.compile(r"[a-z].*:")  # MusicBrainz prints credits such as "producer:" inside a row
+_BETWEEN_ROWS = re.compile(r"([A-Z]{1,2}\d*|\d+)[a-z.]?|No\.|#|(Side|Total) .*")
+_COLUMNS = {
+    "title": "title|track title|name|track name|song|titel|titre|título|titolo|track",
+    "position": "#|no|nr|n°|nº|n.º|pos|position|number|track number|track no|track #|track",
+    "artist": "artist|artists|performer|performers|track artist|artist name|interpret",
+    "composer": "composer|composers|music|writer|writers|songwriter|written by|autor|auteur",
+    "length": "length|duration|time|länge|dauer|durée|duración|durata",
+    "side": "side",
+    "disc": "disc|disc number",
+}
+
+_Row = tuple[str, list[str]]  # a line, and its cells
+
+
+class Line(NamedTuple):
+    """`text` is what is left of `raw` as the other fields are taken off. Tabs part its cells."""
+
+    raw: str
+    text: str
+    position: Position | None = None
+    seconds: float | None = None
+    is_bracketed: bool = False  # the length, as Discogs prints that of a whole work
+    artist: str = ""
+    composer: str = ""
+    is_titled: bool = False  # whether a table's header says that `text` holds no artist
+    disc: int | None = None
+    side: str = ""
+    work: str = ""
+
+
+def lines_of(text: str) -> Iterator[Line]:
+    """Under a header, only the columns that it names are kept."""
+    raws = [line for line in _FOOTNOTE.sub("", text).split("\n") if not _RULE.fullmatch(line)]
+    columns: dict[str, int] = {}
+    headings: list[str] = []
+    rows = _rows(raws)
+    # Above a table that has no numbers, a caption could pass for a title.
+    has_caption = "position" not in next(filter(None, map(_header, rows)), {"position": 0})
+    for raw, row in _whole_rows(list(zip(raws, rows, strict=True))):
+        if header := _header(row):
+            columns = header
+        elif columns and len(row) > 1 and not _ROLE.fullmatch(row[0]):
+            cells = {role: row[index] for role, index in columns.items() if index < len(row)}
+            above = [f"{role} {cells[role]}" for role in ("disc", "side") if cells.get(role)]
+            yield from (Line(one, one) for one in above if above != headings)
+            headings = above or headings
+            parts = (cells.get(role, "").split("\n")[0] for role in ("position", "title", "length"))
+            artist, composer = (cells.get(role, "").split("\n") for role in ("artist", "composer"))
+            line = Line(raw, "\t".join(filter(None, parts)), artist=" ".join(artist))
+            yield line._replace(composer="; ".join(composer), is_titled="artist" in columns)
+        elif columns or not has_caption:
+            yield Line(raw, _BULLET.sub("", "\t".join(filter(None, row))))
+
+
+def is_length(text: str) -> bool:
+    return bool(re.fullmatch(rf"[(\[]?({_CLOCK})[)\]]?", text))
+
+
+def with_first_lengths(lines: Sequence[Line], judge: Judge) -> list[Line]:
+    """A time in front is no part of the title only if nearly every line has one, and no other."""
+    found = [_FIRST_LENGTH.match(line.text) for line in lines]
+    timed = [one for one in found if one and not _last_length(one.string)]
+    if len(timed) < max(2, 2 * len(lines) / 3):
+        return list(lines)
+    is_sure = len(timed) > 2 or not _seconds(timed[0]["clock"])
+    if not is_sure and judge.doubt("time", timed[0].string):
+        return list(lines)
+    return [
+        line._replace(text=line.text[one.end() :], seconds=_seconds(one["clock"])) if one else line
+        for line, one in zip(lines, found, strict=True)
+    ]
+
+
+def with_last_lengths(lines: Sequence[Line], judge: Judge) -> list[Line]:
+    """A time after only a space, as in "John 3:16", is a length where the other lines show it."""
+    result, loose = list(lines), {}
+    for index, (line, after) in enumerate(pairwise([*lines, Line("", "")])):
+        cells = line.text.split("\t")
+        match = _last_length(line.text)
+        if at := next((n for n in range(len(cells) - 1, 0, -1) if _is_length_cell(cells, n)), 0):
+            result[index] = with_length(line, "\t".join(cells[:at]), cells[at])
+        elif match and match.start() and (after.position or not is_length(after.text)):
+            shortened = with_length(
+                line, line.text[: match.start()], line.text[match.end("fill") :]
+            )
+            if match["fill"] in ("", " ") and not match["open"] and "?" not in match["clock"]:
+                loose[index] = shortened
+            else:
+                result[index] = shortened
+    tracks = sum(bool(line.position) for line in lines) or len(lines)
+    dotted = [index for index in loose if re.search(r" \d+\.\d+$", lines[index].text)]
+    if 2 * len(dotted) <= max(tracks, 2):
+        loose = {index: line for index, line in loose.items() if index not in dotted}
+    has_length_lines = any(is_length(line.text) and not line.position for line in lines)
+    timed = [line for line in result if line.seconds]
+    untitled = [n for n, one in enumerate(result) if one.position and is_length(one.text)]
+    untitled = [index for index in untitled if not result[index].seconds]
+    if 2 * (len(timed) + len(untitled)) > tracks and tracks > 1 and not has_length_lines:
+        for index in untitled:  # and not a title such as 5:15
+            result[index] = with_length(result[index], "", result[index].text)
+    in_table = any("\t" in line.raw for line in timed)
+    is_usual = 2 * (len(loose) + len(timed) * (not in_table)) > tracks
+    for index, line in loose.items():
+        if is_usual or (len(loose) > 1 and not judge.doubt("time", lines[index].text)):
+            result[index] = line
+        else:
+            judge.remark("time kept", lines[index].text)
+    return result
+
+
+def _last_length(text: str) -> re.Match[str] | None:
+    return _LAST_LENGTH.search(text, max(len(text) - 120, 0))  # the search's cost is quadratic
+
+
+def _is_length_cell(cells: Sequence[str], index: int) -> bool:
+    is_title = index == 1 and cells[0].endswith("\u2013")  # after an artist, on Discogs
+    return not is_title and bool(_LENGTH_CELL.fullmatch(cells[index]))
+
+
+def with_length(line: Line, text: str, length: str) -> Line:
+    return line._replace(text=text, seconds=_seconds(length), is_bracketed=length[0] in "([")
+
+
+def _seconds(clock: str) -> float | None:
+    numbers = re.findall(r"\d+", re.sub(r"(?<=:\d\d)[.,]\d+", "", clock))
+    if not numbers:
+        return None
+    *hours, minutes, seconds = map(int, numbers)
+    if any(hours) and not seconds:  # a spreadsheet has turned 3:45 into 03:45:00
+        return 60.0 * hours[0] + minutes
+    return 3600.0 * sum(hours) + 60 * minutes + seconds
+
+
+def _rows(lines: Sequence[str]) -> list[list[str]]:
+    """Commas, semicolons, bars and spaces part cells only where the lines show that they do."""
+    for delimiter in "\t;|, ":
+        rows = [_cells(line, delimiter) for line in lines]
+        if any(map(_header, rows)):
+            return rows
+        tabular = sum(len(row) > 1 and any(map(_is_no_title, row)) for row in rows)
+        if delimiter != " " and 2 * tabular > len(rows):
+            return _position_first(rows)
+    return [[cell.strip() for cell in line.split("\t")] for line in lines]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return re.split(r" {2,}", line.strip())
+    # Between tabs, quotation marks are a website's way to show which cell is the title.
+    is_plain = delimiter == "\t" and not _SPREADSHEET_QUOTES.search(line)
+    rows = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in (line.split("\t") if is_plain else next(rows))]
+
+
+def _is_position(cell: str) -> bool:
+    return any(not rest for _, rest in positions_in(cell))
+
+
+def _is_no_title(cell: str) -> bool:
+    return _is_position(cell) or is_length(cell)
+
+
+def _position_first(rows: list[list[str]]) -> list[list[str]]:
+    for index, column in enumerate(zip(*rows, strict=False)):
+        if all(map(_is_position, column)) and not re.match(r"\d+\.\d", column[0]):
+            return [[row[index], *row[:index], *row[index + 1 :]] for row in rows]
+    return rows
+
+
+def _header(row: Sequence[str]) -> dict[str, int]:
+    names = [re.sub(r"\(\w+\)|\.$", "", cell.lower()).replace("_", " ").strip() for cell in row]
+    columns: dict[str, int] = {}
+    for role, known in _COLUMNS.items():
+        found = (names.index(name) for name in known.split("|") if name in names)
+        if (index := next((one for one in found if one not in columns.values()), None)) is not None:
+            columns[role] = index
+    return columns if "title" in columns and len(columns) > 1 else {}
+
+
+def _whole_rows(rows: list[_Row]) -> Iterator[_Row]:
+    """Join again the rows of a website's table that a cell of several lines has broken.
+
+    Such a row begins with its position, and ends with its length before the next one begins.
+    """
+    columns: dict[str, int] = {}
+    while rows:
+        (raw, row), *rows = rows
+        columns = _header(row) or columns
+        width = columns.get("length", 0) + 1
+        if columns.get("position") == 0 and len(row) < width and _is_position(row[0]):
+            rest = list(takewhile(lambda one: not _BETWEEN_ROWS.fullmatch(one[1][0]), rows))
+            end = next((n for n, (_, more) in enumerate(rest, 1) if is_length(more[-1])), 0)
+            credits = [one for one in rest[:end] if _ROLE.fullmatch(one[1][0])]
+            if end:
+                row = _joined([row, *(one[1] for one in rest[:end] if one not in credits)], width)
+                rows = credits + rows[end:]
+        yield raw, row
+
+
+def _joined(pieces: Sequence[list[str]], width: int) -> list[str]:
+    row = pieces[0]
+    for piece in pieces[1:]:
+        missing = width - len(row) - len(piece)
+        if missing >= 0 and is_length(piece[-1]):  # a tab was lost at a line's end
+            row = [*row, *[""] * missing, *piece]
+        else:
+            row = [*row[:-1], f"{row[-1]}\n{piece[0]}".strip(), *piece[1:]]
+    return row

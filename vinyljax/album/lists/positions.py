@@ -1,0 +1,171 @@
+"""Tell the positions in a list, such as `B2a` or `7.`, from titles that begin the same way."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from vinyljax.album.lists.reading import Judge
+
+__all__ = ["DASH", "Position", "positions_in", "split_positions"]
+
+DASH = r"\-\u2010-\u2015\u2212"
+
+_SIDE = r"(?:LP-?)?(?P<side>(?P<letter>[A-Z])(?P=letter)?)"
+_NUMBER = rf"(?:track ?|CD-|[#(\[])?(?:{_SIDE}[-. \t]?)?(?P<number>\d{{1,3}})"
+_PART = (
+    r"(?:\.(?=\d)|[.-]?(?=(?-i:[a-z])|[a-z]+\t)|(?=[a-h])| ?\((?=(?-i:[a-z]+)\)))"
+    r"(?P<part>\d\d?|[ivx]+|[a-z])"
+)
+_MARK = (
+    rf"(?P<mark>(?:[.)\]\uff0e]|:(?!\d))+\s*(?:[{DASH}]\s)?"
+    rf"|\t|\s*[{DASH}_](?!\d)|(?<=0\d)-|\s|$)\s*"
+)
+# The longest comes first.
+_FORMS = [
+    re.compile(form + _MARK, re.I)
+    for form in (
+        _NUMBER + _PART,
+        rf"(?-i:{_SIDE}\.(?P<part>[ivx]+|[a-z]))",
+        rf"(?:CD|LP)?(?P<disc>\d)-(?:{_SIDE})?(?P<number>\d\d?)",
+        _NUMBER,
+        rf"(?-i:(?![IV]){_SIDE})(?![.{DASH}]\w)",
+    )
+]
+_FIRST_PARTS = ("1", "01", "a", "i")
+
+
+class Position(NamedTuple):
+    side: str = ""
+    number: int | None = None
+    part: str = ""
+    disc: int | None = None
+    is_marked: bool = False  # by more than a space, so that few titles begin like it
+    is_cell: bool = False  # of a table, so that no title does
+
+    @property
+    def track(self) -> tuple[int | None, str, int | None]:
+        """What the parts of one track share."""
+        return self.disc, self.side, self.number
+
+    def follows(self, old: "Position | None") -> bool:
+        if old and self.part and self.track == old.track:
+            return self.part != old.part
+        step = (self.number or 0) - (old.number or 1) if old else 0
+        is_next = self.number in (None, 1) or step in (1, 2)  # a line may have been left out
+        return is_next and self.part in ("", *_FIRST_PARTS)
+
+
+Split = tuple[Position | None, str]
+
+
+def positions_in(text: str) -> Iterator[tuple[Position, str]]:
+    """Each way in which the text may begin with a position, and what is then left of it."""
+    for form in _FORMS:
+        if match := form.match(text):
+            found = match.groupdict()
+            side, number, mark = (found.get(name) or "" for name in ("side", "number", "mark"))
+            is_weak = mark in ("", " ") or (mark == "." and text[match.end() :][:1].isdigit())
+            is_odd = re.match(r"(?i)0|[a-z]{1,2}-?\d", text) or "disc" in found
+            position = Position(
+                side.upper(),
+                int(number) if number else None,
+                (found.get("part") or "").lower(),
+                int(found["disc"]) if found.get("disc") else None,
+                is_marked=bool(is_odd) or not is_weak,
+                is_cell="\t" in mark and not re.fullmatch(r"\d+:\d\d", text[match.end() :]),
+            )
+            yield position, text[match.end() :]
+
+
+def split_positions(texts: Sequence[str], judge: Judge) -> list[Split]:
+    """Each text's position, if the list has positions and this is one, and the rest of the text."""
+    splits = _counted(texts)
+    found = [position for position, _ in splits if position]
+    if not found or not _is_numbered(splits, texts, judge):
+        return [(None, text) for text in texts]
+    if all(one.part and not one.side for one in found) and len(found) > 1:
+        return [(one and _on_disc(one), rest) for one, rest in splits]
+    return splits
+
+
+def _on_disc(position: Position) -> Position:
+    """Where every position is like 1.01 or 1A, the first number is the disc's."""
+    number, side = (int(position.part), "") if position.part.isdigit() else (None, position.part)
+    return position._replace(disc=position.number, side=side.upper(), number=number, part="")
+
+
+def _counted(texts: Sequence[str]) -> list[Split]:
+    """Take the form that continues the count. One that breaks it must be of the list's own kind."""
+    options = [list(positions_in(text)) for text in texts]
+    marked = [each[0][0] for each in options if each and each[0][0].is_marked]
+    lettered = [one for one in marked if one.side]
+    letters = {each[-1][0].side[:1] for each in options if each} | {"@"}  # which comes before A
+    splits: list[Split] = []
+    old = None
+
+    def fits(new: Position) -> bool:
+        if new.is_cell:
+            return True
+        if new.number is None:  # such as "A Day in the Life"
+            is_free = all(one.side != new.side for one in lettered)
+            return new.is_marked or (is_free and chr(ord(new.side[0]) - 1) in letters)
+        if not new.side and len(lettered) > 1 and any((one.number or 0) > 1 for one in lettered):
+            return False  # such as "3 Preludes", or a work's "1. Allegro"
+        is_free = all(one.track != new.track for one in marked)
+        return new.is_marked or (is_free and (new.follows(old) or not (old or new.side)))
+
+    for text, each in zip(texts, options, strict=True):
+        fitting = [one for one in each if fits(one[0])]
+        if old and splits[-1] == (old, ""):  # the last position had a line to itself
+            fitting = [one for one in fitting if _is_like(old, *one)]
+        counting = [one for one in fitting if one[0].follows(old)]
+        simple = [one for one in fitting if not one[0].part.isdigit() or one[0].is_cell]
+        splits.append(next(iter([*counting, *simple]), (None, text)))
+        old = splits[-1][0] or old
+    return splits
+
+
+def _is_like(old: Position, new: Position, rest: str) -> bool:
+    is_marked_alike = not rest or (old.is_marked and new.is_marked and new.number != 1)
+    return new.follows(old) and bool(new.side) == bool(old.side) and is_marked_alike
+
+
+def _are_scattered(sides: set[str]) -> bool:
+    """Those of one set are neighbours in the alphabet, unlike the letters of "K2" and "U2"."""
+    letters = sorted(ord(side[0]) for side in sides if side)
+    return any(new - old > 5 for old, new in pairwise(letters))
+
+
+def _is_numbered(splits: Sequence[Split], texts: Sequence[str], judge: Judge) -> bool:
+    """Positions count up, and leave few lines unexplained. The better marked, the more may be."""
+    found = [position for position, _ in splits if position]
+    start = next(index for index, (position, _) in enumerate(splits) if position)
+    # A position that stands alone has its title on the next line.
+    strays = len({text for old, (new, text) in pairwise(splits[start:]) if not new and old[1]})
+    first, is_whole = found[0], len(found) == len(texts)
+    marked = [one for one in found if one.is_marked]
+    in_step = first.follows(None) + sum(new.follows(old) for old, new in pairwise(found))
+    if all(one.is_cell for one in found) and (in_step or is_whole):
+        return True
+    if len(found) == 1:
+        is_first = first.number == 1 or bool(re.match(r"\d+[.)](\s|$)|0\d\s", texts[start]))
+        if first.is_marked and (is_first or first.number is None):
+            return is_whole or (bool(first.side) and first.number == 1)
+        is_sure, is_possible = False, is_whole and is_first
+    elif 2 * in_step < len(found) or _are_scattered({one.side for one in found}):
+        titled = sum(bool(one and one.is_marked and rest) for one, rest in splits)
+        is_sure, is_possible = titled == len(texts), 2 * titled > len(texts)
+    elif all(one.side for one in marked) and len(marked) > 1:
+        is_sure = is_possible = True
+    elif first.side and not first.is_marked:
+        is_distinct = len({one[:3] for one in found}) == len(found)
+        is_sure, is_possible = is_distinct and not strays, bool(marked)
+    elif 2 * len(marked) >= len(found):
+        is_sure, is_possible = strays + max(start - 2, 0) < len(found), True
+    elif first.number == 1:
+        are_alone = not any(rest for position, rest in splits if position)
+        is_sure, is_possible = are_alone or 3 * (strays + max(start - 1, 0)) < len(found), True
+    else:
+        is_sure, is_possible = is_whole and len(found) > 3, is_whole and in_step == len(found) - 1
+    return is_sure or (is_possible and not judge.doubt("numbers", texts[start]))

@@ -1,0 +1,247 @@
+"""Read a track list as people type it, or paste it from a sleeve, a website or a spreadsheet.
+
+    list  = { disc heading | side heading | work | track | stray line }
+    work  = title [length] { credit }, over the tracks that are its movements
+    track = [position] [artist] title [length] { credit | part }
+
+A title or a length may also have a line to itself. `lines.py`, `positions.py` and
+`titles.py` read the pieces, this puts them together, and `order.py` puts them on their sides.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise, takewhile
+
+from vinyljax.album.lists.lines import (
+    Line,
+    is_length,
+    lines_of,
+    with_first_lengths,
+    with_last_lengths,
+    with_length,
+)
+from vinyljax.album.lists.order import entries_of
+from vinyljax.album.lists.positions import DASH, Position, split_positions
+from vinyljax.album.lists.reading import Judge
+from vinyljax.album.lists.titles import MOVEMENT, with_titles
+from vinyljax.album.tracks import Entry
+
+__all__ = ["parse_typed"]
+
+_COUNTS = (
+    ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"),
+    ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"),
+)
+_COUNT = "|".join([r"[1-9]|[01]\d", *_COUNTS[0], *_COUNTS[1]])
+_DISC_WORD = r"(?:\d+\" ?)?(?:dis[ck]o?|disque|record|platte|lp|cd|vinyl|shellac)"
+_SIDE_WORD = "(?:side|seite|face|lado|cara|lato|kant|sida|puoli)"
+_HEADING = re.compile(
+    rf"\W*(?:{_DISC_WORD}[ .#]*(?P<disc>{_COUNT})\b(?![-.]\d)\W*?)?"
+    rf"(?:{_SIDE_WORD}\W*(?P<side>aa|[a-h]|{_COUNT})\b|(?P<letter>aa|[a-h])\W+{_SIDE_WORD}\b)?"
+    r"(?:\W*|\s+(?:[(\[\"\u201c]|\d+:\d\d).*"
+    rf"|(?:\s*[:\t]|\s*[{DASH}]\s|(?<=side [ab]) )\s*(?P<rest>.*))",
+    re.I,
+)
+_FURNITURE = re.compile(
+    r"\W*(track ?list(ing|e)?|tracks|(show|hide) credits|\d+\" (vinyl|shellac)|sep=."
+    r"|(no\.|#) title .*|(total|running|playing)( \w+)?( time)?[\s:(]*[\d:]+)\W*$|#\s+[^\t]*$",
+    re.I,
+)
+_ALL_BY = re.compile(r"All \w+ (?:are |is |were )?(?:written|composed|by)\b", re.I)
+_ALL_COMPOSED_BY = re.compile(r"(?i)all (?!lyrics)[^;]*? by (.+?)(;|,? \(?(except|unless)|\.?$)")
+_CREDIT = re.compile(
+    r"(?P<role>[^\t:\u2013\d]*\b(?:by|vocals|producer|engineer|conductor)(?= \u2013)"  # Discogs
+    r"|(?:remix|featuring|songwriter)(?= \u2013)|\w+(?:ed|en|ic|ics)[ -]by"
+    r"|(?-i:[a-z][^\t:]*(?=:\t)))"  # MusicBrainz
+    r"(?: [-\u2013] |:\s+|(?:(?<=written by)|(?<=composed by)|(?<=produced by)) )(?P<names>.+)",
+    re.I,
+)
+_COMPOSER = re.compile(r"(written|composed|music)[ -]by|\b(song)?writer|composer", re.I)
+_PART = re.compile(r"\(?(?:[ivxIVX]+|[a-h]|\d\d?)(?:[.)]\s|\t)")
+_MEDLEY = re.compile(r"\b(medley|suite|potpourri)\b", re.I)
+_BONUS = re.compile(r"\b(bonus|reissue|edition)\b", re.I)
+
+
+def parse_typed(text: str, artist: str, judge: Judge) -> list[Entry]:
+    """`artist` is the album's, if it is known."""
+    lines = [line for line in lines_of(text) if not _FURNITURE.match(line.text)]
+    all_by = " ".join(line.text for line in lines if _ALL_BY.match(line.text))
+    lines = _under_headings([line for line in lines if not _ALL_BY.match(line.text)])
+    lines = _gathered(_with_positions(with_first_lengths(lines, judge), judge), judge)
+    if not any(line.position for line in lines):
+        lines = _with_blank_positions(lines)
+    lines = list(_tracks(lines, judge))
+    lines = _with_parts_joined(with_titles(lines, artist, bool(all_by), judge), judge)
+    if composer := _ALL_COMPOSED_BY.search(all_by):
+        lines = [line._replace(composer=line.composer or composer[1]) for line in lines]
+    return entries_of(lines, judge)
+
+
+def _under_headings(lines: Sequence[Line]) -> list[Line]:
+    """Take out the headings of discs and sides, and tell each line below of them."""
+    headings = [_heading(line, after) for line, after in pairwise([*lines, Line("", "")])]
+    result = []
+    disc, side = None, ""
+    for line, heading, is_empty in zip(lines, headings, [*headings[1:], True], strict=False):
+        if "disc" in heading:
+            disc, side = _count(heading["disc"]), ""
+        if name := heading.get("side") or heading.get("letter"):
+            side = chr(ord("A") + _count(name) - 1) if _count(name) else name.upper()
+        if not heading or (name and is_empty and "rest" in heading):  # a single's "Side A: Title"
+            result.append(line._replace(text=heading.get("rest", line.text), disc=disc, side=side))
+    return result
+
+
+def _heading(line: Line, after: Line) -> dict[str, str]:
+    if re.fullmatch(r"[A-H]:?", line.text) and re.match(r"\d\d?(\.\D|\)|\t)", after.text):
+        return {"side": line.text[0]}
+    match = _HEADING.fullmatch(line.text)
+    found = {name: text for name, text in match.groupdict().items() if text} if match else {}
+    return {} if set(found) == {"rest"} else found
+
+
+def _count(word: str) -> int:
+    named = (words.index(word.lower()) + 1 for words in _COUNTS if word.lower() in words)
+    return int(word) if word.isdigit() else next(named, 0)
+
+
+def _with_positions(lines: Sequence[Line], judge: Judge) -> list[Line]:
+    own = [n for n, one in enumerate(lines) if not (is_length(one.text) or _CREDIT.match(one.text))]
+    result = list(lines)
+    splits = split_positions([lines[index].text for index in own], judge)
+    for index, (position, text) in zip(own, splits, strict=True):
+        result[index] = lines[index]._replace(position=position, text=text)
+    return result
+
+
+def _gathered(lines: Sequence[Line], judge: Judge) -> list[Line]:
+    """Give each line its length, and what the next lines say of it."""
+    is_numbered = any(line.position for line in lines)
+    has_length_lines = is_numbered or sum(is_length(line.text) for line in lines) > 1
+    has_credits = is_numbered or any(_CREDIT.match(line.text) for line in lines)
+    result: list[Line] = []
+    for line in with_last_lengths(with_first_lengths(lines, judge), judge):
+        last = result[-1] if result and not line.position else None
+        credit = _CREDIT.match(line.text)
+        if last and last.position and last.text[-1:] in ("", "\u2013") and not credit:
+            text = f"{last.text}\t{line.text}".strip()
+            result[-1] = last._replace(text=text, seconds=last.seconds or line.seconds)
+        elif last and has_length_lines and is_length(line.text):
+            # A stray line, such as the artist's name, may stand between a track and its length.
+            is_stray = is_numbered and not last.position and not last.raw.startswith("\t")
+            at = -2 if is_stray and result[-2:][0].position and not result[-2].seconds else -1
+            if not result[at].seconds:
+                result[at] = with_length(result[at], result[at].text, line.text)
+        elif last and (credit or (has_credits and _has_rare_role(line, last))):
+            names = [credit["names"]] if credit and _COMPOSER.search(credit["role"]) else []
+            composer = "; ".join(dict.fromkeys(filter(None, [last.composer, *names])))
+            result[-1] = last._replace(composer=composer, seconds=last.seconds or line.seconds)
+            if not is_numbered:
+                judge.remark("passed over", line.text)
+        else:
+            result.append(line)
+    return result
+
+
+def _has_rare_role(line: Line, last: Line) -> bool:
+    """Discogs puts a credit before the track's length. It indents a heading."""
+    is_heading = line.is_bracketed or line.raw.startswith("\t")
+    return " \u2013 " in line.text and not last.seconds and not is_heading
+
+
+def _with_blank_positions(lines: Sequence[Line]) -> list[Line]:
+    """Where nothing is numbered, every line is a track unless its form shows that it is none."""
+    quoted = [line for line in lines if line.text.startswith(('"', "\u201c"))]
+    are_quoted = len(quoted) > 1 and all(line.seconds for line in quoted)  # as on Wikipedia
+
+    def is_track(line: Line, below: Sequence[Line]) -> bool:
+        if are_quoted:
+            return bool(line.seconds) and not _PART.match(line.text)
+        if line.seconds or MOVEMENT.match(line.text) or _count_movements(below) < 2:
+            return True
+        return not (line.text.endswith(":") or below[0].text.startswith("I.") or below[0].seconds)
+
+    return [
+        line._replace(position=Position()) if is_track(line, lines[index + 1 : index + 3]) else line
+        for index, line in enumerate(lines)
+    ]
+
+
+def _count_movements(lines: Sequence[Line]) -> int:
+    return len(list(takewhile(lambda line: MOVEMENT.match(line.text.split("\t")[-1]), lines)))
+
+
+def _tracks(lines: Sequence[Line], judge: Judge) -> Iterator[Line]:
+    """A line with no position is a part of the track before, a work, a track, or a stray."""
+    numbered = [line for line in lines if line.position]
+    brackets_are_usual = any(line.is_bracketed for line in numbered)
+    work, movements_left, last, bonus = Line("", ""), 0, None, None
+    for index, line in enumerate(lines):
+        if line.position:
+            if movements_left > 0:
+                line = line._replace(work=work.text, composer=line.composer or work.composer)
+            yield line._replace(side="") if (line.disc, line.side) == bonus else line
+            movements_left, last = movements_left - 1, index
+            continue
+        below = list(takewhile(lambda one: one.position, lines[index + 1 :]))
+        first = below[0].position if below else None
+        is_total = line.is_bracketed and not brackets_are_usual
+        named, summed = _count_movements(below), _sums_to(line, lines[index + 1 :])
+        if last is not None and _is_part(lines[last:], index - last):
+            judge.remark("passed over", line.text)
+        elif first and first.part and not named and (is_total or _MEDLEY.search(line.text)):
+            yield line._replace(position=first._replace(part=""))
+        elif (named and (is_total or named > 1 or not line.seconds)) or (
+            summed and (is_total or summed < len(numbered))  # or it is the album's own length
+        ):
+            work, movements_left = line, summed or named
+            judge.remark("work", line.text)
+        elif line.seconds and not is_total and not summed:
+            old = lines[last].position if last is not None else None
+            is_in_gap = old and first and (first.number or 0) - (old.number or 0) == 2
+            if is_in_gap or not judge.doubt("unnumbered", line.text):
+                yield line
+        else:
+            judge.remark("passed over", line.text)
+            if last is not None and _BONUS.search(line.text):  # those of a CD are on no side
+                bonus = line.disc, line.side
+
+
+def _is_part(lines: Sequence[Line], index: int) -> bool:
+    """Whether that line is a part of the first, which is a track."""
+    unnumbered = list(takewhile(lambda one: not one.position, lines[1:]))
+    return bool(_PART.match(lines[index].text)) or index <= _sums_to(lines[0], unnumbered)
+
+
+def _sums_to(whole: Line, lines: Sequence[Line]) -> int:
+    """How many of the lines, two at least, last as long as `whole`. Each may be a second off."""
+    lengths = takewhile(bool, (line.seconds or 0 for line in lines))
+    errors = enumerate((abs(total - (whole.seconds or 0)) for total in accumulate(lengths)), 1)
+    return next((n for n, error in errors if whole.seconds and n > 1 and error <= n), 0)
+
+
+def _with_parts_joined(lines: Sequence[Line], judge: Judge) -> list[Line]:
+    """The parts of a track, such as B2a and B2b, run into each other and so make one."""
+    runs: list[list[Line]] = []
+    for line in lines:
+        new, old = line.position, runs[-1][-1].position if runs else None
+        if new and old and new.part and new.track == old.track:
+            runs[-1].append(line)
+        else:
+            runs.append([line])
+    return [_one_track(run, judge) if len(run) > 1 else run[0] for run in runs]
+
+
+def _one_track(run: Sequence[Line], judge: Judge) -> Line:
+    parts = [line for line in run if line.position and line.position.part]
+    lengths = [part.seconds or 0 for part in parts]
+    track = run[0]._replace(
+        text=" / ".join(part.text for part in parts),
+        artist=" / ".join(dict.fromkeys(line.artist for line in run if line.artist)),
+        composer="; ".join(dict.fromkeys(line.composer for line in run if line.composer)),
+        seconds=sum(lengths) if all(lengths) else None,
+    )
+    judge.remark("joined", track.text)
+    if len(parts) < len(run):  # the whole has a line of its own
+        return track._replace(work=run[0].text, seconds=run[0].seconds or track.seconds)
+    return track
