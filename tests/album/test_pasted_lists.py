@@ -54,6 +54,12 @@ DISCOGS = {
         "A|One¶F|Six¶B|Two¶E|Five¶C|Three¶D|Four",
         "A One; B Two; C Three; D Four; E Five; F Six",
     ),
+    "a rare role above a movement": ("A1|Ferry|0:30¶Oud ~ Al¶A2|Adagio", "A1 Ferry 30; A2 Adagio"),
+    "a work by an artist": (
+        "|Bach~|Trio|1:05¶A1|Up|0:30¶A2|On|0:35¶|Scenes|9:00¶B1|Al~ In¶B2|Jo~ At",
+        "A1 Trio: Up <Bach> 30; A2 Trio: On <Bach> 35; B1 In <Al>; B2 At <Jo>",
+    ),
+    "more parts": ("A1-1|U¶A1-2|D¶A2 a|I¶A2 b|O¶Ba|X¶Bb|Y", "A1 U / D; A2 I / O; B X / Y"),
     "parts of a side": ("A.a|Up¶A.b|Down¶B|(I Wish) Bus", "A Up / Down; B (I Wish) Bus"),
     "other letters": ("X1|Ferry¶X2|Roof¶Y|Bus", "X1 Ferry; X2 Roof; Y Bus"),
     "a count that runs on": (
@@ -104,6 +110,7 @@ WIKIPEDIA = {
         '"Ferry" ~ 0:30¶Recorded live¶"Suite" ~ 9:00¶I. "Up" ~ 4:00¶II. "Down"¶"Bus" ~ 0:32',
         "Ferry 30; Suite 540; Bus 32",
     ),
+    "lost tabs": ('1. "Ferry" Doe 0:30¶2. "Roof" (live) Roe 0:35', "Ferry 30; Roof (live) 35"),
     "spaces for tabs": (
         'No.  Title    Length¶1.   "Ferry"  0:30¶2.   "Roof"   0:35',
         "Ferry 30; Roof 35",
@@ -128,6 +135,7 @@ TYPED = {
         "A1|Ferry|3:00¶A2||2:00¶B|Bus|1:00",
         "A1 Ferry 180; A2 120; B Bus 60",
     ),
+    "letters over titles": ("A¶Ferry¶Roof¶B¶Bus", "A1 Ferry; A2 Roof; B1 Bus"),
     "a double A": ("A A Day Out¶AA Bus", "A A Day Out; AA Bus"),
     "a letter among numbers": ("A1 Ferry¶A2 Roof¶B Bus", "A1 Ferry; A2 Roof; B Bus"),
     "letters as headings": ("A¶1. Ferry¶2. Roof¶B¶1. Bus", "A1 Ferry; A2 Roof; B1 Bus"),

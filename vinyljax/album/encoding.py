@@ -64,8 +64,9 @@ def write_lossy(
     try:
         with av.open(f"file:{path}", "w", format=kind.muxer, options=options) as container:
             stream: Any = container.add_stream(kind.codec, rate, layout=layout)
-            stream.bit_rate = kind.bit_rate * channels * min(rate, 44100) // 44100
-            stream.format = "flt" if kind.codec == "libopus" else "fltp"
+            codec = stream.codec_context
+            codec.bit_rate = kind.bit_rate * channels * min(rate, 44100) // 44100
+            codec.format = "flt" if kind.codec == "libopus" else "fltp"
 
             def write(frame: av.AudioFrame | None) -> None:
                 packets = stream.encode(frame)

@@ -125,15 +125,16 @@ def with_last_lengths(lines: Sequence[Line], judge: Judge) -> list[Line]:
     dotted = [index for index in loose if re.search(r" \d+\.\d+$", lines[index].text)]
     if 2 * len(dotted) <= max(tracks, 2):
         loose = {index: line for index, line in loose.items() if index not in dotted}
-    has_length_lines = any(is_length(line.text) and not line.position for line in lines)
+    length_lines = sum(is_length(line.text) and not line.position for line in lines)
     timed = [line for line in result if line.seconds]
     untitled = [n for n, one in enumerate(result) if one.position and is_length(one.text)]
     untitled = [index for index in untitled if not result[index].seconds]
-    if 2 * (len(timed) + len(untitled)) > tracks and tracks > 1 and not has_length_lines:
+    if 2 * (len(timed) + len(untitled)) > tracks and tracks > 1 and not length_lines:
         for index in untitled:  # and not a title such as 5:15
             result[index] = with_length(result[index], "", result[index].text)
     in_table = any("\t" in line.raw for line in timed)
-    is_usual = 2 * (len(loose) + len(timed) * (not in_table)) > tracks
+    others = 0 if in_table else len(timed) + length_lines
+    is_usual = 2 * (len(loose) + others) > tracks
     for index, line in loose.items():
         if is_usual or (len(loose) > 1 and not judge.doubt("time", lines[index].text)):
             result[index] = line

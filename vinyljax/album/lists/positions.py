@@ -14,7 +14,8 @@ DASH = r"\-\u2010-\u2015\u2212"
 _SIDE = r"(?:LP-?)?(?P<side>(?P<letter>[A-Z])(?P=letter)?)"
 _NUMBER = rf"(?:track ?|CD-|[#(\[])?(?:{_SIDE}[-. \t]?)?(?P<number>\d{{1,3}})"
 _PART = (
-    r"(?:\.(?=\d)|[.-]?(?=(?-i:[a-z])|[a-z]+\t)|(?=[a-h])| ?\((?=(?-i:[a-z]+)\)))"
+    r"(?:\.(?=\d)|[.-]?(?=(?-i:[a-z])|[a-z]+\t)|(?=[a-h])| ?\((?=(?-i:[a-z]+)\))"
+    r"|(?(side)(?:-| (?=(?-i:[a-h])))(?=\w\t)|(?!)))"
     r"(?P<part>\d\d?|[ivx]+|[a-z])"
 )
 _MARK = (
@@ -26,7 +27,7 @@ _FORMS = [
     re.compile(form + _MARK, re.I)
     for form in (
         _NUMBER + _PART,
-        rf"(?-i:{_SIDE}\.(?P<part>[ivx]+|[a-z]))",
+        rf"(?-i:{_SIDE}(?:\.|(?<=[A-H])(?=[a-d]\t))(?P<part>[ivx]+|[a-z]))",
         rf"(?:CD|LP)?(?P<disc>\d)-(?:{_SIDE})?(?P<number>\d\d?)",
         _NUMBER,
         rf"(?-i:(?![IV]){_SIDE})(?![.{DASH}]\w)",

@@ -7,7 +7,7 @@ from vinyljax.album.lists.lines import Line
 from vinyljax.album.lists.positions import DASH
 from vinyljax.album.lists.reading import Judge
 
-__all__ = ["MOVEMENT", "includes", "is_various", "plain_name", "with_titles"]
+__all__ = ["MOVEMENT", "includes", "is_various", "with_discogs_artist", "with_titles"]
 
 MOVEMENT = re.compile(
     r"(?-i:[IVX]+)\s*[.:)]|\d\. |(\d\w*\.?|first|second|third|fourth) (mov|mvt|satz)|(no|nr)\. ?\d"
@@ -25,11 +25,14 @@ _VERSION = (
 _PARTING = re.compile(rf"\s+[{DASH}]+\s+|\s*[\u2013\u2014]\s+")
 _SETTLED = re.compile(rf"{_PARTING.pattern}|\d:\d\d")  # by putting a title in quotation marks
 _VERSION_TAIL = re.compile(rf"\s[{DASH}]\s[^{DASH}]*{_VERSION}$", re.I)
-_DISCOGS_ARTIST = re.compile(r"(?:\u2013 ?([^\t]+)|([^\t]+?) ?\u2013)\t([^\t]+).*")
+_DISCOGS_ARTIST = re.compile(
+    r"(?:\u2013 ?([^\t]+)\t|([^\t]+?)(?: ?\u2013\t|(?<=\S)\u2013 ))([^\t]+).*"
+)
 _TIGHT_DASH = re.compile(r"(?<=\S)\u2013(?=\S)")  # Discogs's, where a paste has lost the tabs
 _ARTIST_MARKS = re.compile(r"(?<=[^\s*])\*(?=[\s,]|$)| \(\d{1,3}\)")
 _QUOTED = re.compile(r'["\u201c](.+?)["\u201d]((?:\s*[(\[].*[)\]])?)')
 _BETWEEN_QUOTED = re.compile(r'["\u201d]\s*/\s*["\u201c]')
+_LOST_TAB = re.compile(r'^("[^"]+"(?: \([^)]*\))?) (?=\w[^"]*$)')  # before Wikipedia's writers
 _NAMES = re.compile(r"(.*?)\s*\(([A-Z][^()]*)\)")
 # How MusicBrainz, which puts the title first, shows a track in a table and as text.
 _RATED_ROW = re.compile(r".*\t[\d.]*\t[\d?]+:[\d?]+\s*")
@@ -46,7 +49,7 @@ def includes(name: str, artist: str) -> bool:
     return bool(_letters(artist)) and _letters(artist) in map(_letters, [name, *members])
 
 
-def plain_name(name: str) -> str:
+def _plain_name(name: str) -> str:
     """Less the `*` and `(2)` with which Discogs tells spellings and namesakes apart."""
     return " ".join(_ARTIST_MARKS.sub("", name).split())
 
@@ -55,7 +58,10 @@ def with_titles(lines: Sequence[Line], artist: str, has_writers: bool, judge: Ju
     """`artist` is the album's, if known. `has_writers` if the list says that it notes some."""
     if is_various(artist) and all(_TIGHT_DASH.search(line.text) for line in lines):
         lines = [one._replace(text=_TIGHT_DASH.sub("\u2013\t", one.text, 1)) for one in lines]
-    lines = _parted([_from_discogs(line) for line in lines], artist, judge)
+        lines = list(map(with_discogs_artist, lines))
+    if 2 * sum(bool(_QUOTED.match(line.text)) for line in lines) > len(lines):
+        lines = [one._replace(text=_LOST_TAB.sub("\\1\t", one.text)) for one in lines]
+    lines = _parted(lines, artist, judge)
     quoted = [_QUOTED.fullmatch(line.text) for line in lines]
     is_usual = 2 * sum(map(bool, quoted)) > len(lines)
     notes = [_writers(one[2]) if one else None for one in quoted]
@@ -68,13 +74,15 @@ def with_titles(lines: Sequence[Line], artist: str, has_writers: bool, judge: Ju
             if note and "\t" not in line.raw and (has_writers or re.search("[,/]", note[2])):
                 rest, line = note[1], line._replace(composer=note[2])
             line = line._replace(text=_BETWEEN_QUOTED.sub(" / ", match[1]) + rest)
-        text, composer = " ".join(line.text.split()), plain_name(line.composer)
-        result.append(line._replace(text=text, artist=plain_name(line.artist), composer=composer))
+        elif is_usual and line.text.count('"') == 1:  # its parts follow on lines of their own
+            line = line._replace(text=line.text.removeprefix('"'))
+        text, composer = " ".join(line.text.split()), _plain_name(line.composer)
+        result.append(line._replace(text=text, artist=_plain_name(line.artist), composer=composer))
     return result
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"^the\b|\W", "", plain_name(name).casefold())
+    return re.sub(r"^the\b|\W", "", _plain_name(name).casefold())
 
 
 def _writers(note: str) -> re.Match[str] | None:
@@ -83,7 +91,8 @@ def _writers(note: str) -> re.Match[str] | None:
     return None if match and re.search(rf"(?i){_VERSION}|^(feat|with|from)", match[2]) else match
 
 
-def _from_discogs(line: Line) -> Line:
+def with_discogs_artist(line: Line) -> Line:
+    """Discogs joins an en dash to the artist's name."""
     if match := _DISCOGS_ARTIST.fullmatch(line.text):
         return line._replace(artist=match[1] or match[2], text=match[3], is_titled=True)
     return line
@@ -106,7 +115,7 @@ def _parted(lines: Sequence[Line], artist: str, judge: Judge) -> list[Line]:
     open_lines = [line for line in lines if not line.is_titled]
     cores = [_VERSION_TAIL.sub("", line.text) for line in open_lines]
     is_everywhere = 3 * sum(len(_halves(core)) == 2 for core in cores) > 2 * len(lines)
-    is_everywhere |= is_various(artist) and len(open_lines) == len(lines)
+    is_everywhere |= is_various(artist)
     column = _artist_column(open_lines, cores, artist, judge) if is_everywhere else None
     result = []
     for line in lines:

@@ -10,7 +10,7 @@ A title or a length may also have a line to itself. `lines.py`, `positions.py` a
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise, takewhile
+from itertools import accumulate, takewhile
 
 from vinyljax.album.lists.lines import (
     Line,
@@ -23,7 +23,7 @@ from vinyljax.album.lists.lines import (
 from vinyljax.album.lists.order import entries_of
 from vinyljax.album.lists.positions import DASH, Position, split_positions
 from vinyljax.album.lists.reading import Judge
-from vinyljax.album.lists.titles import MOVEMENT, with_titles
+from vinyljax.album.lists.titles import MOVEMENT, with_discogs_artist, with_titles
 from vinyljax.album.tracks import Entry
 
 __all__ = ["parse_typed"]
@@ -70,7 +70,7 @@ def parse_typed(text: str, artist: str, judge: Judge) -> list[Entry]:
     lines = _gathered(_with_positions(with_first_lengths(lines, judge), judge), judge)
     if not any(line.position for line in lines):
         lines = _with_blank_positions(lines)
-    lines = list(_tracks(lines, judge))
+    lines = list(_tracks([with_discogs_artist(line) for line in lines], judge))
     lines = _with_parts_joined(with_titles(lines, artist, bool(all_by), judge), judge)
     if composer := _ALL_COMPOSED_BY.search(all_by):
         lines = [line._replace(composer=line.composer or composer[1]) for line in lines]
@@ -79,7 +79,15 @@ def parse_typed(text: str, artist: str, judge: Judge) -> list[Entry]:
 
 def _under_headings(lines: Sequence[Line]) -> list[Line]:
     """Take out the headings of discs and sides, and tell each line below of them."""
-    headings = [_heading(line, after) for line, after in pairwise([*lines, Line("", "")])]
+    headings = [_heading(line.text) for line in lines]
+    letters = [n for n, line in enumerate(lines) if re.fullmatch("[A-H]:?", line.text)]
+    titles = [one for one in lines if not (is_length(one.text) or _CREDIT.match(one.text))]
+    is_only_kind = not any(re.match(r"[A-H]\d", line.text) for line in lines)
+    if (
+        len(letters) > 1 and is_only_kind and len(titles) > 2 * len(letters)
+    ):  # or they are positions
+        for index in letters:
+            headings[index] = {"side": lines[index].text[0]}
     result = []
     disc, side = None, ""
     for line, heading, is_empty in zip(lines, headings, [*headings[1:], True], strict=False):
@@ -92,10 +100,8 @@ def _under_headings(lines: Sequence[Line]) -> list[Line]:
     return result
 
 
-def _heading(line: Line, after: Line) -> dict[str, str]:
-    if re.fullmatch(r"[A-H]:?", line.text) and re.match(r"\d\d?(\.\D|\)|\t)", after.text):
-        return {"side": line.text[0]}
-    match = _HEADING.fullmatch(line.text)
+def _heading(text: str) -> dict[str, str]:
+    match = _HEADING.fullmatch(text)
     found = {name: text for name, text in match.groupdict().items() if text} if match else {}
     return {} if set(found) == {"rest"} else found
 
@@ -136,7 +142,7 @@ def _gathered(lines: Sequence[Line], judge: Judge) -> list[Line]:
             names = [credit["names"]] if credit and _COMPOSER.search(credit["role"]) else []
             composer = "; ".join(dict.fromkeys(filter(None, [last.composer, *names])))
             result[-1] = last._replace(composer=composer, seconds=last.seconds or line.seconds)
-            if not is_numbered:
+            if not (is_numbered and credit):
                 judge.remark("passed over", line.text)
         else:
             result.append(line)
@@ -144,9 +150,10 @@ def _gathered(lines: Sequence[Line], judge: Judge) -> list[Line]:
 
 
 def _has_rare_role(line: Line, last: Line) -> bool:
-    """Discogs puts a credit before the track's length. It indents a heading."""
+    """Discogs has a role for every instrument. It indents a heading, but not a credit."""
     is_heading = line.is_bracketed or line.raw.startswith("\t")
-    return " \u2013 " in line.text and not last.seconds and not is_heading
+    has_dash = " \u2013 " in line.text or (" - " in line.text and bool(last.position))
+    return has_dash and not (last.seconds and line.seconds) and not is_heading
 
 
 def _with_blank_positions(lines: Sequence[Line]) -> list[Line]:
@@ -179,13 +186,16 @@ def _tracks(lines: Sequence[Line], judge: Judge) -> Iterator[Line]:
     for index, line in enumerate(lines):
         if line.position:
             if movements_left > 0:
-                line = line._replace(work=work.text, composer=line.composer or work.composer)
+                artist, composer = line.artist or work.artist, line.composer or work.composer
+                line = line._replace(work=work.text, artist=artist, composer=composer)
             yield line._replace(side="") if (line.disc, line.side) == bonus else line
             movements_left, last = movements_left - 1, index
             continue
         below = list(takewhile(lambda one: one.position, lines[index + 1 :]))
         first = below[0].position if below else None
+        is_index = line.raw.startswith("\t") and len(below) > 1  # Discogs gives it no position
         is_total = line.is_bracketed and not brackets_are_usual
+        is_total |= is_index and (line.seconds or 0) > (below[0].seconds or 0)
         named, summed = _count_movements(below), _sums_to(line, lines[index + 1 :])
         if last is not None and _is_part(lines[last:], index - last):
             judge.remark("passed over", line.text)
