@@ -164,7 +164,7 @@ def test_only_keep_and_strength_have_the_last_word():
     spans = [(20_000, 20_020), (60_000, 60_020)]
     audio = noisy(MUSIC, spans, 0.2)
     segments = (Segment(0, 1, "sparse", 1), Segment(1, 2, "dense", 1))
-    damage = replace(map_of(audio, "sparse", spans), segments=segments)
+    damage = replace(map_of(audio, "sparse", spans, [Kind.CLICK, Kind.CRACKLE]), segments=segments)
 
     def removed(damage=damage, **options):
         return [

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Int
 
-from vinyljax.damage import Source
+from vinyljax.damage import Source, is_drawn
 from vinyljax.regimes import LONGEST_POP, SAMPLE_RATE, Kind, Regime, frame_at, kind_by_length
 
 __all__ = [
@@ -77,5 +77,7 @@ def in_file_samples(events: np.ndarray, source: Source) -> np.ndarray:
     if source.sample_rate < SAMPLE_RATE:
         moved = join_touching(moved)
     moved["confidence"], moved["tone"] = moved["confidence"].round(3), moved["tone"].round()
+    # An event that is certain and has no size would pass for one that a person drew.
+    moved["confidence"][is_drawn(moved)] = 0.999
     moved["size"] = _three_digits(moved["size"])
     return moved[np.lexsort((moved["channel"], moved["start"]))]

@@ -1,7 +1,7 @@
 """The regime routes the repair: it says where the network's estimate is taken out.
 
 Clean: nowhere. Sparse and burst: inside the events. Dense and mixed: throughout, since most crackle
-is too faint to list.
+is too faint to list. What a person has marked is then rebuilt from the music around.
 """
 
 from collections import deque
@@ -13,7 +13,7 @@ import numpy as np
 import soxr
 from jaxtyping import Float
 
-from vinyljax.damage import DamageMap, is_on
+from vinyljax.damage import DamageMap, Source, is_drawn, is_on
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_STRENGTH
 from vinyljax.models.folder import DEFAULT_MODEL
@@ -22,12 +22,13 @@ from vinyljax.pipeline.kept import Kept
 from vinyljax.pipeline.loading import Model, load_model, network_of
 from vinyljax.pipeline.mono_crackle import with_mono_crackle
 from vinyljax.pipeline.plan import Plan, plan_repair
+from vinyljax.record.model import RecordModel
 from vinyljax.regimes import SAMPLE_RATE, Kind
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
 from vinyljax.spans import Spans, event_spans, join_spans, span_mask
 
-__all__ = ["repair_blocks"]
+__all__ = ["repair_blocks", "routed_estimates"]
 
 Audio = Float[np.ndarray, "samples channels"]
 
@@ -111,6 +112,22 @@ def _routed(
     return original, correction
 
 
+def routed_estimates(
+    blocks: Iterable[Audio],
+    source: Source,
+    plan: Plan,
+    network: RecordModel,
+    strength: float = 1.0,
+    kept: Kept | None = None,
+    first: int = 0,
+) -> Iterator[tuple[Audio, Audio]]:
+    """The network's part of `repair_blocks`."""
+    sound, analysed = _twice(np.asarray(block, np.float64) for block in blocks)
+    estimates = estimates_of(analysed, source, plan, network, strength, kept, first)
+    both = zip(*(windows(x, _CORE, _MARGIN) for x in (sound, estimates)), strict=False)
+    return map_ahead(partial(_routed, plan, source.sample_rate, strength), both)
+
+
 def repair_blocks(
     blocks: Iterable[Audio],
     damage: DamageMap,
@@ -134,10 +151,11 @@ def repair_blocks(
     if own_repair := load_model(model).own_repair:
         pairs = own_repair(blocks, plan, rate, strength)
     else:
-        sound, analysed = _twice(np.asarray(block, np.float64) for block in blocks)
-        estimates = estimates_of(
-            analysed, damage.source, plan, network_of(model), strength, kept, first
-        )
-        both = zip(*(windows(x, _CORE, _MARGIN) for x in (sound, estimates)), strict=False)
-        pairs = map_ahead(partial(_routed, plan, rate, strength), both)
+        network = network_of(model)
+        pairs = routed_estimates(blocks, damage.source, plan, network, strength, kept, first)
+        drawn = plan.events[is_drawn(plan.events) & (plan.events["kind"] != Kind.CRACKLE)]
+        if len(drawn):
+            from vinyljax.pipeline.rebuild import with_marks_rebuilt  # it too needs SciPy's filters
+
+            pairs = with_marks_rebuilt(pairs, drawn, plan.protected, rate)
     return with_mono_crackle(pairs, damage, plan.protected, strength)

@@ -1,0 +1,94 @@
+"""`python -m eval.marks`: how far a flaw falls when a person marks it."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import soxr
+import typer
+
+from eval.support.marked_sets import CASES, Marked, drawn_map, marked
+from eval.support.options import ResultFile, publish
+from eval.support.transfer_sets import MUSIC_RMS, read_folder
+from train.console.command import progress_bars, run
+from vinyljax.degradation.levels import rms
+from vinyljax.models.folder import DEFAULT_MODEL
+from vinyljax.pipeline.loading import network_of
+from vinyljax.pipeline.plan import plan_repair
+from vinyljax.pipeline.repair import repair_blocks, routed_estimates
+from vinyljax.regimes import SAMPLE_RATE
+from vinyljax.runtime.blas import one_blas_thread
+from vinyljax.scoring.restoration import snr_gain
+
+_SECONDS = 7.5
+
+
+def _middle(music: np.ndarray, rate: int) -> np.ndarray:
+    samples = round(_SECONDS * SAMPLE_RATE)
+    piece = music[max(0, (len(music) - samples) // 2) :][:samples]
+    return soxr.resample(piece * MUSIC_RMS / rms(piece), SAMPLE_RATE, rate)
+
+
+def _gains(piece: Marked, pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[float]:
+    """For each mark, in dB. Where it holds no flaw, the music over the change, or infinity."""
+    repaired = np.concatenate([original - correction for original, correction in pairs])
+    gains = []
+    for start, end in piece.marks:
+        clean, damaged, result = (x[start:end] for x in (piece.clean, piece.damaged, repaired))
+        if np.any(damaged != clean):
+            gains.append(snr_gain(clean, damaged, result))
+        else:
+            gains.append(snr_gain(clean, 0 * clean, result) if np.any(result != clean) else np.inf)
+    return gains
+
+
+def _tables(names: list[str], ours: np.ndarray, network: np.ndarray) -> tuple[dict, dict]:
+    """The gains have a row for each piece, and a column for each case. The last has no flaw."""
+    *flaws, nothing = CASES
+    rows = {
+        case: {
+            "gain": round(gains.mean(), 1),
+            "median": round(np.median(gains), 1),
+            "the network alone": round(alone.mean(), 1),
+            "worst": round(gains.min(), 1),
+            "worst piece": names[gains.argmin()],
+            "pieces 1 dB under the network alone": int(np.sum(gains < alone - 1)),
+        }
+        for case, gains, alone in zip(flaws, ours.T, network.T, strict=False)
+    }
+    unchanged = {
+        "pieces unchanged": f"{np.isinf(ours[:, -1]).sum()} of {len(ours)}",
+        "largest change against the music": round(-ours[:, -1].min(), 1),
+        "its piece": names[ours[:, -1].argmin()],
+    }
+    return rows, {nothing: unchanged}
+
+
+def main(
+    music: Annotated[Path, typer.Argument(help="Clean music.", exists=True, file_okay=False)],
+    rate: Annotated[list[int] | None, typer.Option(help="In hertz. Repeatable.")] = None,
+    seed: int = 0,
+    output: ResultFile = Path("runs/marks.json"),
+) -> None:
+    """Put each flaw of `eval/support/marked_sets.py` on each piece, mark it, and repair it."""
+    pieces, network = read_folder(music), network_of(DEFAULT_MODEL)
+    tables: dict[str, Any] = {}
+    with progress_bars() as progress, one_blas_thread():
+        for hertz in rate or [SAMPLE_RATE]:
+            ours, alone = [], []
+            for number, whole in enumerate(progress.track(list(pieces.values()))):
+                rng = np.random.default_rng([seed, hertz, number])
+                piece = marked(_middle(whole, hertz), hertz, rng)
+                damage, blocks = drawn_map(piece.marks, len(piece.clean), hertz), [piece.damaged]
+                ours.append(_gains(piece, repair_blocks(blocks, damage)))
+                pairs = routed_estimates(blocks, damage.source, plan_repair(damage), network)
+                alone.append(_gains(piece, pairs))
+            tables[f"flaws at {hertz} Hz, in dB"], tables[f"no flaw at {hertz} Hz"] = _tables(
+                list(pieces), np.array(ours), np.array(alone)
+            )
+    publish(tables, output)
+
+
+if __name__ == "__main__":
+    run(main)
