@@ -113,6 +113,8 @@ def test_crackle_goes_and_the_treble_stays(rate):
     assert between.mean() > 0.7
     before, after = (np.diff(x, prepend=0)[between].var() for x in (clean, result))
     assert after == approx(before, rel=0.05)
+    treble = np.diff(clean, prepend=0)[between], np.diff(result - audio, prepend=0)[between]
+    assert np.sum(treble[1] ** 2) < 0.01 * np.sum(treble[0] ** 2)
 
 
 def test_the_regime_says_where_the_estimate_is_taken_out():

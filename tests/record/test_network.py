@@ -76,8 +76,8 @@ def test_silence_has_no_damage():
     ("wear", "least"),
     [
         (Wear(6, click_levels=(0, 18), pop_rate=1), 10),
-        (Wear(crackle_rate=400, crackle_level=-10), 4),
-        (Wear(crackle_rate=100, crackle_level=-34), 0.5),
+        (Wear(crackle_rate=400, crackle_level=-10), 6),
+        (Wear(crackle_rate=100, crackle_level=-34), 1),
     ],
     ids=["clicks and pops", "crackle", "a good copy"],
 )
