@@ -39,6 +39,7 @@ _CORRELATIONS = np.stack(
 ).astype(np.float32)
 _FIRST_SIZES = np.array([2, 0.7, 0.7, 0.03], np.float32)[:, None, None]
 _MOST_COHERENCE = 0.995
+_LEAST_VARIANCE = 1e-8  # a fainter flaw is skipped: its solution lies 140 dB under the sound
 _QUIETEST = 1e-5  # of the flaw's variance: under quieter music, float32 cannot solve the system
 
 
@@ -160,14 +161,20 @@ def solve_largest_flaws(sound: Sound, damage: Sound, named: Steps, output: Outpu
     sound, damage, spreads = (x.repeat(2 // walls, axis=-2) for x in (sound, damage, spreads))
     steps, counts = _largest_flaws(spreads)
 
-    def one_flaw(step: Int[Array, ""]) -> Float[Array, "2 unknowns"]:
-        return _posterior_mean(
+    def near(step: Int[Array, ""]) -> tuple[Array, Array, Array]:
+        return (
             _around(sound - damage, step, STEPS_IN_BLOCK, 2 * STEPS_IN_BLOCK, STEP),
             _around(spreads, step, _BEFORE, _STEPS, STEP // MARK),
             _around(jax.lax.stop_gradient(damage), step, _BEFORE, _STEPS, STEP),
         )
 
-    waves = (jax.vmap(one_flaw)(steps) * counts[:, None, None]) @ _upsampling()
+    def one_flaw(parts: tuple[Array, Array, Array]) -> Float[Array, "2 unknowns"]:
+        matters = (parts[1] ** 2).sum(axis=0).max() > _LEAST_VARIANCE
+        nothing = jnp.zeros((2, _UNKNOWNS), sound.dtype)
+        return jax.lax.cond(matters, _posterior_mean, lambda *_: nothing, *parts)
+
+    means = jax.lax.map(one_flaw, jax.vmap(near)(steps))
+    waves = (means * counts[:, None, None]) @ _upsampling()
     rows = steps[:, None] + np.arange(-_BEFORE - _RINGING, _STEPS - _BEFORE + _RINGING)
     added = jnp.zeros((2, sound.shape[1] // STEP, STEP))
     waves = waves.reshape(len(steps), 2, -1, STEP).swapaxes(0, 1)
