@@ -3,8 +3,12 @@ import numpy as np
 import pytest
 
 import vinyljax
+from vinyljax.decoding.penalties import frame_costs, transition_costs
+from vinyljax.decoding.viterbi import viterbi
 from vinyljax.degradation.music import demo_music
-from vinyljax.degradation.wear import Wear, apply_wear
+from vinyljax.degradation.wear import Wear, apply_wear, apply_wear_to_channels
+from vinyljax.record.rules import EventRules
+from vinyljax.regimes import SENSITIVITIES, Regime
 from vinyljax.scoring.bulk import evaluate_audio
 from vinyljax.scoring.maps import frame_labels
 
@@ -40,7 +44,7 @@ def test_a_batch_agrees_with_detect_and_the_posterior_has_gradients(name, monkey
     assert (found.posterior.shape, found.evidence.shape) == ((2, 171, 5), (2, 171, 3))
     for audio, regimes in zip(BATCH, found.regimes, strict=True):
         expected = frame_labels(vinyljax.detect(audio, 44100, model=model), len(regimes))
-        assert expected.any() and np.mean(regimes == expected) >= 0.97
+        assert expected.any() and np.mean(regimes == expected) >= (1 if name == "record" else 0.97)
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((slopes, in_audio)))
     first_stage = slopes.weights["stem_kernel"] if name == "record" else slopes.sparse_expert.params
     assert all(leaf.any() for leaf in jax.tree.leaves(first_stage))
@@ -56,6 +60,26 @@ def test_the_gradients_are_finite_on_silence(name):
     batch[1, 40_000:] = BATCH[1, 40_000:]
     slopes, _ = slopes_of(vinyljax.load_model(name), batch)
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(slopes))
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.slow
+def test_classify_names_every_frame_as_detect_does(channels):
+    """Across a window's border. With so few and so long events, they overrule the decoder."""
+    strict = dict.fromkeys(SENSITIVITIES, 0.98)
+    model = vinyljax.load_model().replace(thresholds=strict, rules=EventRules(flaw_room=(9, 2000)))
+    overruled = set()
+    music = np.column_stack([demo_music(5, seed) for seed in range(channels)])
+    for seed, wear in enumerate((*WEARS, Wear(6, click_levels=(-30, -10)))):
+        walls = apply_wear_to_channels(music, wear, np.random.default_rng(seed))
+        audio = np.column_stack([wall.corrupted for wall in walls])
+        found = vinyljax.classify(model, audio)
+        expected = frame_labels(vinyljax.detect(audio, 44100, model=model), len(found.regimes))
+        np.testing.assert_array_equal(found.regimes, expected)
+        penalties = model.backend.penalties
+        decoded = viterbi(frame_costs(penalties, found.posterior), transition_costs(penalties))
+        overruled |= set(expected[np.asarray(decoded) != expected].tolist())
+    assert Regime.CLEAN in overruled and Regime.BURST in overruled
 
 
 def test_what_is_no_pure_function_says_so():

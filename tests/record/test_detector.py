@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import soxr
@@ -6,7 +8,10 @@ import vinyljax
 from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.io.audio.reader import read_audio
+from vinyljax.models.folder import MANIFEST
 from vinyljax.pipeline.detect import detect_blocks
+from vinyljax.pipeline.loading import save_model
+from vinyljax.record.rules import EventRules
 from vinyljax.record.window import CORE
 
 RATE = 44100
@@ -50,6 +55,22 @@ def test_rate_and_level_do_not_move_a_click(rate, gain):
     starts = [50_000, 120_000, 230_000]
     audio = soxr.resample(with_clicks(*starts), RATE, rate) * gain
     assert_found(vinyljax.detect(audio, rate), starts, within=0.001)
+
+
+def test_a_folder_stores_the_rules_that_shape_its_events(tmp_path):
+    model, audio = vinyljax.load_model(), with_clicks(90_000)[:120_000]
+    save_model(model.replace(rules=EventRules(flaw_room=(110, 12))), tmp_path)
+    usual, roomy = (vinyljax.detect(audio, RATE, model=x).events.table for x in (model, tmp_path))
+    assert (usual["start"] - roomy["start"]).tolist() == [100]
+
+    manifest = json.loads((tmp_path / MANIFEST).read_text())
+    manifest["arguments"]["events"]["edge"] = 2.0
+    (tmp_path / MANIFEST).write_text(json.dumps(manifest))
+    with pytest.raises(vinyljax.InputError, match=r"events.* at most 1"):
+        vinyljax.load_model(tmp_path)
+    del manifest["arguments"]["events"]  # as the first folders of version 3 have it
+    (tmp_path / MANIFEST).write_text(json.dumps(manifest))
+    assert vinyljax.load_model(tmp_path).rules == model.rules
 
 
 def test_an_event_has_its_channel_and_its_segment_has_the_evidence():

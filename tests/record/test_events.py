@@ -5,6 +5,7 @@ from vinyljax.record.bands import STEP
 from vinyljax.record.estimate import Estimate
 from vinyljax.record.events import list_events
 from vinyljax.record.network import MARK
+from vinyljax.record.rules import EventRules
 
 SAMPLES, AT = 4096, 2000
 MUSIC = np.float32((-1) ** np.arange(SAMPLES))[None]
@@ -18,6 +19,7 @@ def test_an_event_s_odds_are_its_mark_s_times_its_prominence(mark, peak, expecte
     damage, marks = np.zeros_like(MUSIC), np.zeros((1, SAMPLES // MARK), "f")
     damage[0, AT], marks[0, AT // MARK] = peak, mark
     nothing = np.zeros((1, SAMPLES // STEP), "f")
-    events = list_events(MUSIC + damage, Estimate(damage, marks, nothing, nothing, {}), 0.45)
+    estimate = Estimate(damage, marks, nothing, nothing, {})
+    events = list_events(MUSIC + damage, estimate, 0.45, EventRules())
     assert events["confidence"].tolist() == pytest.approx(expected, rel=1e-4)
     assert all(event["start"] <= AT < event["end"] for event in events)

@@ -23,10 +23,12 @@ from vinyljax.runtime.trace_cache import disk_cached_jit
 __all__ = [
     "Estimate",
     "Pass",
+    "estimate_channels",
     "estimate_excerpt",
     "estimate_pair",
     "joined",
     "one_pass",
+    "pairs_of",
 ]
 
 Sound = Float[Array, "walls samples"]
@@ -86,24 +88,32 @@ def estimate_pair(
     return Estimate(damage * unit, marks, thumps, shares[Kind.CRACKLE], frames)
 
 
-def joined(pairs: Sequence[Estimate], channels: int, arrays: ModuleType) -> Estimate:
+def pairs_of(channels: int) -> list[slice]:
+    """The channels that go through the network together. A last, lone one goes by itself."""
+    return [slice(first, first + 2) for first in range(0, channels, 2)]
+
+
+def joined(pairs: Sequence[Estimate], arrays: ModuleType) -> Estimate:
     """The estimates of each pair of channels, as one. `arrays` is NumPy or `jax.numpy`."""
     *rows, frames = zip(*pairs, strict=True)
     pooled_frames = jax.tree.map(lambda *columns: reduce(arrays.maximum, columns), *frames)
-    return Estimate(*(arrays.concatenate(x)[:channels] for x in rows), pooled_frames)  # type: ignore[call-arg]
+    return Estimate(*map(arrays.concatenate, rows), pooled_frames)  # type: ignore[call-arg]
+
+
+def estimate_channels(sizes: Sizes, weights: Any, sound: Sound) -> Estimate:
+    """Any number of channels, with no hints, as a pure function."""
+    named = jnp.zeros((len(sound), sound.shape[1] // STEP))
+    walls = pairs_of(len(sound))
+    return joined([estimate_pair(sizes, weights, sound[x], named[x], 0.0) for x in walls], jnp)
 
 
 def estimate_excerpt(
     sizes: Sizes, weights: Any, excerpt: Float[Array, "samples channels"]
 ) -> Estimate:
     """One pass over an excerpt of any length, as a pure function."""
-    samples, channels = excerpt.shape
+    samples = len(excerpt)
     sound = jnp.pad(excerpt.T, ((0, 0), (BLOCK, BLOCK + -samples % BLOCK)))
-    named = jnp.zeros((channels, sound.shape[1] // STEP))
-    # An excerpt's shape is compiled anyway, so a lone channel need not be given twice.
-    walls = [slice(first, first + 2) for first in range(0, channels, 2)]
-    pairs = [estimate_pair(sizes, weights, sound[own], named[own], 0.0) for own in walls]
-    damage, marks, thumps, crackle, frames = joined(pairs, channels, jnp)
+    damage, marks, thumps, crackle, frames = estimate_channels(sizes, weights, sound)
 
     def own(values: Array, step: int) -> Array:
         return values[:, BLOCK // step :][:, : -(-samples // step)]

@@ -7,6 +7,7 @@ from vinyljax.damage import EVENT_DTYPE
 from vinyljax.record.bands import STEP
 from vinyljax.record.estimate import Estimate
 from vinyljax.record.network import MARK
+from vinyljax.record.rules import EventRules
 from vinyljax.regimes import SAMPLE_RATE, Kind, kind_by_length
 from vinyljax.spans import Spans, join_spans, members, reduce_spans, spans_of
 
@@ -14,25 +15,21 @@ __all__ = ["list_events"]
 
 Wave = Float[np.ndarray, " samples"]
 
-_EDGE = 0.6  # of the threshold: an event lasts while its marks stay above this
-_AROUND_STEPS, _MOST_WEIGHT = 4, 2.0
 _SUREST = 0.999  # a confidence of 1 is a user's label
-_EXTENT, _TAIL_MARKS = 0.05, 24  # an event lasts while the damage has this share of its peak
-_ROOM, _THUMP_ROOM = (10, 12), (128, 1024)  # samples before and after, where the repair fades
 
 
-def _runs(chances: Float[np.ndarray, " n"], threshold: float, gap: int) -> tuple[Spans, np.ndarray]:
-    """The runs that near the threshold, and the highest chance in each."""
-    runs = join_spans(spans_of(chances > _EDGE * threshold), gap)
+def _runs(chances: Float[np.ndarray, " n"], floor: float, gap: int) -> tuple[Spans, np.ndarray]:
+    """The runs above the floor, and the highest chance in each."""
+    runs = join_spans(spans_of(chances > floor), gap)
     return runs, reduce_spans(np.maximum, chances, runs)
 
 
-def _prominence(spans: Spans, damage: Wave, music: Wave) -> Float[np.ndarray, " spans"]:
+def _prominence(spans: Spans, damage: Wave, music: Wave, reach: int) -> Float[np.ndarray, " spans"]:
     """The damage's peak over the RMS of the music around, as it is or in the treble."""
 
     def ratio(damage: Wave, music: Wave) -> np.ndarray:
         steps = music.reshape(-1, STEP)
-        around = (spans // STEP + np.array([-_AROUND_STEPS, _AROUND_STEPS])).clip(0, len(steps))
+        around = (spans // STEP + np.array([-reach, reach])).clip(0, len(steps))
         energy = reduce_spans(np.add, np.einsum("ij,ij->i", steps, steps), around)
         peak = reduce_spans(np.maximum, np.abs(damage), spans)
         return peak / np.sqrt(energy / (STEP * np.diff(around)[:, 0]) + 1e-30)
@@ -42,35 +39,43 @@ def _prominence(spans: Spans, damage: Wave, music: Wave) -> Float[np.ndarray, " 
 
 
 def _flaw_runs(
-    marks: Float[np.ndarray, " marks"], damage: Wave, sound: Wave, threshold: float
+    marks: Float[np.ndarray, " marks"],
+    damage: Wave,
+    sound: Wave,
+    threshold: float,
+    rules: EventRules,
 ) -> tuple[Spans, np.ndarray]:
     """The runs that reach the threshold, and the confidence of each."""
-    runs, highest = _runs(marks, threshold, 2)
+    runs, highest = _runs(marks, rules.edge * threshold, rules.flaw_gap)
     if not len(runs):
         return runs, highest
     # The estimate is a second witness: a spike is too short to fill a mark.
-    weighed = highest * _prominence(runs * MARK, damage, sound - damage).clip(1e-3, _MOST_WEIGHT)
+    prominence = _prominence(runs * MARK, damage, sound - damage, rules.around_steps)
+    weighed = highest * prominence.clip(1e-3, rules.most_weight)
     confidence = weighed / (weighed + 1 - highest)
     return runs[confidence >= threshold], confidence[confidence >= threshold]
 
 
-def _thump_runs(thumps: Float[np.ndarray, " steps"], threshold: float) -> tuple[Spans, np.ndarray]:
-    runs, highest = _runs(thumps, threshold, 8)
+def _thump_runs(
+    thumps: Float[np.ndarray, " steps"], threshold: float, rules: EventRules
+) -> tuple[Spans, np.ndarray]:
+    threshold = max(threshold, rules.least_thump)
+    runs, highest = _runs(thumps, rules.edge * threshold, rules.thump_gap)
     return runs[highest >= threshold], highest[highest >= threshold]
 
 
-def _extents(runs: Spans, damage: Wave) -> Spans:
+def _extents(runs: Spans, damage: Wave, share: float, tail: int) -> Spans:
     """In marks: from where each run's damage first nears its peak, to where that has died away."""
     sizes = np.maximum.reduce([np.abs(damage[n::MARK]) for n in range(MARK)])
-    floors = _EXTENT * reduce_spans(np.maximum, sizes, runs)
+    floors = share * reduce_spans(np.maximum, sizes, runs)
     run, mark = members(runs)
     above, first = sizes[mark] >= floors[run], np.searchsorted(run, np.arange(len(runs)))
     starts = np.minimum.reduceat(np.where(above, mark, len(sizes)), first)
     ends = np.maximum.reduceat(np.where(above, mark + 1, 0), first)
-    after = sizes.take(ends[:, None] + np.arange(_TAIL_MARKS), mode="clip") > floors[:, None]
+    after = sizes.take(ends[:, None] + np.arange(tail), mode="clip") > floors[:, None]
     # A waveform passes through zero, so only three quiet marks in a row end it.
     ended = ~(after[:, :-2] | after[:, 1:-1] | after[:, 2:])
-    return np.column_stack([starts, ends + np.where(ended.any(1), ended.argmax(1), _TAIL_MARKS)])
+    return np.column_stack([starts, ends + np.where(ended.any(1), ended.argmax(1), tail)])
 
 
 def _measured(spans: Spans, confidence: np.ndarray, damage: Wave) -> np.ndarray:
@@ -88,26 +93,29 @@ def _measured(spans: Spans, confidence: np.ndarray, damage: Wave) -> np.ndarray:
 
 
 def list_events(
-    sound: Float[np.ndarray, "channels samples"], estimate: Estimate, threshold: float
+    sound: Float[np.ndarray, "channels samples"],
+    estimate: Estimate,
+    threshold: float,
+    rules: EventRules,
 ) -> np.ndarray:
     """A table of `EVENT_DTYPE`. Events that touch are not yet joined."""
     tables = [np.zeros(0, EVENT_DTYPE)]
     rows = zip(*map(np.asarray, estimate[:4]), strict=True)
     for channel, (damage, marks, thumps, crackle) in enumerate(rows):
-        runs, confidence = _flaw_runs(marks, damage, sound[channel], threshold)
+        runs, confidence = _flaw_runs(marks, damage, sound[channel], threshold, rules)
         if len(runs):
-            spans = _extents(runs, damage) * MARK
-            flaws = _measured(spans + np.array([-_ROOM[0], _ROOM[1]]), confidence, damage)
+            spans = _extents(runs, damage, rules.extent, rules.tail_marks) * MARK
+            flaws = _measured(spans + np.multiply(rules.flaw_room, (-1, 1)), confidence, damage)
             blends_in = (
                 reduce_spans(np.minimum, crackle, (runs * MARK + [0, STEP - 1]) // STEP) > 0.5
             )
             flaws["kind"] = np.where(blends_in, Kind.CRACKLE, kind_by_length(np.diff(spans)[:, 0]))
             flaws["channel"] = channel
             tables.append(flaws)
-        runs, confidence = _thump_runs(thumps, max(threshold, 0.5))
+        runs, confidence = _thump_runs(thumps, threshold, rules)
         if len(runs):
             low = _measured(
-                runs * STEP + np.array([-_THUMP_ROOM[0], _THUMP_ROOM[1]]), confidence, damage
+                runs * STEP + np.multiply(rules.thump_room, (-1, 1)), confidence, damage
             )
             low["kind"], low["channel"] = Kind.THUMP, channel
             tables.append(low)
