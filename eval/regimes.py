@@ -9,6 +9,7 @@ import typer
 
 import vinyljax
 from eval.support.options import ResultFile, publish
+from eval.support.unheard import Heard, false_events, hear, unheard_recordings
 from eval.support.worn import WornBenchmark
 from train.console.command import progress_bars, run
 from train.data.benchmark import Benchmark, load_benchmark
@@ -34,9 +35,24 @@ def _scores(model: Model, excerpts: Iterable[Damaged]) -> dict[str, Any]:
         damage = vinyljax.detect(excerpt.corrupted, SAMPLE_RATE, model=model)
         truth.append(excerpt.labels)
         found.append(frame_labels(damage, EXCERPT_FRAMES))
-    scores = evaluate(np.stack(truth), np.stack(found))
+    return _f1(np.stack(truth), np.stack(found))
+
+
+def _f1(truth: np.ndarray, found: np.ndarray) -> dict[str, Any]:
+    scores = evaluate(truth, found)
     figures = {"macro F1": scores["macro_f1"], "four-class": scores["four_class_macro_f1"]}
     return {name: round(value, 3) for name, value in (figures | scores["f1"]).items()}
+
+
+def _unheard_scores(name: str, pieces: list[Heard]) -> dict[str, dict[str, Any]]:
+    truth, found = np.concatenate([(piece.truth, piece.found) for piece in pieces], axis=1)
+    return {
+        "unheard music, under the recipes": {name: _f1(truth, found)},
+        "unheard music, as it is": {
+            f"{name}, one channel": false_events(pieces, 1),
+            f"{name}, two channels": false_events(pieces, 2),
+        },
+    }
 
 
 def _load(name: str) -> Model:
@@ -66,11 +82,14 @@ def main(
     models: Annotated[list[str] | None, typer.Argument(help="Names or folders.")] = None,
     clean: Annotated[Path | None, typer.Option(help="A folder of more clean music.")] = None,
     split: Annotated[str, typer.Option(help="Choose on validation; test only scores.")] = "test",
+    unheard: Annotated[bool, typer.Option(help="Score on music that chose nothing.")] = False,
     output: ResultFile = Path("runs/regimes.json"),
 ) -> None:
     """Score the regimes under the recipes and the wear model, and on clean music."""
     if split not in SPLITS:
         raise InputError(f"--split must be one of {', '.join(SPLITS)}")
+    if unheard and split != "test":
+        raise InputError("--unheard only scores, so it goes with the test split")
     benchmark = load_benchmark()
     files = sorted(clean.glob("[!.]*")) if clean and split == "test" else []
     worn = WornBenchmark(benchmark.recordings, benchmark.cases, benchmark.seed)
@@ -82,6 +101,11 @@ def main(
             if name not in ("paper", "paper-published"):  # docs/results.md has those
                 tables["wear model"][name] = _scores(model, map(worn.excerpt, cases))
                 tables["% called clean"][name] = _clean_scores(benchmark, split, model, files)
+            if unheard:
+                recordings = enumerate(progress.track(unheard_recordings()))
+                pieces = [hear(model, recording, number) for number, recording in recordings]
+                for title, rows in _unheard_scores(name, pieces).items():
+                    tables.setdefault(title, {}).update(rows)
     publish(tables, output)
 
 
