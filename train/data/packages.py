@@ -41,6 +41,7 @@ _SOURCE_PACKAGES = {
     "colobot-common-sounds": "colobot",
     "drascula-music": "drascula",
     "fluid-soundfont-gm": "fluid-soundfont",
+    "hedgewars-data": "hedgewars",
     "hydrogen-data": "hydrogen",
     "hydrogen-drumkits-effects": "hydrogen-drumkits",
     "hyperrogue-music": "hyperrogue",
@@ -49,8 +50,10 @@ _SOURCE_PACKAGES = {
     "lincity-ng-data": "lincity-ng",
     "marsshooter-data": "marsshooter",
     "musescore-general-soundfont-lossless": "musescore-general-soundfont",
+    "nexuiz-music": "nexuiz-data",
     "planetblupi-music-ogg": "planetblupi",
     "sonic-pi-samples": "sonic-pi",
+    "supertux-data": "supertux",
     "warzone2100-music": "warzone2100",
     "wesnoth-1.16-music": "wesnoth-1.16",
 }
