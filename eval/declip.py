@@ -8,7 +8,7 @@ Each piece is clipped at the level that clips 0.1 % of its samples. Its middle 2
 to a signal-to-distortion ratio (SDR) of 10, 15 and 20 dB; `--seconds` takes more, for which adeclip
 needs long. The level becomes full scale, and both programs get the same samples. A piece's gain is
 the error of its clipped samples before over that after, in dB. The declipper's settings were chosen
-on the loudest 0.7 s of these pieces, so these are development figures.
+on these pieces, so these are development figures.
 
 Speed is the CPU time to find the rails and restore a side of 20 minutes, which is the stereo
 masters over and over, each with 0.1 % of its samples clipped. It includes compiling.
@@ -82,8 +82,10 @@ def _gains(piece: Sound, level: str, seconds: float) -> list[float]:
 
 def _summary(by_piece: Table) -> Table:
     table = {}
-    for column in dict.fromkeys(name for row in by_piece.values() for name in row):
-        ours, theirs = np.array([row[column] for row in by_piece.values() if column in row]).T
+    for column in LEVELS.values():
+        if not (gains := [row[column] for row in by_piece.values() if column in row]):
+            continue
+        ours, theirs = np.transpose(gains)
         table[column] = {
             "pieces": len(ours),
             "mean": round(ours.mean(), 1),

@@ -6,6 +6,8 @@ shrinkage of Siedenburg, Kowalski and Dörfler. Then the samples that were not c
 and the clipped ones are held beyond the rail. This is repeated, as the threshold falls.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,18 +15,31 @@ from jaxtyping import Array, Float, Int
 
 from vinyljax.runtime.windows import windows
 
-__all__ = ["declip", "declip_hops", "hop_at"]
+__all__ = ["Schedule", "declip", "declip_hops", "hop_at"]
 
 Hops = Float[Array, "channels hops hop"]
 
 _HOP_SECONDS = 0.023  # a frame is two hops
 _HOPS_AT_ONCE, _HOPS_AROUND = 28, 2
-# Chosen on the music of `eval.declip`. The thresholds are a bin's power against the rail's square.
-_FIRST_THRESHOLD_DB, _LAST_THRESHOLD_DB = -5.0, -55.0
 _NEXT_FRAME, _NEXT_BIN = 0.4, 0.15  # what a neighbour's power counts for
-# The more is missing, the longer it takes to settle.
-_ROUNDS_IF_ALL_CLIPPED, _FEWEST_ROUNDS, _MOST_ROUNDS = 450, 24, 150
-_MOMENTUM_SPANS = 4  # how many times over the momentum is forgotten, in all the rounds
+
+
+class Schedule(NamedTuple):
+    """The thresholds are a bin's power against the rail's square, in dB."""
+
+    rounds: float
+    first_threshold: float
+    last_threshold: float
+    momentum: float
+
+
+# By the share of samples that are clipped. The more is missing, the higher the lost peaks, and the
+# longer they take to settle. These were chosen on the music of `eval.declip`.
+_SCHEDULES = {
+    0.003: Schedule(24, -5, -55, 0.84),
+    0.03: Schedule(80, 5, -55, 0.93),
+    0.15: Schedule(160, 14, -48, 0.95),
+}
 
 
 def hop_at(rate: int) -> int:
@@ -53,33 +68,36 @@ def declip(
     solved = []
     for batch in windows([packed], _HOPS_AT_ONCE, _HOPS_AROUND):
         known, side = batch.data.transpose(1, 3, 0, 2)
-        share = np.mean(side[:, batch.valid] != 0)
-        rounds = np.clip(_ROUNDS_IF_ALL_CLIPPED * share**0.5, _FEWEST_ROUNDS, _MOST_ROUNDS)
-        solved.append(np.asarray(declip_hops(known, side, int(rounds)))[:, batch.core])
+        schedule = _schedule_for(float(np.mean(side[:, batch.valid] != 0)))
+        solved.append(np.asarray(declip_hops(known, side, schedule))[:, batch.core])
     result = hops.copy()
     result[is_needed] = np.concatenate(solved, axis=1).transpose(1, 2, 0)
     return np.where(beyond != 0, result.reshape(sound.shape), sound)
 
 
+def _schedule_for(share: float) -> Schedule:
+    shares, settings = np.sqrt(list(_SCHEDULES)), np.transpose(list(_SCHEDULES.values()))
+    return Schedule(*(float(np.interp(share**0.5, shares, setting)) for setting in settings))
+
+
 @jax.jit
-def declip_hops(sound: Hops, beyond: Hops, rounds: int) -> Hops:
+def declip_hops(sound: Hops, beyond: Hops, schedule: Schedule) -> Hops:
     """Restore one excerpt, but for its first and last hop, which no two frames cover."""
     lowest, highest = jnp.where(beyond < 0, -jnp.inf, sound), jnp.where(beyond > 0, jnp.inf, sound)
     rail = jnp.max(abs(sound * beyond)) + 1e-9
     # Along the channels' principal axes, a channel that did not clip speaks for one that did.
     samples = sound.reshape(len(sound), -1)
     axes = jnp.linalg.eigh(jnp.atleast_2d(jnp.cov(samples)))[1]
-    momentum = 1 - _MOMENTUM_SPANS / rounds
+    rounds, first, last, momentum = schedule
 
     def one_round(number: Array, state: tuple[Hops, Hops]) -> tuple[Hops, Hops]:
         now, before = state
         ahead = now + momentum * (now - before)
-        fall = (_LAST_THRESHOLD_DB - _FIRST_THRESHOLD_DB) * number / (rounds - 1)
-        threshold = rail**2 * 10 ** ((_FIRST_THRESHOLD_DB + fall) / 10)
+        threshold = rail**2 * 10 ** ((first + (last - first) * number / rounds) / 10)
         spray = _mixed(axes, _faint_part(_mixed(axes.T, ahead), threshold))
         return jnp.clip(ahead - spray, lowest, highest), now
 
-    return jax.lax.fori_loop(0, rounds, one_round, (sound, sound))[0]
+    return jax.lax.fori_loop(0, jnp.int32(rounds), one_round, (sound, sound))[0]
 
 
 def _mixed(matrix: Float[Array, "channels channels"], sound: Hops) -> Hops:
