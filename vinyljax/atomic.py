@@ -2,22 +2,31 @@
 
 import os
 import secrets
-from collections.abc import Iterator, Mapping
+import shutil
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from vinyljax.errors import InputError
 
-__all__ = ["atomic_path", "atomic_paths", "flush_to_disk", "replace_together"]
+__all__ = [
+    "atomic_path",
+    "atomic_paths",
+    "blaming",
+    "copy_file",
+    "flush_to_disk",
+    "naming_refusal",
+    "replace_together",
+]
 
 
 @contextmanager
 def atomic_path(final: Path) -> Iterator[Path]:
     """Yield a temporary path beside `final`, and move it there if the block succeeds."""
-    with _partial(final) as partial:
+    with _partial(final) as partial, blaming(final, partial):
         yield partial
         flush_to_disk(partial)
-        with _naming_refusal(final):
+        with naming_refusal(final):
             partial.replace(final)
 
 
@@ -32,25 +41,45 @@ def atomic_paths(*finals: Path) -> Iterator[list[Path]]:
         replace_together(dict(zip(finals, partials, strict=True)))
 
 
+def copy_file(source: Path, final: Path) -> None:
+    with atomic_path(final) as partial:
+        shutil.copyfile(source, partial)
+
+
+@contextmanager
+def blaming(name: Path, hidden: Path | None = None) -> Iterator[None]:
+    """Put `name` in a failure to write, if the system names nothing or only what is `hidden`."""
+    try:
+        yield
+    except OSError as error:
+        is_hidden = hidden and error.filename and Path(error.filename).is_relative_to(hidden)
+        if not error.errno or (error.filename and not is_hidden):
+            raise
+        raise OSError(error.errno, error.strerror, str(name)) from error
+
+
 def flush_to_disk(path: Path) -> None:
     with path.open("rb+") as written:
         os.fsync(written.fileno())
 
 
-def replace_together(written: Mapping[Path, Path]) -> None:
+def replace_together(written: Mapping[Path, Path], stale: Collection[Path] = ()) -> None:
     """Move each value to its key. If one cannot be moved, every file goes back where it was.
 
-    All the old files step aside before the first new one comes. So one that Windows will not let
-    go of is met early, and not even a kill leaves old and new side by side.
+    All the old files, and the `stale` ones, leave before the first new one comes. So one that
+    Windows holds is met early, and not even a kill leaves old and new side by side.
     """
     aside = {final: _beside(new) for final, new in written.items() if os.path.lexists(final)}
+    aside |= {old: _beside(next(iter(written.values()))) for old in stale}
     moves = [(final, final, old) for final, old in aside.items()]
     moves += [(final, new, final) for final, new in written.items()]
     with ExitStack() as undo:
         for final, source, target in moves:
             if final.is_dir():
                 raise InputError(f"{final} is a folder, and is never replaced")
-            with _naming_refusal(final):
+            if final in aside and source == final and not os.path.lexists(final):
+                continue  # on some disks, two names that differ in case are one file
+            with naming_refusal(final):
                 source.replace(target)
             undo.callback(target.rename, source)
         undo.pop_all()
@@ -75,7 +104,7 @@ def _partial(final: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _naming_refusal(final: Path) -> Iterator[None]:
+def naming_refusal(final: Path) -> Iterator[None]:
     try:
         yield
     except PermissionError as error:

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-__all__ = ["FORMATS", "MAX_RATE", "Format"]
+__all__ = ["FORMATS", "MAX_RATE", "MOST_PERCENT", "RPM_RANGE", "Format"]
 
 MAX_RATE = 384_000
+RPM_RANGE, MOST_PERCENT = (10, 130), 50  # of `--played-at` and `--rpm`; of `--speed`
 
 
 class Format(NamedTuple):

@@ -1,11 +1,6 @@
-"""Write an album's folder: every track at one gain, and all of them or none."""
+"""Write an album's tracks, tagged and all at one gain."""
 
-import os
-import secrets
-import shutil
-import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,13 +13,13 @@ from vinyljax.album.formats import Format
 from vinyljax.album.loudness import Meter, joined, measure
 from vinyljax.album.names import safe_name
 from vinyljax.album.spool import Spool
-from vinyljax.album.tags import gain_tags, is_our_track, write_tags
-from vinyljax.atomic import flush_to_disk, replace_together
+from vinyljax.album.tags import gain_tags, write_tags
+from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.runtime.threads import map_ahead
 
-__all__ = ["Album", "Cut", "earlier_tracks", "write_album"]
+__all__ = ["Album", "Cut", "write_tracks"]
 
 _FADE_SECONDS = 0.005
 _PEAK = 10 ** (-1 / 20)
@@ -38,9 +33,6 @@ class Album(NamedTuple):
     cover: Picture | None
     kind: Format
     bits: int
-
-    def folder(self, root: Path) -> Path:
-        return root / safe_name(self.artist) / safe_name(self.title)
 
     def file_name(self, number: int, total: int, title: str) -> str:
         return f"{number:0{max(len(str(total)), 2)}d} {safe_name(title)}{self.kind.suffix}"
@@ -71,79 +63,26 @@ class Cut(NamedTuple):
             yield block
 
 
-def earlier_tracks(folder: Path, kind: Format) -> list[Path]:
-    """Those of this format that an earlier run wrote. Nothing else there is ours to remove."""
-    return [path for path in sorted(folder.glob(f"*{kind.suffix}")) if is_our_track(path)]
-
-
-def write_album(
-    root: Path,
-    album: Album,
-    cuts: Sequence[Cut],
-    total: int,
-    check: Callable[[Sequence[Path]], None],
-    progress: Callable[[], None],
-) -> tuple[float, Meter]:
-    """Returns the gain, and the loudness at that gain.
-
-    `check` may refuse the files that would be replaced, and `progress` is told of each track.
-    """
-    folder = album.folder(root)
-    names = [album.file_name(cut.number, total, cut.title) for cut in cuts]
-
-    def replaced() -> list[Path]:
-        taken = (folder / name for name in names if os.path.lexists(folder / name))
-        old = sorted({*taken, *earlier_tracks(folder, album.kind)})
-        check(old)
-        return old
-
-    replaced()
-    with _stage(root, folder) as stage:
-        paths = [stage / name for name in names]
-        gain, meters = _encode(album, cuts, paths, progress)
-        whole = joined(meters)
-        for cut, path, meter in zip(cuts, paths, meters, strict=True):
-            tags = {
-                "title": cut.title,
-                "artist": cut.artist or album.artist,
-                "album": album.title,
-                "albumartist": album.artist,
-                "date": album.year,
-                "tracknumber": str(cut.number),
-                "tracktotal": str(total),
-            }
-            write_tags(path, tags | gain_tags(album.kind.suffix, meter, whole), album.cover)
-            flush_to_disk(path)
-        if folder.exists():
-            stale, new = replaced(), {folder / path.name: path for path in paths}
-            replace_together(new)
-            for path in stale:
-                if not any(
-                    map(path.samefile, new)
-                ):  # on some disks, letter case makes no difference
-                    path.unlink()
-        else:
-            folder.parent.mkdir(exist_ok=True)
-            stage.rename(folder)
-    return gain, whole
-
-
-@contextmanager
-def _stage(root: Path, folder: Path) -> Iterator[Path]:
-    """What a killed run left of the same album is cleared away."""
-    prefix = f".album-{zlib.crc32(bytes(folder.relative_to(root))):08x}"
-    for left in root.glob(f"{prefix}-*.tmp"):
-        shutil.rmtree(left, ignore_errors=True)
-    stage = root / f"{prefix}-{secrets.token_hex(3)}.tmp"
-    stage.mkdir(parents=True)
-    try:
-        yield stage
-    except OSError as error:
-        if error.filename and not Path(error.filename).is_relative_to(stage):
-            raise
-        raise OSError(error.errno, error.strerror, str(root)) from error
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
+def write_tracks(
+    folder: Path, album: Album, cuts: Sequence[Cut], total: int, progress: Callable[[], None]
+) -> tuple[list[Path], float, Meter]:
+    """Returns the files, the gain, and the loudness at that gain. `progress` is told of each."""
+    paths = [folder / album.file_name(cut.number, total, cut.title) for cut in cuts]
+    gain, meters = _encode(album, cuts, paths, progress)
+    whole = joined(meters)
+    for cut, path, meter in zip(cuts, paths, meters, strict=True):
+        tags = {
+            "title": cut.title,
+            "artist": cut.artist or album.artist,
+            "album": album.title,
+            "albumartist": album.artist,
+            "date": album.year,
+            "tracknumber": str(cut.number),
+            "tracktotal": str(total),
+        }
+        write_tags(path, tags | gain_tags(album.kind.suffix, meter, whole), album.cover)
+        flush_to_disk(path)
+    return paths, gain, whole
 
 
 def _encode(

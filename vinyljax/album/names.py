@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-__all__ = ["safe_name"]
+__all__ = ["numbered", "safe_name"]
 
 # Three of these and a folder of 80 characters stay under the 260 that Windows allows a path.
 _MOST_CHARACTERS = 56
@@ -23,3 +23,8 @@ def safe_name(text: str) -> str:
     name = re.sub(r"^\.+", "_", re.sub(r"[<>?*]", "", name).strip())
     name = name[:_MOST_CHARACTERS].rstrip(". ")
     return f"_{name}" if not name or _DEVICE.match(name) else name
+
+
+def numbered(name: str, number: int) -> str:
+    """For the second and later of one name."""
+    return name if number == 1 else f"{name} ({number})"

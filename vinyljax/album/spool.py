@@ -3,11 +3,13 @@
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from vinyljax.album.filtering import Block
+from vinyljax.atomic import blaming
 
 __all__ = ["Spool"]
 
@@ -20,13 +22,15 @@ class Spool:
     def __init__(self, folder: Path, rate: int, channels: int) -> None:
         self.rate, self.channels, self.frames = rate, channels, 0
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115, `close` closes it
-        self._lock = threading.Lock()
+        self._folder, self._lock = folder, threading.Lock()
 
     def keep(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Store the blocks as they pass."""
         for block in blocks:
             block = np.ascontiguousarray(block, np.float32)
-            self._file.write(block.data)
+            with blaming(self._folder):
+                self._file.write(block.data)
+                self._file.flush()
             self.frames += len(block)
             yield block
 
@@ -41,4 +45,5 @@ class Spool:
             yield block
 
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # a full disk has been told of already
+            self._file.close()

@@ -36,7 +36,7 @@ def detect_blocks(blocks, sample_rate, channels, *, model, sensitivity, path, ke
     )
     source = Source(path, sample_rate, channels, len(audio))
     segment = Segment(0.0, source.seconds, "sparse" if len(table) else "clean", 1.0)
-    return DamageMap(source, (segment,), Events(table, sample_rate), (), model, sensitivity)
+    return DamageMap(source, (segment,), Events(table, sample_rate), (), str(model), sensitivity)
 
 
 def repair_blocks(blocks, damage, *, only, strength, **options):

@@ -80,7 +80,7 @@ def test_other_formats_as_ffprobe_reads_them(cli, kind):
     assert probe["streams"][1]["codec_name"] == "png"
     audio, rate = read_audio(path)
     assert len(audio) / rate == pytest.approx(3, abs=0.03) and 0.7 < abs(audio).max() < 1
-    assert cli("album", "b.flac", *NAMED, "--as", kind, "--force").code == 0
+    assert cli("album", "b.flac", *NAMED, "--forget", "tracks").code == 0
     assert names() == [f"01 Track 1.{kind}"]
 
 
@@ -105,34 +105,37 @@ def test_speed_rate_and_depth(cli):
 
 def test_a_dry_run_writes_only_labels_which_give_the_same_album(cli):
     assert "Thrée" in cli(*BOTH, "--tracks", "list.txt", "--dry-run").out
-    assert names("out") == ["a.tracks.txt", "b.tracks.txt"]
-    assert "not written" in cli(*BOTH, "--dry-run").err
+    assert names("out") == [".vinyljax", "a.tracks.txt", "b.tracks.txt"]
+    labels = Path("out/b.tracks.txt")
+    labels.write_bytes(edited := labels.read_bytes() + b"\n")
+    assert "not written" in cli(*BOTH, "--tracks", "list.txt", "--dry-run").err
+    assert labels.read_bytes() == edited
     assert cli(*BOTH, "--tracks", "list.txt").code == 0
     first = contents(FOLDER)
-    assert cli(*BOTH, "--tracks", "out/a.tracks.txt", "--force").err == ""
+    assert cli(*BOTH, "--tracks", "out/a.tracks.txt").err == ""
     assert contents(FOLDER) == first
 
 
-def test_force_replaces_only_our_tracks_and_leaves_the_master(cli):
+def test_a_rerun_replaces_only_our_tracks_and_leaves_the_master(cli):
     assert cli("repair", "a.flac", "b.flac", "-o", "out", "--sensitivity", "strong").code == 0
     assert cli(*BOTH, "--tracks", "list.txt").code == 0
     shutil.copy("b.flac", FOLDER / "mine.flac")
     before, stamp = contents("out"), Path("out/a.repaired.flac").stat().st_mtime_ns
-    refused = cli(*BOTH)
-    assert refused.code == 1 and "--force" in refused.err and contents("out") == before
-    assert cli("album", "b.flac", *NAMED, "--force").code == 0
+    assert "Already up to date" in cli(*BOTH).out and contents("out") == before
+    assert cli("album", "b.flac", *NAMED, "--forget", "tracks").code == 0
+    assert len([*Path("out/set-aside").glob("*/*.flac")]) == 3  # side a is no longer in it
     assert names() == ["01 Track 1.flac", "mine.flac"]
     assert len(fakes.detections) == 2 and Path("out/a.repaired.flac").stat().st_mtime_ns == stamp
 
 
-def test_other_repair_options_need_force_and_a_repaired_file_is_taken_as_it_is(cli):
+def test_other_repair_options_reach_the_repair_and_a_repaired_file_is_taken_as_it_is(cli):
     assert cli("album", "b.flac", *NAMED).code == 0
-    again = ("album", "b.flac", "-o", "out", "--strength", 0.5)
-    assert "--force" in cli(*again).err
-    assert cli(*again, "--force").code == 0
+    first = Path("out/b.repaired.flac").read_bytes()
+    assert "Wrote out/Band/LP" in cli("album", "b.flac", "-o", "out", "--sensitivity", "strong").out
+    assert Path("out/b.repaired.flac").read_bytes() != first
     fakes.detections.clear()
     assert cli("album", "out/b.repaired.flac", "-o", "other").code == 0
-    assert names("other") == ["Unknown Artist"] and not fakes.detections
+    assert not [*Path("other").glob("*.flac")] and not fakes.detections
     assert names("other/Unknown Artist/b") == ["01 Track 1.flac"]
 
 

@@ -44,7 +44,10 @@ def test_a_flag_overrules_and_the_map_tells_of_the_latest_repair(cli, tmp_path):
     out = cli("repair", "a.flac", "--auto", "--no-hum", "--hiss", 3, "--highcut", 9000).out
     assert "Auto     --hiss 3 --highcut 9000" in out and "try --hum" in out
     assert stored_choice("a") == "--hiss 3 --highcut 9000"
-    assert "other options" in cli("repair", "a.flac", "--auto").err
+    assert "up to date" in cli("repair", "a.flac", "--auto").out
+    assert "Auto     --hum --hiss 3" in cli("repair", "a.flac", "--forget", "hum").out
+    assert "In force --hiss 3 --highcut 9000" in cli("repair", "a.flac", "--no-auto").out
+    assert stored_choice("a") is None
     assert "Auto     --hum\n" in cli("repair", "a.flac", "--auto", "--hiss", 0, "--force").out
     assert "Changed  none" in cli("repair", "a.flac", "--force").out
     assert stored_choice("a") is None

@@ -44,13 +44,18 @@ def test_detect_then_repair_then_revert(cli, side):
 def test_every_marker_format_is_offered_and_written(cli, side):
     assert cli("detect", side, *(f"--format={name.upper()}" for name in MARKER_SUFFIXES)).code == 0
     written = {path.name for path in Path("vinyljax-out").glob("side*")}
-    assert written == {f"side{suffix}" for suffix in MARKER_SUFFIXES.values()}
+    assert written == {f"side{suffix}" for suffix in (*MARKER_SUFFIXES.values(), ".decisions.json")}
     assert all(name in cli("detect", "--help").out for name in MARKER_SUFFIXES.keys() - {"json"})
 
 
 @pytest.mark.parametrize(
     ("flags", "expected"),
-    [(["--keep", "0:00.2-9"], [0.1]), (["--only", "Burst,dense"], []), (["--strength", "0"], [])],
+    [
+        (["--keep", "0:00.2-9"], [0.1]),
+        (["--spare", "0-0.2"], [0.3]),
+        (["--only", "Burst,dense"], []),
+        (["--strength", "0"], []),
+    ],
 )
 def test_the_user_has_the_last_word(cli, side, flags, expected):
     assert cli(*REPAIR, *flags).code == 0
@@ -68,6 +73,7 @@ def test_the_user_has_the_last_word(cli, side, flags, expected):
         ["--sensitivity", "gentle,strong"],
         ["--model", "absent"],
         ["--damage", "a.json", "other.wav"],
+        ["--forget", "checksum"],
         ["--unknown"],
     ],
 )
@@ -91,15 +97,13 @@ def test_a_failure_exits_1_with_one_line(cli, side, arguments, cause):
     assert (result.code, result.out, result.err.count("\n")) == (1, "", 1) and cause in result.err
 
 
-def test_a_named_file_is_skipped_when_finished_and_replaced_only_by_force(cli, side):
+def test_a_named_file_is_skipped_when_finished_and_remade_when_a_flag_differs(cli, side):
     cli(*REPAIR)
     written = REPAIRED.stat().st_mtime_ns
     assert "up to date" in cli(*REPAIR).out
     assert cli(*REPAIR, "--format", "csv").code == 0
-    refused = cli(*REPAIR, "--only", "burst")
-    assert refused.code == 1 and "--force" in refused.err
     assert REPAIRED.stat().st_mtime_ns == written and len(detections) == 1
-    assert cli(*REPAIR, "--only", "burst", "--force").code == 0 and removed_at() == []
+    assert cli(*REPAIR, "--only", "burst").code == 0 and removed_at() == []
 
 
 def test_a_file_that_is_not_ours_is_replaced_only_by_force(cli, side):
@@ -108,20 +112,22 @@ def test_a_file_that_is_not_ours_is_replaced_only_by_force(cli, side):
     assert cli(*REPAIR).code == 1 and REMOVED.read_text() == "precious"
     assert not REPAIRED.exists()
     assert cli(*REPAIR, "--force").code == 0 and removed_at() == [0.1, 0.3]
+    assert [path.read_text() for path in Path("out/set-aside").glob("*/*")] == ["precious"]
 
 
 def test_another_recording_of_the_same_name_does_not_replace_the_first(cli, side):
     cli("detect", side, "-o", "out")
     first = MAP.read_bytes()
     result = cli("detect", record(Path("other/side.wav"), [0.2]), "-o", "out")
-    assert result.code == 1 and str(side) in result.err and MAP.read_bytes() == first
+    assert result.code == 0 and MAP.read_bytes() == first
+    assert Path("out/other/side.damage.json").exists()
 
 
 def test_an_edited_map_is_never_overwritten_unasked(cli, side):
     cli("detect", "side.wav", "-o", "out")
     edited = drop_first_event(MAP)
     assert cli("detect", "side.wav", "-o", "out").code == 0
-    assert "from your edits" in cli(*REPAIR).err and removed_at() == [0.3]
+    assert "your own map" in cli(*REPAIR).out and removed_at() == [0.3]
     assert cli(*REPAIR, "--damage", MAP).code == 0 and removed_at() == [0.3]
     assert cli(*REPAIR, "--damage", MAP, "--keep", "0.2-0.4", "--force").code == 0
     assert removed_at() == [] and MAP.read_bytes() == edited

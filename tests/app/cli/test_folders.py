@@ -8,14 +8,15 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from tests.app.cli.fakes import detections, record
-from vinyljax.app.batch.naming import unique_stems
+from vinyljax.app.batch.placing import unique_stems
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.io.stretches import MAX_ROWS, overview
 
 
 def visible(folder):
     paths = (path.relative_to(folder) for path in Path(folder).rglob("*") if path.is_file())
-    return {path.as_posix() for path in paths if ".vinyljax" not in path.parts}
+    names = {path.as_posix() for path in paths if ".vinyljax" not in path.parts}
+    return {name for name in names if not name.endswith(".decisions.json")}
 
 
 def summary():

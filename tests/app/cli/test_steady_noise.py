@@ -30,12 +30,24 @@ def test_all_four_are_in_the_removed_file_and_revert_exactly(cli, tmp_path, name
     np.testing.assert_array_equal(soundfile.read(f"back-{name}")[0], original)
 
 
+def test_steady_noise_is_treated_through_a_spared_passage_and_its_click_stays(cli, tmp_path):
+    audio = AUDIO.copy()
+    audio[[RATE, 3 * RATE], 0] = 0.95
+    save(tmp_path / "a.flac", audio)
+    assert cli("repair", "a.flac", "--hum", "--spare", "2.5-3.5").code == 0
+    removed = soundfile.read("vinyljax-out/a.removed.flac")[0]
+    assert removed[RATE, 0] > 0.5 and abs(removed[3 * RATE, 0]) < 0.1
+    assert decibels(removed[round(2.6 * RATE) : round(3.4 * RATE)], hum(60, RATE)) > -1
+    damage = vinyljax.read_damage("vinyljax-out/a.damage.json")
+    assert (damage.keep, damage.spare) == ((), ((2.5, 3.5),))
+
+
 def test_detect_suggests_and_other_flags_make_another_repair(cli, tmp_path):
     save(tmp_path / "a.flac", AUDIO)
     assert "Hum at 60 Hz, 26 dB under the music: try --hum." in cli("detect", "a.flac").out
     assert "Changed  100%" in cli("repair", "a.flac", "--hum", "--rumble", "--mono").out
     assert "up to date" in cli("repair", "a.flac", "--mono", "--rumble", "--hum").out
-    assert "other options" in cli("repair", "a.flac", "--hum").err
+    assert "In force --no-hum --rumble --mono" in cli("repair", "a.flac", "--no-hum").out
     missed = cli("repair", "a.flac", "--hum-hz", 43, "--force")
     assert "warning: a.flac: no hum was found near 43 Hz" in missed.err
     assert "Changed  none" in missed.out

@@ -46,22 +46,25 @@ def test_an_edit_outlives_every_run_that_is_not_forced(cli, rips, edit, expected
     assert cli(*ALONE, *edit, "--force").code == 0 and removed_at() == expected
     assert "Already up to date" in cli(*ALONE, *edit).out
     again = cli(*FOLDER)
-    assert "0 done, 1 up to date, 0 failed" in again.out and "from your edits" in again.err
+    assert "0 done, 1 up to date, 0 failed" in again.out and again.err == ""
     for other in (("--strength", "0.5"), ("--sensitivity", "gentle"), ("--report",)):
         assert cli(*FOLDER, *other).code == 0 and removed_at() == expected
     assert cli("detect", "rips", "-o", "out").code == 0
     assert cli(*FOLDER).code == 0 and removed_at() == expected
-    assert "drops the edits" in cli(*FOLDER, "--force").err and removed_at() == [0.1, 0.3]
+    assert "set aside" in cli(*FOLDER, "--force").err and removed_at() == [0.1, 0.3]
     assert cli(*FOLDER).err == ""
 
 
 def test_rounds_of_edits_add_up_and_marks_go_with_a_new_detection(cli, rips):
     assert cli(*ALONE, "--keep", "0.05-0.15").code == 0
     assert cli(*FOLDER, "--sensitivity", "strong").code == 0 and removed_at() == [0.2, 0.3]
-    assert cli(*ALONE, "--keep", "0.25-0.35").code == 0 and removed_at() == []
-    assert cli(*ALONE, "--add", "drawn.txt").code == 0 and removed_at() == [0.4]
+    assert cli(*ALONE, "--keep", "0.25-0.35").code == 0 and removed_at() == [0.2]
+    assert cli(*ALONE, "--add", "drawn.txt").code == 0 and removed_at() == [0.2, 0.4]
     assert read_damage(MAP).keep == ((0.05, 0.15), (0.25, 0.35))
-    assert "leave out --damage" in cli(*ALONE, "--damage", "rough.txt").err
+    assert cli(*ALONE, "--damage", "drawn.txt").code == 0 and removed_at() == [0.4]
+    assert "set aside" in cli(*ALONE, "--damage", "rough.txt").err and removed_at() == [0.2, 0.4]
+    assert cli(*ALONE, "--forget", "damage,keep,labels").code == 0
+    assert removed_at() == [0.1, 0.2, 0.3]
 
 
 def test_edits_follow_the_sound_and_not_the_file(cli, rips):
@@ -72,7 +75,8 @@ def test_edits_follow_the_sound_and_not_the_file(cli, rips):
     edited = MAP.read_bytes()
     record(Path("moved/lp/side.wav"), seed=1)
     result = cli("repair", "moved", "-o", "out")
-    assert result.code == 1 and "holds edits" in result.err and MAP.read_bytes() == edited
+    assert result.code == 0 and "new transfer" in result.err and removed_at() == [0.1, 0.3]
+    assert [path.read_bytes() for path in Path("out/set-aside").glob("*/*.damage.json")] == [edited]
 
 
 def test_an_edited_recording_keeps_its_place_when_others_arrive(cli, rips):
@@ -97,7 +101,7 @@ def test_the_edits_in_a_folder_that_the_last_release_wrote_are_kept(cli):
         os.utime(record(Path(f"rips/{name}.wav")), (1e9, 1e9))
     for _ in range(2):
         result = cli(*FOLDER, "--report")
-        assert result.code == 0 and result.err.count("from your edits") == 3
+        assert result.code == 0
         assert {name: removed_at(name) for name in expected} == expected
     assert "4 up to date" in result.out
     index = Path("out/index.html").read_text(encoding="utf-8")

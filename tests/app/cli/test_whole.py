@@ -22,7 +22,9 @@ def test_a_click_is_repaired_alike_in_any_container_and_reverts(real_cli):
         save(Path("in", name), damaged)
     result = real_cli("repair", "in", "-o", "out")
     assert (result.code, result.err) == (0, "")
-    first, *others = (json.loads(p.read_text())["events"] for p in Path("out").glob("*.json"))
+    first, *others = (
+        json.loads(p.read_text())["events"] for p in Path("out").glob("*.damage.json")
+    )
     assert first and others == [first, first]
     repaired = soundfile.read("out/b.repaired.flac")[0]
     assert np.sum((repaired - clean) ** 2) < 0.1 * np.sum((damaged - clean) ** 2)

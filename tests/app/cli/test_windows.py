@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 from tests.app.cli.fakes import record
-from vinyljax.app.batch.naming import parting_ends
+from vinyljax.app.batch.placing import parting_ends
 
 REPAIR = ("repair", "side.wav", "-o", "out")
 

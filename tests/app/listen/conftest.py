@@ -7,6 +7,8 @@ import pytest
 from eval.support.browser import listening
 from tests.app.cli.conftest import cli, real_cli
 from tests.app.listen.sides import FAKES, in_folder
+from vinyljax.app.cli import prepare_listening
+from vinyljax.app.listen.side.side import Side
 
 __all__ = ["cli", "real_cli"]
 
@@ -32,3 +34,22 @@ def command(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture
+def open_side(cli, monkeypatch):
+    """What `vinyljax listen` would serve, in this process."""
+    sides = []
+    monkeypatch.setattr(prepare_listening.sys, "setswitchinterval", lambda seconds: None)
+    monkeypatch.setattr(
+        prepare_listening, "serve", lambda _, found, *__, **___: sides.append(Side(found[0]))
+    )
+
+    def start(*arguments):
+        result = cli("listen", "-o", "out", *arguments)
+        assert result.code == 0, result.err
+        return sides[-1]
+
+    yield start
+    for side in sides:
+        side.close()

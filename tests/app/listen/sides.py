@@ -76,3 +76,12 @@ def state_when(url, condition):
 def saved(url):
     post(url, "save")
     return state_when(url, lambda state: state["saving"] is None)
+
+
+def save_now(side):
+    side.save()
+    for _ in range(6000):
+        if not side.is_saving:
+            return side.state()
+        time.sleep(0.01)
+    raise TimeoutError

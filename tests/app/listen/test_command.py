@@ -49,7 +49,7 @@ def test_saved_edits_are_kept_by_later_runs(listen, command, tmp_path):
     assert saved(url)["problem"] is None
     first.stop()
     edited = outputs(tmp_path)
-    assert b"keep" in edited["side.audacity.txt"]
+    assert b"spare" in edited["side.audacity.txt"]
 
     stamp = (tmp_path / "out" / "side.repaired.wav").stat().st_mtime_ns
     assert command("repair", "rips", "-o", "out").returncode == 0
@@ -63,14 +63,14 @@ def test_saved_edits_are_kept_by_later_runs(listen, command, tmp_path):
     assert get(url, "state")["keep"] == [[0.5, 1.25], [2.75, 3.25]]
 
 
-def test_steady_noise_that_was_saved_outlives_the_same_command(listen, command, tmp_path):
+def test_steady_noise_that_was_saved_outlives_later_commands(listen, command, tmp_path):
     worn_side(tmp_path / "rips" / "side.wav")
     url = listen("rips", "--mono").url + "0/"
     post(url, "cleanup", rumble=True)
     assert saved(url)["problem"] is None
     edited = outputs(tmp_path)
-    for flags in ((), ("--mono",)):
-        assert "as you saved it" in command("repair", "rips", "-o", "out", *flags).stderr
+    for flags in ((), ("--no-auto",)):
+        assert "--rumble --no-mono" in command("repair", "rips", "-o", "out", *flags).stdout
         assert outputs(tmp_path) == edited
 
 

@@ -10,7 +10,6 @@ from playwright.sync_api import expect
 from tests.album.records import RATE, assert_whole, side, tune
 from tests.app.listen.sides import MARKUP, ask, get, post, saved, state_when
 from tests.app.listen.test_page import visit
-from vinyljax.album.saved_cuts import read_cuts
 from vinyljax.album.tracks import Track
 from vinyljax.app.listen.side import cuts
 from vinyljax.app.listen.side.edits import Edit
@@ -21,7 +20,7 @@ from vinyljax.errors import InputError
 __all__ = ["visit"]
 
 TWO = (Track(1, 10, "a"), Track(12, 20, "b"))
-ALBUM = ("album", "a.flac", "-o", "out", "--artist", "X", "--album", "Y", "--force")
+ALBUM = ("album", "a.flac", "-o", "out", "--artist", "X", "--album", "Y")
 
 
 @pytest.fixture
@@ -54,23 +53,7 @@ def test_edits_of_version_1_still_open_and_take_cuts(tmp_path):
     )
     journal.after(cuts.titled(TWO, 0, "c")).write(path)
     again = Journal.load(path, source)
-    assert (again.version, again.sound_edits, again.tracks[0].title) == (2, journal.done, "c")
-
-
-@pytest.mark.parametrize(
-    ("change", "said"),
-    [
-        ({"version": 2}, "newer"),
-        ({"seconds": 31}, "another length"),
-        ({"tracks": [{"start": 5, "end": 4}]}, "in order"),
-    ],
-)
-def test_bad_saved_cuts_are_refused_by_name(tmp_path, change, said):
-    (tmp_path / "a.json").write_text(
-        json.dumps({"version": 1, "seconds": 30, "tracks": []} | change)
-    )
-    with pytest.raises(InputError, match=rf"a\.json: .*{said}"):
-        read_cuts(tmp_path / "a.json", 30)
+    assert (again.version, again.sound_edits, again.tracks[0].title) == (3, journal.done, "c")
 
 
 def test_album_follows_the_cuts_before_and_after_they_are_saved(spans, listen, cli, tmp_path):
@@ -89,7 +72,7 @@ def test_album_follows_the_cuts_before_and_after_they_are_saved(spans, listen, c
         if is_saved:
             after = saved(url)
             assert (after["unsaved"], after["tracks"]) == (0, state["tracks"])
-            assert (tmp_path / "out/a.cuts.json").exists()
+            assert '"cuts"' in (tmp_path / "out/a.decisions.json").read_text()
         assert cli(*ALBUM).code == 0
         files = sorted((tmp_path / "out/X/Y").iterdir())
         assert [file.stem for file in files] == ["01 One", "02 Mine", "03 Two"]

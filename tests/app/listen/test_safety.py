@@ -3,50 +3,19 @@
 import errno
 import shutil
 import socket
-import time
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from tests.app.listen.sides import ask, get, post, saved, worn_side
+from tests.app.listen.sides import ask, get, post, save_now, saved, worn_side
 from tests.io.recordings import RATE, music, save
-from vinyljax.app.cli import prepare_listening
 from vinyljax.app.listen.side import pictures
 from vinyljax.app.listen.side.edits import Edit
-from vinyljax.app.listen.side.side import Side
 from vinyljax.app.listen.side.views import MOST_READ
 from vinyljax.app.listen.web.server import claim_port
 from vinyljax.errors import InputError
-
-
-@pytest.fixture
-def open_side(cli, monkeypatch):
-    """What `vinyljax listen` would serve, in this process."""
-    sides = []
-    monkeypatch.setattr(prepare_listening.sys, "setswitchinterval", lambda seconds: None)
-    monkeypatch.setattr(
-        prepare_listening, "serve", lambda _, found, *__, **___: sides.append(Side(found[0]))
-    )
-
-    def start(*arguments):
-        result = cli("listen", "-o", "out", *arguments)
-        assert result.code == 0, result.err
-        return sides[-1]
-
-    yield start
-    for side in sides:
-        side.close()
-
-
-def save_now(side):
-    side.save()
-    for _ in range(6000):
-        if not side.is_saving:
-            return side.state()
-        time.sleep(0.01)
-    raise TimeoutError
 
 
 def test_a_second_server_is_refused_until_the_first_is_killed(listen, command, tmp_path):
@@ -90,12 +59,12 @@ def test_save_and_undo_work_again_once_a_read_only_disk_is_back(open_side, tmp_p
         for name in ("mkdir", "unlink", "replace"):
             disk.setattr(Path, name, refuse)
         state = save_now(side)
-        assert "out cannot be written to: Read-only file system" in state["problem"]
+        assert "out: Read-only file system" in state["problem"]
         with pytest.raises(InputError, match="Nothing is changed"):
             side.undo()
     side.undo()
     state = save_now(side)
-    assert (state["problem"], state["unsaved"], state["keep"]) == (None, 0, ((0.5, 1.25),))
+    assert (state["problem"], state["unsaved"], state["keep"]) == (None, 0, [(0.5, 1.25)])
 
 
 def test_part_of_a_saved_mark_is_taken_away_in_every_picture_and_in_the_file(open_side, tmp_path):
@@ -124,7 +93,7 @@ def test_part_of_a_saved_mark_is_taken_away_in_every_picture_and_in_the_file(ope
     side.undo()
     assert not seconds_with_something_removed(side.views.waveform, seconds)
     side.redo()
-    assert save_now(side)["keep"] == ((40.5, 52),)
+    assert save_now(side)["keep"] == [(40.5, 52)]
 
 
 def test_small_answers_are_not_held_back():

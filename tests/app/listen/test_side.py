@@ -141,6 +141,6 @@ def test_a_journal_is_read_back_or_refused_by_name(damage, tmp_path):
     journal.write(path)
     assert Journal.load(path, source).redo().done == (EDITS[0], EDITS[2])
     assert Journal.load(path, source._replace(frames=5)).done == ()
-    path.write_text(path.read_text().replace('"version":1', '"version":3'))
+    path.write_text(path.read_text().replace('"version":3', '"version":4'))
     with pytest.raises(InputError, match=r"side\.edits: .* newer vinyljax"):
         Journal.load(path, source)

@@ -80,7 +80,8 @@ def _absolute(job: Job) -> Job:
     )
     return job._replace(
         source=job.source.absolute(),
-        stem=job.stem.absolute(),
+        place=job.place._replace(root=job.place.root.absolute()),
+        seed=job.seed and job.seed._replace(root=job.seed.root.absolute()),
         settings=settings,
         cue_sheet=job.cue_sheet and job.cue_sheet.absolute(),
     )

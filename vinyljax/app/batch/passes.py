@@ -2,139 +2,145 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from vinyljax.app.batch.plan import Job
-from vinyljax.app.batch.settings import Settings
 from vinyljax.app.batch.unchanged import Unchanged
 from vinyljax.app.process import give_back_memory
-from vinyljax.damage import DamageMap, Source, is_drawn
-from vinyljax.errors import InputError
+from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
+from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import written_encoding
 from vinyljax.io.markers.files import add_labels, read_damage
-from vinyljax.io.markers.label_map import with_drawn
+from vinyljax.io.markers.label_map import damage_from_labels
+from vinyljax.io.markers.labels import parse_labels
+from vinyljax.io.text import read_text
 from vinyljax.io.timecodes import format_time
+from vinyljax.limits import MAX_LABEL_BYTES
+from vinyljax.noise.choice import suggested
 from vinyljax.noise.overs import Overs
+from vinyljax.noise.settings import Cleanup
 from vinyljax.pipeline.kept import Kept
+from vinyljax.store.decisions import Decisions, Labels
+from vinyljax.store.document import Given
+from vinyljax.store.recipes import shipped_models
+from vinyljax.store.stamps import checksum_of, source_of, stamp, watched
 
 __all__ = ["Passes", "corrections", "search_excerpt"]
 
 TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file of no stated length
 _FRAMES_BETWEEN_TRIMS = 1 << 21
 
+Pairs = Iterator[tuple[Audio, Audio]]
+
 
 def corrections(
-    settings: Settings,
+    decisions: Decisions,
     blocks: Iterable[Audio],
     damage: DamageMap,
     first: int = 0,
     kept: Kept | None = None,
-) -> Iterator[tuple[Audio, Audio]]:
-    from vinyljax.models.folder import DEFAULT_MODEL
+) -> Pairs:
     from vinyljax.pipeline.repair import repair_blocks
 
-    model, only, strength = settings.model or DEFAULT_MODEL, settings.only, settings.strength
+    model, only, strength = _model(decisions), decisions.only, decisions.strength
     return repair_blocks(
         blocks, damage, only=only, strength=strength, model=model, kept=kept, first=first
     )
 
 
-def search_excerpt(settings: Settings, audio: Audio, sample_rate: int) -> DamageMap:
+def search_excerpt(decisions: Decisions, audio: Audio, sample_rate: int) -> DamageMap:
     """For a click that the user has heard there, so the search is the keenest."""
-    return _detect(settings._replace(sensitivity="strong"), [audio], sample_rate, audio.shape[1])
-
-
-def _detect(
-    settings: Settings,
-    blocks: Iterable[Audio],
-    rate: int,
-    channels: int,
-    name: str = "the excerpt",
-    kept: Kept | None = None,
-) -> DamageMap:
-    from vinyljax.models.folder import DEFAULT_MODEL
     from vinyljax.pipeline.detect import detect_blocks
 
-    model, sensitivity = settings.model or DEFAULT_MODEL, settings.sensitivity
-    return detect_blocks(
-        blocks, rate, channels, model=model, sensitivity=sensitivity, path=name, kept=kept
-    )
+    shape, model = (sample_rate, audio.shape[1]), _model(decisions)
+    return detect_blocks([audio], *shape, model=model, sensitivity="strong", path="the excerpt")
+
+
+def _model(decisions: Decisions) -> str | Path:
+    from vinyljax.models.folder import DEFAULT_MODEL
+
+    if not (model := decisions.model) or model in shipped_models():
+        return model or DEFAULT_MODEL
+    if not Path(model).is_dir():
+        raise InputError(f"its model, {model}, cannot be found; name it with --model")
+    return Path(model)
 
 
 class Passes:
-    """`progress` is told how many passes are done, as 1.5 halfway through the second."""
+    """`decisions` are those of `start`, as the job's flags change them.
 
-    def __init__(self, job: Job, reader: AudioReader, progress: Callable[[float], None]) -> None:
-        self.job, self.settings, self.reader, self.progress = job, job.settings, reader, progress
-        self.frames = reader.frames or job.size / reader.channels / TYPICAL_BYTES_A_SAMPLE
-        self.done = 0
+    `progress` is told how many passes are done, as 1.5 halfway through the second.
+    """
+
+    def __init__(self, job: Job, reader: AudioReader, start: Decisions) -> None:
+        self.job, self.reader, settings = job, reader, job.settings
+        self.progress: Callable[[float], None] = lambda done: None
         self.warnings: list[str] = []
-        self._overs = Overs()
-        self._detected: np.ndarray | None = None  # the events, before the user added any
-        self._kept = Kept() if self.settings.repair or self.settings.report else None
-
-    def detect(self, sensitivity: str | None = None) -> DamageMap:
-        from vinyljax.album.wow_watch import WowWatch
-        from vinyljax.noise.survey import Survey
-
-        reader, survey = self.reader, Survey(self.reader.sample_rate)
-        settings = self.settings._replace(sensitivity=sensitivity or self.settings.sensitivity)
-        wow = WowWatch(reader.sample_rate)
-        blocks = wow.watch(survey.watch(self._tracked()))
-        damage = _detect(
-            settings, blocks, reader.sample_rate, reader.channels, self.job.name, self._kept
+        self.cleanup = Cleanup()  # with what --auto chose, once there is a map
+        self.given: Path | None = None  # a map that has yet to be stored
+        self._frames = reader.frames or job.size / reader.channels / TYPICAL_BYTES_A_SAMPLE
+        self._done, self._overs, self._kept = (
+            0,
+            Overs(),
+            Kept() if settings.repair or settings.report else None,
         )
-        return self._with_keep(replace(damage, noise=survey.result(), wow=wow.result()))
+        self._base: DamageMap | None = None  # the given map, if it has been read
+        self._detected: np.ndarray | None = None  # the events, before the user added any
 
-    def load(self, path: Path) -> DamageMap:
-        reader = self.reader
-        frames = reader.frames or sum(map(len, reader.blocks()))
-        source = Source(self.job.name, reader.sample_rate, reader.channels, frames)
-        # Our own map is vouched for by its receipt, wherever the recording has moved.
-        is_given = self.settings.damage and not self.job.resumed
-        warn = self.warnings.append if is_given else lambda doubt: None
-        return self._with_keep(read_damage(path, source, self._locate, warn=warn))
+        self.decisions = start.with_flags(settings.flags, settings.forget)
+        if settings.damage:
+            self._take_map(settings.damage)
+        for path in settings.add:
+            self._take_labels(path)
+        marks = self._within("--keep", settings.keep), self._within("--spare", settings.spare)
+        self.decisions = self.decisions.with_marks(*marks)
+        if (
+            self.decisions.damage
+            and {"model", "sensitivity"} & settings.flags.keys()
+            and not self.given
+        ):
+            self.warnings.append(
+                "its events are those of your own map; --forget damage detects anew"
+            )
 
-    def with_marks_of(self, path: Path, found: DamageMap) -> DamageMap:
-        """The stored map with what is `found` in place of its own detection."""
-        stored = self.load(path)
-        detected = ("segments", "events", "model", "sensitivity", "noise")
-        damage = replace(stored, **{name: getattr(found, name) for name in detected})
-        return with_drawn(damage, stored.events.table[is_drawn(stored.events.table)])
-
-    def add(self, damage: DamageMap) -> DamageMap:
-        """The labels mark what was missed, so the search under a rough one is the keenest."""
-        if not self.settings.damage:
-            self._detected = damage.events.table
-        locate = cache(lambda: self._locate("strong"))
-        for path in self.settings.add:
-            damage = add_labels(path, damage, locate, warn=self.warnings.append)
-        return damage
-
-    def measure(self, damage: DamageMap) -> DamageMap:
+    def map(self, saved: Path | None) -> DamageMap:
+        """The map that the decisions make. `saved` has its events, but for those drawn since."""
         from vinyljax.noise.plan import with_measures
 
-        return with_measures(damage, self.reader.blocks)
-
-    def _locate(self, sensitivity: str | None = None) -> DamageMap:
-        """Detection for rough labels: a pass that the progress bar has not counted on."""
-        passes = Passes(self.job, self.reader, lambda done: None)
-        return passes.detect(sensitivity)
+        decisions, given = self.decisions, self.decisions.damage
+        if saved:
+            damage = read_damage(saved, self._source, warn=lambda doubt: None)
+        else:
+            if given and not self._base:
+                copy = self.job.place.copy_of(given)
+                copy = self.job.seed.copy_of(given) if self.job.seed and not copy.exists() else copy
+                if not copy.exists():
+                    raise InputError(f"{copy} is gone; put it back, or add --forget damage")
+                self._base = read_damage(copy, self._source, self._locate, warn=lambda doubt: None)
+            damage = self._base or self._detect(decisions.sensitivity, self._tracked(), self._kept)
+            self._detected = None if given else damage.events.table
+            damage = self._with_labels(damage)
+        damage = decisions.shown_on(damage)
+        chosen, left = decisions.steady_noise()
+        if left:
+            damage = with_measures(damage, self.reader.blocks)
+        self.cleanup = chosen.filled_from(suggested(damage), left) if left else chosen
+        return replace(damage, auto=self.cleanup.flags if decisions.auto else None)
 
     def repair(self, damage: DamageMap, repaired: Path, removed: Path) -> float:
         """Returns the share of the samples that changed."""
-        source, settings = damage.source, self.settings
-        pairs = corrections(settings, self._tracked(), damage, kept=self._kept)
+        source = damage.source
+        pairs = corrections(self.decisions, self._tracked(), damage, kept=self._kept)
         write = partial(write_pair, self.reader, source.frames)
-        if settings.add or (settings.damage and not self.job.resumed):
-            unchanged = Unchanged(damage, self._detected, settings)
-            if settings.cleanup:  # which changes every sample, so the clicks are watched before it
+        if self.job.settings.add or self.given:
+            unchanged = Unchanged(damage, self._detected, self.decisions, self.cleanup)
+            if self.cleanup:  # which changes every sample, so the clicks are watched before it
                 changed = write(self._cleaned(unchanged.passing(pairs), damage), repaired, removed)
             else:
                 changed = write(self._cleaned(pairs, damage), repaired, removed, unchanged.watch)
@@ -144,6 +150,12 @@ class Passes:
         self.warnings += self._overs.warnings()
         return changed / (source.frames * source.channels)
 
+    def repaired(self, saved: Path | None) -> Iterator[Audio]:
+        """The sound that `repair` would write."""
+        damage = self.map(saved)
+        pairs = corrections(self.decisions, self._tracked(), damage, kept=self._kept)
+        yield from (original - taken for original, taken in self._cleaned(pairs, damage))
+
     def report(self, damage: DamageMap, path: Path, repaired: Path | None) -> None:
         from vinyljax.app.report.page import write_report
 
@@ -151,48 +163,103 @@ class Passes:
             write_report, path, damage, tags=self.reader.tags, index=self.job.index_link
         )
         if repaired is None:
-            pairs = corrections(self.settings, self.reader.blocks(), damage, kept=self._kept)
+            pairs = corrections(self.decisions, self.reader.blocks(), damage, kept=self._kept)
             write(self._tracked(), (original - correction for original, correction in pairs))
             return
         with open_audio(repaired) as result:
-            write(self._tracked(), result.blocks(), followed=self.settings.cleanup)
+            write(self._tracked(), result.blocks(), followed=self.cleanup)
 
     def plot(self, damage: DamageMap, path: Path) -> None:
         from vinyljax.app.report.plot import write_plot
 
         write_plot(path, damage, self._tracked())
 
-    def _cleaned(
-        self, pairs: Iterator[tuple[Audio, Audio]], damage: DamageMap
-    ) -> Iterator[tuple[Audio, Audio]]:
+    def _cleaned(self, pairs: Pairs, damage: DamageMap) -> Pairs:
         """The steady noise comes out, if that was asked for, and what will clip is counted."""
-        if self.settings.cleanup:
+        if self.cleanup:
             from vinyljax.noise.plan import plan_cleanup
             from vinyljax.noise.stream import clean_blocks
 
-            plan = plan_cleanup(self.settings.cleanup, damage, self.reader.blocks)
+            plan = plan_cleanup(self.cleanup, damage, self.reader.blocks)
             self.warnings += plan.notes
             pairs = clean_blocks(pairs, plan)
         return pairs if written_encoding(self.reader)[0].floating else self._overs.passing(pairs)
 
-    def _with_keep(self, damage: DamageMap) -> DamageMap:
-        seconds = damage.source.seconds
-        for start, _ in self.settings.keep:
-            # In a folder, one span serves recordings of many lengths.
-            if start >= seconds and not self.job.in_folder:
+    @cached_property
+    def _source(self) -> Source:
+        reader = self.reader
+        frames = reader.frames or source_of(checksum_of(reader.path)).frames
+        return Source(self.job.name, reader.sample_rate, reader.channels, frames)
+
+    def _take_map(self, path: Path) -> None:
+        old, given = self.decisions.damage, Given(file=path.name, stamp=stamp(path))
+        if not old or old.stamp != given.stamp:
+            base = read_damage(path, self._source, self._locate, warn=self.warnings.append)
+            self.decisions = self.decisions.changed(damage=given).with_marks(base.keep, base.spare)
+            self.given, self._base = path, base
+
+    def _take_labels(self, path: Path) -> None:
+        source = self._source
+        events = Events(np.zeros(0, EVENT_DTYPE), source.sample_rate)
+        blank = DamageMap(source, (Segment(0, source.seconds, "clean", 1),), events)
+        marks = add_labels(path, blank, warn=lambda doubt: None)  # which checks every line
+        new = Labels(file=path.name, lines=tuple(read_text(path, MAX_LABEL_BYTES).splitlines()))
+        if all(new.lines != old.lines for old in self.decisions.labels):
+            self.decisions = self.decisions.changed(labels=(*self.decisions.labels, new))
+        self.decisions = self.decisions.with_marks(marks.keep, marks.spare)
+
+    def _with_labels(self, damage: DamageMap) -> DamageMap:
+        """They mark what was missed, so the search under a rough one is the keenest."""
+        locate = cache(lambda: self._locate("strong"))
+        for one in self.decisions.labels:
+            doubts: list[str] = []
+            with naming(one.file):
+                labels = parse_labels("\n".join(one.lines))
+                damage = damage_from_labels(labels, damage.source, locate, doubts.append, damage)
+            self.warnings += (f"{one.file}: {doubt}" for doubt in doubts)
+        return damage
+
+    def _within(self, flag: str, spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+        """In a folder, one span serves recordings of many lengths."""
+        fitting = []
+        for start, end in spans:
+            if start < (seconds := self._source.seconds):
+                fitting.append((start, min(end, seconds)))
+            elif not self.job.in_folder:
                 raise InputError(
-                    f"--keep starts at {format_time(start, 1)}, "
+                    f"{flag} starts at {format_time(start, 1)}, "
                     f"but the recording ends at {format_time(seconds, 1)}"
                 )
-        spans = {(start, min(end, seconds)) for start, end in self.settings.keep if start < seconds}
-        return replace(damage, keep=tuple(sorted(spans.union(damage.keep))))
+        return fitting
+
+    def _detect(self, sensitivity: str, blocks: Iterable[Audio], kept: Kept | None) -> DamageMap:
+        from vinyljax.album.wow_watch import WowWatch
+        from vinyljax.noise.survey import Survey
+        from vinyljax.pipeline.detect import detect_blocks
+
+        rate, model = self.reader.sample_rate, _model(self.decisions)
+        survey, wow = Survey(rate), WowWatch(rate)
+        damage = detect_blocks(
+            wow.watch(survey.watch(blocks)),
+            rate,
+            self.reader.channels,
+            model=model,
+            sensitivity=sensitivity,
+            path=self.job.name,
+            kept=kept,
+        )
+        return replace(damage, noise=survey.result(), wow=wow.result())
+
+    def _locate(self, sensitivity: str | None = None) -> DamageMap:
+        """Detection for rough labels: a pass that the progress bar has not counted on."""
+        return self._detect(sensitivity or self.decisions.sensitivity, self.reader.blocks(), None)
 
     def _tracked(self) -> Iterator[Audio]:
         count = 0
-        for block in self.reader.blocks():
+        for block in watched(self.reader):
             yield block
             count += len(block)
             if count % _FRAMES_BETWEEN_TRIMS < len(block):
                 give_back_memory()
-            self.progress(self.done + min(1.0, count / self.frames))
-        self.frames, self.done = count, self.done + 1
+            self.progress(self._done + min(1.0, count / self._frames))
+        self._frames, self._done = count, self._done + 1

@@ -8,11 +8,12 @@ from vinyljax.app.batch.catalogue import failures
 from vinyljax.app.batch.failure import printable
 from vinyljax.app.batch.job import Outcome
 from vinyljax.app.batch.plan import INDEX_NAME
-from vinyljax.app.batch.receipt import Receipt, State, receipt_path, staging
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.report.summary import worst_first
 from vinyljax.errors import InputError
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
+from vinyljax.store.place import Place, locked, setting_aside
+from vinyljax.store.receipt import Receipt, staging
 
 __all__ = ["in_rank", "update_index", "write_ranking"]
 
@@ -35,36 +36,39 @@ def write_ranking(
     settings: Settings,
     write_index: Callable[[Path], None],
 ) -> list[Path]:
-    """Returns the files written. A copy that someone has edited is replaced only by force."""
-    path = receipt_path(folder, "")
-    receipt = Receipt.load(path)
-    table, index = folder / "summary.csv", folder / INDEX_NAME
-    outputs = [table, index] if settings.report or _is_ours(index, receipt) else [table]
-    for output in outputs:
-        if any(output.exists() and _is_file(output, one.job.source) for one in outcomes):
-            raise InputError(f"{output} is an input, and is never replaced; use another -o")
-        if not settings.force and receipt.state(output, "") is State.FOREIGN:
-            raise InputError(f"{output} is not as vinyljax wrote it; move it, and run this again")
-    with staging(path) as stage:
-        _write_table(stage.place(table), in_rank(outcomes))
-        if index in outputs:
-            write_index(stage.place(index))
-        receipt.result["failures"] = failures(folder, outcomes)
-        receipt.publish(path, stage, dict.fromkeys(outputs, ""))
-    return outputs
+    """Returns the files written. A copy that someone has edited makes way only by force."""
+    place, table, index = Place(folder, ""), folder / "summary.csv", folder / INDEX_NAME
+    with locked(place):
+        receipt = Receipt.load(place)
+        outputs = [table, index] if settings.report or _is_ours(index, receipt) else [table]
+        foreign = [output for output in outputs if receipt.recipe_of(output) is None]
+        for output in foreign:
+            if any(output.exists() and _is_file(output, one.job.source) for one in outcomes):
+                raise InputError(f"{output} is an input, and is never replaced; use another -o")
+            if not settings.force:
+                raise InputError(
+                    f"{output} is not as vinyljax wrote it; move it, and run this again"
+                )
+        with staging(place) as stage, setting_aside(folder, "earlier", foreign) as aside:
+            _write_table(stage.place(table), in_rank(outcomes))
+            if index in outputs:
+                write_index(stage.place(index))
+            receipt.result["failures"] = failures(folder, outcomes)
+            receipt.publish(place, stage, dict.fromkeys(outputs, ""))
+    return [*outputs, *filter(None, [aside])]
 
 
 def update_index(folder: Path, write_index: Callable[[Path], None]) -> None:
     """After work on one recording, in a folder that has a list of ours."""
-    path, index = receipt_path(folder, ""), folder / INDEX_NAME
-    if _is_ours(index, receipt := Receipt.load(path)):
-        with staging(path) as stage:
+    place, index = Place(folder, ""), folder / INDEX_NAME
+    if _is_ours(index, Receipt.load(place)):
+        with locked(place), staging(place) as stage:
             write_index(stage.place(index))
-            receipt.publish(path, stage, {index: ""})
+            Receipt.load(place).publish(place, stage, {index: ""})
 
 
 def _is_ours(index: Path, receipt: Receipt) -> bool:
-    return receipt.state(index, "") is State.CURRENT
+    return index.exists() and receipt.recipe_of(index) is not None
 
 
 def _is_file(output: Path, source: Path) -> bool:

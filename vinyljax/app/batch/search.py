@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from vinyljax.app.batch.receipt import receipt_path
 from vinyljax.io.audio.wav.chunks import is_chunked
+from vinyljax.store.place import MAP_SUFFIX, Place, is_aside
 
 __all__ = ["AUDIO_NAME", "find_recordings"]
 
@@ -26,11 +26,21 @@ def find_recordings(root: Path, on_error: Callable[[OSError], None]) -> Iterator
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        for name in sorted(names):
+        folders[:] = sorted(folders, key=_as_people_count)
+        folders[:] = [one for one in folders if one[0] != "." and not is_aside(Path(folder, one))]
+        for name in sorted(names, key=_as_people_count):
             path = Path(folder, name)
             if not name.startswith(".") and _is_audio(path) and not _is_output(path):
                 yield path
+
+
+def _as_people_count(name: str) -> tuple[list[str | int], str]:
+    """
+    >>> sorted(["side 10", "Side 2", "side 1"], key=_as_people_count)
+    ['side 1', 'Side 2', 'side 10']
+    """
+    parts = re.split(r"([0-9]+)", Path(name).stem.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
 def _is_audio(path: Path) -> bool:
@@ -48,13 +58,13 @@ def _is_audio(path: Path) -> bool:
 
 def _is_output(path: Path) -> bool:
     """By name, and by a companion: someone's own `side.repaired.wav` stands alone."""
+    from vinyljax.album.tags import is_our_track  # slow, and only a folder needs it
+
     match = OUTPUT_NAME.fullmatch(path.name)
     if match is None:
-        return False
+        return path.is_file() and is_our_track(path)
     stem, suffix = match.groups()
     pair = (path.with_name(f"{stem}.{part}.{suffix}") for part in ("repaired", "removed"))
-    return (
-        receipt_path(path.parent, stem).exists()
-        or path.with_name(f"{stem}.damage.json").exists()
-        or all(one.exists() for one in pair)
-    )
+    place = Place(path.parent, stem)
+    companions = place.hidden(".json"), place.decisions, place.path(MAP_SUFFIX)
+    return any(map(Path.exists, companions)) or all(map(Path.exists, pair))

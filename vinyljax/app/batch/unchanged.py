@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from jaxtyping import Bool
 
-from vinyljax.app.batch.settings import Settings
 from vinyljax.damage import DamageMap, is_drawn
 from vinyljax.io.audio.encoding import Audio, Stored
 from vinyljax.io.maps.event_table import is_among
 from vinyljax.io.timecodes import format_time
+from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.spans import Spans, event_spans, overlapped, spans_of
+from vinyljax.store.decisions import Decisions
 
 __all__ = ["Unchanged"]
 
@@ -21,8 +22,11 @@ _TIMES_SHOWN = 5
 class Unchanged:
     """Watches a repair. `detected` holds the events that the user had no hand in."""
 
-    def __init__(self, damage: DamageMap, detected: np.ndarray | None, settings: Settings) -> None:
-        self._damage, self._settings, table = damage, settings, damage.events.table
+    def __init__(
+        self, damage: DamageMap, detected: np.ndarray | None, decisions: Decisions, cleanup: Cleanup
+    ) -> None:
+        self._damage, self._decisions, self._cleanup = damage, decisions, cleanup
+        table = damage.events.table
         theirs = is_drawn(table)
         if detected is not None:
             theirs = ~is_among(table, detected)
@@ -47,7 +51,7 @@ class Unchanged:
     def explanations(self) -> Iterator[str]:
         """One line for each cause. If nothing at all changed, every event is accounted for."""
         table, rate = self._damage.events.table, self._damage.source.sample_rate
-        nothing = "no flaw was repaired" if self._settings.cleanup else "nothing was changed"
+        nothing = "no flaw was repaired" if self._cleanup else "nothing was changed"
         if not len(table):
             yield f"{nothing}, since no flaw is labelled or found"
         rows = self._waiting if self._any_change else np.arange(len(table))
@@ -65,19 +69,19 @@ class Unchanged:
         """An event's cause is the first that applies to it."""
         from vinyljax.pipeline.plan import plan_repair
 
-        damage, settings = self._damage, self._settings
+        damage, decisions = self._damage, self._decisions
         spans = event_spans(damage.events.table)
 
         def touching(regimes: tuple[str, ...]) -> Bool[np.ndarray, " events"]:
             times = [segment[:2] for segment in damage.segments if segment.regime in regimes]
             return overlapped(spans, self._samples(times))
 
-        yield "it is marked as music to keep", overlapped(spans, self._samples(list(damage.keep)))
+        yield "it is marked as music to keep", overlapped(spans, self._samples(list(damage.marked)))
         yield "its segment is clean", ~touching(REGIME_NAMES[1:])
-        if settings.only:
-            yield "--only leaves out its regime", ~touching(settings.only)
-        if settings.strength == 0:
-            plan = plan_repair(damage, settings.only)
+        if decisions.only:
+            yield "--only leaves out its regime", ~touching(decisions.only)
+        if decisions.strength == 0:
+            plan = plan_repair(damage, decisions.only)
             crackle = np.isin(spans[:, 0], plan.events["start"][plan.crackle])
             yield "--strength 0 leaves crackle alone", crackle
         yield (

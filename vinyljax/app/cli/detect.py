@@ -11,7 +11,7 @@ def detect(
     inputs: options.Inputs,
     output: options.Output = options.DEFAULT_OUTPUT,
     model: options.Model = None,
-    sensitivity: options.Sensitivity = "normal",
+    sensitivity: options.Sensitivity = None,
     formats: options.Formats = None,
     report: options.Report = False,
     plot: options.Plot = False,

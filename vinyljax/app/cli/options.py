@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from vinyljax.app.batch.settings import SHIPPED_MODELS, Settings
+from vinyljax.app.batch.settings import Settings
 from vinyljax.regimes import SENSITIVITIES
 
 DEFAULT_OUTPUT = Path("vinyljax-out")
@@ -24,7 +24,8 @@ Model = Annotated[
     typer.Option("--model", metavar="NAME|DIR", help="A shipped model, or a model folder."),
 ]
 Sensitivity = Annotated[
-    str, typer.Option(metavar="S", help=f"How much counts as damage: {', '.join(SENSITIVITIES)}.")
+    str | None,
+    typer.Option(metavar="S", help=f"How much counts as damage: {', '.join(SENSITIVITIES)}."),
 ]
 Formats = Annotated[
     list[str] | None,
@@ -55,9 +56,21 @@ def choose(flag: str, values: Iterable[str], known: Collection[str]) -> tuple[st
     return tuple(name for name in known if name in chosen)
 
 
+def choose_one(flag: str, text: str | None, known: Collection[str]) -> str | None:
+    name, *others = (None,) if text is None else choose(flag, [text], known)
+    if others:
+        raise typer.BadParameter("give only one", param_hint=flag)
+    return name
+
+
+def typed(**flags: object) -> dict[str, object]:
+    """A flag that was left out is None, and changes no decision."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
 def shared_settings(
     model: str | None,
-    sensitivity: str,
+    sensitivity: str | None,
     formats: list[str] | None,
     report: bool,
     plot: bool,
@@ -65,23 +78,21 @@ def shared_settings(
 ) -> Settings:
     from vinyljax.io.markers.files import MARKER_SUFFIXES
 
-    level, *others = choose("--sensitivity", [sensitivity], SENSITIVITIES)
-    if others:
-        raise typer.BadParameter("give only one", param_hint="--sensitivity")
+    level = choose_one("--sensitivity", sensitivity, SENSITIVITIES)
     return Settings(
-        model=_model(model) if model else None,
-        sensitivity=level,
+        flags=typed(model=_model(model) if model else None, sensitivity=level),
         formats=choose("--format", formats or (), MARKER_SUFFIXES),
         report=report,
         plot="svg" if svg else "png" if plot else None,
     )
 
 
-def _model(text: str) -> str | Path:
-    shipped = sorted(path.parent.name for path in SHIPPED_MODELS.glob("*/model.json"))
-    if text in shipped:
+def _model(text: str) -> str:
+    from vinyljax.store.recipes import shipped_models
+
+    if text in (shipped := shipped_models()):
         return text
     if not Path(text).is_dir():
         message = f"{text!r} is neither a model folder nor one of {', '.join(shipped)}"
         raise typer.BadParameter(message, param_hint="--model")
-    return Path(text).absolute()
+    return str(Path(text).absolute())

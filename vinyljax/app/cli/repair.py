@@ -12,7 +12,7 @@ from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli import options
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_STRENGTH
-from vinyljax.noise.settings import USUAL_RUMBLE_HZ, read_choices
+from vinyljax.noise.settings import USUAL_RUMBLE_HZ
 from vinyljax.regimes import REGIME_NAMES
 
 __all__ = ["repair", "with_repair_options"]
@@ -33,17 +33,29 @@ Keep = Annotated[
     list[str] | None,
     typer.Option(metavar="SPAN", help="Leave a passage alone, as in 1:02-1:10. May be repeated."),
 ]
+Spare = Annotated[
+    list[str] | None,
+    typer.Option(metavar="SPAN", help="Repair no click there, but go on treating steady noise."),
+]
+Forget = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME,...", help="Take back these decisions, as in keep, hiss or cuts."),
+]
 Strength = Annotated[
-    float,
+    float | None,
     typer.Option(metavar="X", help=f"Scale the crackle removal: 0 is none, {MAX_STRENGTH:g} most."),
 ]
 Force = Annotated[
-    bool, typer.Option("--force", help="Replace existing outputs, and drop their edits.")
+    bool,
+    typer.Option("--force", help="Set aside what is in the way, and a repair's earlier decisions."),
 ]
 
 _steady = partial(typer.Option, rich_help_panel="Steady noise, left alone unless you ask")
 Auto = Annotated[
-    bool, _steady("--auto", help="Apply what each verdict suggests. A flag below overrules it.")
+    bool | None,
+    _steady(
+        "--auto/--no-auto", help="Apply what each verdict suggests. A flag below overrules it."
+    ),
 ]
 Hum = Annotated[
     bool | None, _steady("--hum/--no-hum", help="Subtract mains hum and every other steady tone.")
@@ -69,7 +81,7 @@ Highcut = Annotated[float | None, _steady(metavar="HZ", help="Cut above this fre
 def _settings(
     inputs: options.Inputs,
     model: options.Model = None,
-    sensitivity: options.Sensitivity = "normal",
+    sensitivity: options.Sensitivity = None,
     formats: options.Formats = None,
     report: options.Report = False,
     plot: options.Plot = False,
@@ -78,8 +90,9 @@ def _settings(
     add: Add = None,
     only: Only = None,
     keep: Keep = None,
-    strength: Strength = 1.0,
-    auto: Auto = False,
+    spare: Spare = None,
+    strength: Strength = None,
+    auto: Auto = None,
     hum: Hum = None,
     hum_hz: HumHz = None,
     hiss: Hiss = None,
@@ -88,30 +101,47 @@ def _settings(
     rumble_hz: RumbleHz = None,
     mono: Mono = None,
     highcut: Highcut = None,
+    forget: Forget = None,
     force: Force = False,
 ) -> Settings:
+    from vinyljax.store.albums import AlbumDecisions
+    from vinyljax.store.decisions import Decisions
+
     if damage and (len(inputs) > 1 or inputs[0].is_dir()):
         raise typer.BadParameter("a map describes one file; give only that", param_hint="--damage")
     if add and (len(inputs) > 1 or inputs[0].is_dir()):
         raise typer.BadParameter("labels describe one file; give only that", param_hint="--add")
-    if not 0 <= strength <= MAX_STRENGTH:
+    if not 0 <= (strength or 0) <= MAX_STRENGTH:
         raise typer.BadParameter(f"must be from 0 to {MAX_STRENGTH:g}", param_hint="--strength")
-    span = None if noise is None else _spans("--noise", [noise])[0]
+    flags = options.typed(
+        only=options.choose("--only", only, REGIME_NAMES[1:]) if only else None,
+        strength=strength,
+        auto=auto,
+        hum=hum,
+        hum_hz=hum_hz,
+        hiss=hiss,
+        noise=None if noise is None else _spans("--noise", [noise])[0],
+        rumble=rumble,
+        rumble_hz=rumble_hz,
+        mono=mono,
+        highcut=highcut,
+    )
     try:
-        cleanup, left = read_choices(
-            auto, hum, hum_hz, hiss, span, rumble, rumble_hz, mono, highcut
-        )
+        Decisions(hiss=1).with_flags(flags)  # the hiss that `--noise` is for may be stored
     except InputError as error:
         raise typer.BadParameter(str(error)) from error
-    return options.shared_settings(model, sensitivity, formats, report, plot, svg)._replace(
+    names = [name.replace("_", "-") for name in (*Decisions.names(), *AlbumDecisions.names())]
+    settings = options.shared_settings(model, sensitivity, formats, report, plot, svg)
+    return settings._replace(
         repair=True,
+        flags={**settings.flags, **flags},
+        forget=tuple(
+            one.replace("-", "_") for one in options.choose("--forget", forget or (), names)
+        ),
         damage=damage,
         add=tuple(add or ()),
-        only=options.choose("--only", only, REGIME_NAMES[1:]) if only else None,
         keep=_spans("--keep", keep or []),
-        strength=strength,
-        cleanup=cleanup,
-        auto=left,
+        spare=_spans("--spare", spare or []),
         force=force,
     )
 

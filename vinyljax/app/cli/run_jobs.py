@@ -73,10 +73,10 @@ def run_jobs(
 
 
 def write_list(folder: Path, outcomes: Sequence[Outcome], path: Path) -> None:
-    from vinyljax.app.cli.listing import report_entries
+    from vinyljax.app.cli.listing import entries, report_link
     from vinyljax.app.report.index import write_index
 
-    write_index(path, report_entries(folder, outcomes))
+    write_index(path, entries(folder, outcomes, report_link))
 
 
 def _run_here(jobs: Sequence[Job], advance: Callable[[Job, float], None]) -> Generator[Outcome]:

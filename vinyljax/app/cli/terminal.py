@@ -65,6 +65,7 @@ def show(outcome: Outcome, *, brief: bool) -> None:
     if brief:
         state = "" if outcome.written else "  (up to date)"
         state = f"  auto: {chosen}{state}" if outcome.by_auto else state
+        state = f"  {outcome.in_force}{state}" if outcome.in_force not in ("", "--auto") else state
         say(name, f"  {length}  ", _shares(summary.shares), f"  {events}{state}")
         return
     say(name, f"  {length}  {outcome.verdict}")
@@ -80,6 +81,8 @@ def show(outcome: Outcome, *, brief: bool) -> None:
     kinds = ", ".join(f"{kind} {count:,}" for kind, count in summary.event_counts.items() if count)
     say("  Overall  ", _shares(summary.shares))
     say(f"  Events   {kinds or 'none'}")
+    if outcome.in_force:
+        say(f"  In force {outcome.in_force}")
     if outcome.by_auto:
         say(f"  Auto     {chosen}")
     if outcome.changed is not None:
@@ -89,7 +92,7 @@ def show(outcome: Outcome, *, brief: bool) -> None:
     for index, suffix in enumerate(outcome.written):
         say(f"  {'' if index else 'Wrote':9}{job.output(suffix)}")
     if not outcome.written:
-        say(f"  Already up to date in {job.stem.parent}")
+        say(f"  Already up to date in {job.output('.*')}")
 
 
 def show_ranking(ranked: Sequence[Outcome]) -> None:

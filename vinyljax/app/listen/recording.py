@@ -5,11 +5,12 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
-from vinyljax.app.listen.side.claim import Claim
 from vinyljax.app.report.summary import Summary
 from vinyljax.damage import DamageMap
 from vinyljax.io.audio.encoding import Audio
-from vinyljax.noise.settings import Cleanup
+from vinyljax.store.claim import Claim
+from vinyljax.store.decisions import Decisions
+from vinyljax.store.place import Place
 
 __all__ = ["Recording", "Saved"]
 
@@ -20,23 +21,20 @@ class Saved(NamedTuple):
 
 
 class Recording(NamedTuple):
-    """The functions carry the command's options, so the server needs to know none of them."""
+    """The functions are `repair`'s own."""
 
     name: str
     summary: Summary
-    damage: Path
+    place: Place
     repaired: Path
     removed: Path
-    journal: Path  # the edits that are not saved yet
-    cuts: Path  # the tracks, once they are saved
-    plans: tuple[Path, ...]  # where `album` leaves labels of the tracks that it has found
-    private: Path  # with a suffix, the path of a file that only the server uses
     claim: Claim
-    load: Callable[[], tuple[DamageMap, Cleanup]]  # what the pair was made from
     # The damage in an excerpt at this rate, looked for at the strongest sensitivity.
-    search: Callable[[Audio, int], DamageMap]
+    search: Callable[[Decisions, Audio, int], DamageMap]
     # As `repair_blocks`, for an excerpt that starts at this frame.
-    correct: Callable[[Iterable[Audio], DamageMap, int], Iterator[tuple[Audio, Audio]]]
-    # Write every output anew from this map and these settings, report the share done, and hold
-    # this lock while the old files are replaced. Raises InputError.
-    save: Callable[[Path, Cleanup, Callable[[float], None], AbstractContextManager], Saved]
+    correct: Callable[[Decisions, Iterable[Audio], DamageMap, int], Iterator[tuple[Audio, Audio]]]
+    # Store this change of the decisions with the products that it makes, report the share done,
+    # and hold this lock while the old files are replaced. Raises InputError.
+    save: Callable[
+        [Callable[[Decisions], Decisions], Callable[[float], None], AbstractContextManager], Saved
+    ]

@@ -28,7 +28,7 @@ from vinyljax.io.audio.wav.chunks import PATCH_CHUNK, Chunk
 from vinyljax.io.audio.wav.pcm import describe
 from vinyljax.io.audio.writer import AIFF_SUFFIXES, audio_suffix, open_writer, written_encoding
 
-__all__ = ["revert", "write_pair"]
+__all__ = ["read_record", "revert", "sample_checksum", "write_pair"]
 
 RECORD_VERSION = 1
 PATCH_CHUNK_BYTES = PATCH_DTYPE.itemsize << 20
@@ -66,7 +66,7 @@ def write_pair(
             patches.write(parts.patches.tobytes())
             repaired.write(parts.repaired)
             removed.write(parts.removed)
-            checksum = _checksum(parts.original, checksum)
+            checksum = sample_checksum(parts.original, checksum)
             changed += int(np.count_nonzero(parts.removed))
 
         # One block is encoded while the next is repaired.
@@ -89,7 +89,7 @@ def write_pair(
 def revert(repaired_path: Path, removed_path: Path, output: Path) -> None:
     """Write the original, in the repaired file's format, or raise InputError and write nothing."""
     with open_audio(repaired_path) as repaired, open_audio(removed_path) as removed:
-        frames, expected = _record(removed)
+        frames, expected = read_record(removed)
         mismatch = InputError(
             f"{repaired_path} and {removed_path} are not from the same repair, "
             "or one of them has been edited"
@@ -108,17 +108,18 @@ def revert(repaired_path: Path, removed_path: Path, output: Path) -> None:
             checksum = 0
             for block in _patched(_sums(repaired, removed, mismatch), _patches(removed)):
                 writer.write(block)
-                checksum = _checksum(block, checksum)
+                checksum = sample_checksum(block, checksum)
             if (writer.frames, checksum) != (frames, expected):
                 raise mismatch
             writer.finish()
 
 
-def _checksum(stored: Stored, so_far: int) -> int:
+def sample_checksum(stored: Stored, so_far: int) -> int:
     return zlib.crc32(np.ascontiguousarray(stored, stored.dtype.newbyteorder("<")).data, so_far)
 
 
-def _record(removed: AudioReader) -> tuple[int, int]:
+def read_record(removed: AudioReader) -> tuple[int, int]:
+    """The original's frames and checksum."""
     text = removed.form.find(RECORD_CHUNK) if removed.form else removed.tags.get(RECORD_TAG)
     try:
         record = json.loads(text or "")

@@ -28,7 +28,7 @@ from vinyljax.io.maps.event_table import COLUMNS, OPTIONAL_COLUMNS, SLACK_SECOND
 from vinyljax.limits import check_audio
 from vinyljax.regimes import KIND_NAMES
 
-__all__ = ["parse_damage"]
+__all__ = ["load_json", "parse_damage"]
 
 Entry = TypeVar("Entry", bound=BaseModel)
 
@@ -42,7 +42,7 @@ _TRAILING_COMMA = re.compile(r",(?=[ \t]*\n\s*[\]}])")
 
 def parse_damage(text: str) -> DamageMap:
     """The map in `text`. An error names the place in it, and leaves the file to the caller."""
-    fields = _load(text)
+    fields = load_json(text)
     if not isinstance(fields, dict) or "version" not in fields:
         raise InputError('not a damage map: it has no "version"')
     if type(version := fields["version"]) in _NUMBERS and version > schema.VERSION:
@@ -70,7 +70,8 @@ def parse_damage(text: str) -> DamageMap:
     )
 
 
-def _load(text: str) -> Any:
+def load_json(text: str) -> Any:
+    """As a person may have left it: a comma may end a list, but no key may come twice."""
     try:
         try:
             return json.loads(text, object_pairs_hook=_object)
@@ -81,7 +82,7 @@ def _load(text: str) -> Any:
     except InputError:
         raise
     except (RecursionError, ValueError):
-        raise InputError("not a damage map: a value is too long or nested too deeply") from None
+        raise InputError("a value is too long or nested too deeply") from None
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any] | bytes:

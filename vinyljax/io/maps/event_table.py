@@ -1,17 +1,19 @@
 """Between the event table, which counts samples, and the rows of a file, which count seconds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, Events, Source
 from vinyljax.errors import InputError
+from vinyljax.regimes import LONGEST_CLICK, LONGEST_POP, Kind
 
 __all__ = [
     "COLUMNS",
     "OPTIONAL_COLUMNS",
     "chunks",
+    "drawn_events",
     "events_from_rows",
     "float_texts",
     "is_among",
@@ -46,6 +48,18 @@ def is_among(events: np.ndarray, others: np.ndarray) -> Bool[np.ndarray, " event
     known = set(others[np.isin(others["start"], events["start"])][place].tolist())
     found[found] = [row in known for row in events[found][place].tolist()]
     return found
+
+
+def drawn_events(rows: Sequence[tuple[float, float, int]], rate: int) -> np.ndarray:
+    """For each start, end and channel, an event that a person is sure of. Its length names it."""
+    table, columns = np.zeros(len(rows), EVENT_DTYPE), np.array(rows).reshape(-1, 3).T
+    table["start"], table["end"] = np.rint(columns[:2] * rate)
+    table["channel"], table["confidence"] = columns[2], 1
+    kinds = np.array([Kind.CLICK, Kind.POP, Kind.SCRATCH])
+    table["kind"] = kinds[np.searchsorted([LONGEST_CLICK, LONGEST_POP], columns[1] - columns[0])]
+    for name in OPTIONAL_COLUMNS:
+        table[name] = np.nan
+    return table
 
 
 def events_from_rows(

@@ -1,41 +1,23 @@
 """What a listener's edits make of a side's tracks."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Literal, NamedTuple
 
-from vinyljax.album.saved_cuts import check_tracks
-from vinyljax.album.track_list import read_track_list
 from vinyljax.album.tracks import Track
 from vinyljax.errors import InputError
 
-__all__ = ["Recut", "cut", "joined", "moved", "planned_tracks", "titled"]
+__all__ = ["Recut", "cut", "joined", "moved", "titled"]
 
 Tracks = tuple[Track, ...]
 
 
 class Recut(NamedTuple):
-    """An edit of the tracks: where it was made, and all of them as it left them."""
+    """An edit of the tracks: where it was made, and all of them with their typed titles."""
 
     action: Literal["cut", "join", "move", "title"]
     start: float
     end: float
     tracks: Tracks
-
-
-def planned_tracks(labels: Sequence[Path], seconds: float) -> Tracks | None:
-    """From the newest of the labels that `album` has left, if they suit this side."""
-    with suppress(InputError, OSError, ValueError):
-        newest = max(filter(Path.exists, labels), key=lambda path: path.stat().st_mtime_ns)
-        entries = read_track_list(newest, "", lambda note: None).entries
-        tracks = tuple(
-            Track(one.start or 0, min(one.end or 0, seconds), one.title, one.artist)
-            for one in entries
-        )
-        check_tracks(tracks, seconds)
-        return tracks
-    return None
 
 
 def cut(tracks: Tracks, start: float, end: float, seconds: float) -> Recut:

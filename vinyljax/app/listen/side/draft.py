@@ -9,6 +9,7 @@ from vinyljax.app.report.overview import Strip
 from vinyljax.damage import DamageMap
 from vinyljax.noise.settings import Cleanup
 from vinyljax.spans import Spans
+from vinyljax.store.decisions import Decisions
 
 __all__ = ["Draft"]
 
@@ -16,6 +17,7 @@ __all__ = ["Draft"]
 class Draft(NamedTuple):
     """Nothing in it ever changes, so a thread may work from one while the next is made."""
 
+    decisions: Decisions
     saved: DamageMap
     strip: Strip
     saved_cleanup: Cleanup
@@ -24,8 +26,8 @@ class Draft(NamedTuple):
     cleanup: Cleanup
 
     @classmethod
-    def of(cls, saved: DamageMap, cleanup: Cleanup) -> "Draft":
-        return cls(saved, Strip.of(saved), cleanup, (), changes_of((), saved), cleanup)
+    def of(cls, decisions: Decisions, saved: DamageMap, cleanup: Cleanup) -> "Draft":
+        return cls(decisions, saved, Strip.of(saved), cleanup, (), changes_of((), saved), cleanup)
 
     @property
     def is_edited(self) -> bool:
@@ -39,5 +41,7 @@ class Draft(NamedTuple):
         return self._replace(cleanup=self.saved_cleanup if cleanup is None else cleanup)
 
     def kept_frames(self) -> Spans:
-        seconds = np.array(self.changes.keep).reshape(-1, 2).clip(0, self.saved.source.seconds)
+        """Where the original is heard, which with no steady-noise treatment is every mark."""
+        spans = self.changes.keep + (() if self.cleanup else self.changes.spare)
+        seconds = np.array(spans).reshape(-1, 2).clip(0, self.saved.source.seconds)
         return np.rint(seconds * self.saved.source.sample_rate).astype(np.int64)

@@ -1,26 +1,27 @@
 """What a listener's edits make of a damage map. Making an edit twice is the same as once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from vinyljax.app.report.overview import Strip
-from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, DamageMap, Events, Segment
-from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS, is_among
+from vinyljax.damage import ALL_CHANNELS, DamageMap, Events, Segment
+from vinyljax.io.maps.event_table import drawn_events, is_among
 from vinyljax.io.markers.label_map import with_drawn
-from vinyljax.regimes import LONGEST_CLICK, LONGEST_POP, Kind
+from vinyljax.store.decisions import Added, Decisions
+from vinyljax.store.stamps import source_of
 
-__all__ = ["Changes", "Edit", "changes_of", "cropped", "edited"]
+__all__ = ["Changes", "Edit", "changes_of", "cropped", "decided", "edited"]
 
 Span = tuple[float, float]
 
 
 class Edit(NamedTuple):
-    """Mark a span as music, take the mark away, or repair the span in a channel or in all."""
+    """Spare a span, "mark" it to be kept, take either back, or repair it in a channel or in all."""
 
-    action: Literal["mark", "unmark", "repair"]
+    action: Literal["spare", "mark", "unmark", "repair"]
     start: float
     end: float
     channel: int = ALL_CHANNELS
@@ -30,28 +31,25 @@ class Changes(NamedTuple):
     """All that is marked as music after the edits, and the events that they add."""
 
     keep: tuple[Span, ...]
+    spare: tuple[Span, ...]
     added: np.ndarray  # of EVENT_DTYPE
 
 
-def changes_of(edits: Iterable[Edit], saved: DamageMap) -> Changes:
-    keep: tuple[Span, ...] = ()
-    for span in saved.keep:
-        keep = _marked(keep, *span)
-    repairs: dict[Edit, None] = {}
-    for edit in edits:
-        # A repair in a marked passage is the listener's last word on that spot.
-        keep = (_marked if edit.action == "mark" else _unmarked)(keep, edit.start, edit.end)
-        if edit.action == "repair":
-            repairs[edit] = None
-    # Edits are in whole frames and a stored span need not be, so unmarking it can leave a sliver.
+def changes_of(edits: Sequence[Edit], saved: DamageMap) -> Changes:
     rate = saved.source.sample_rate
-    keep = tuple((start, end) for start, end in keep if round(start * rate) < round(end * rate))
-    added = _events(list(repairs), rate)
-    return Changes(keep, added[~is_among(added, saved.events.table)] if len(added) else added)
+    added = drawn_events(_repairs(edits), rate)
+    added = added[~is_among(added, saved.events.table)] if len(added) else added
+    return Changes(*_marks(edits, saved.keep, saved.spare, rate), added)
+
+
+def decided(edits: Sequence[Edit], before: Decisions) -> Decisions:
+    keep, spare = _marks(edits, before.keep, before.spare, source_of(before.checksum).sample_rate)
+    new = (Added(start=start, end=end, channel=channel) for start, end, channel in _repairs(edits))
+    return before.changed(keep=keep, spare=spare, added=[*dict.fromkeys([*before.added, *new])])
 
 
 def edited(saved: DamageMap, changes: Changes) -> DamageMap:
-    return with_drawn(replace(saved, keep=changes.keep), changes.added)
+    return with_drawn(replace(saved, keep=changes.keep, spare=changes.spare), changes.added)
 
 
 def cropped(saved: DamageMap, strip: Strip, changes: Changes, start: int, stop: int) -> DamageMap:
@@ -73,15 +71,40 @@ def cropped(saved: DamageMap, strip: Strip, changes: Changes, start: int, stop: 
         Segment(moved(segment.start), moved(segment.end), *segment[2:])
         for segment in saved.segments[first : last + 1]
     ]
-    keep = ((moved(start), moved(end)) for start, end in changes.keep)
     excerpt = replace(
         saved,
         source=source,
         segments=tuple(segment for segment in segments if segment.start < segment.end),
         events=Events(within(saved.events.table), source.sample_rate),
     )
-    kept = tuple(span for span in keep if span[0] < span[1])
-    return edited(excerpt, Changes(kept, within(changes.added)))
+    keep, spare = (
+        tuple((moved(a), moved(b)) for a, b in spans if moved(a) < moved(b))
+        for spans in changes[:2]
+    )
+    return edited(excerpt, Changes(keep, spare, within(changes.added)))
+
+
+def _repairs(edits: Iterable[Edit]) -> list[tuple[float, float, int]]:
+    return [*dict.fromkeys(edit[1:] for edit in edits if edit.action == "repair")]
+
+
+def _marks(
+    edits: Iterable[Edit], keep: Iterable[Span], spare: Iterable[Span], rate: int
+) -> tuple[tuple[Span, ...], tuple[Span, ...]]:
+    """The kept and the spared spans after the edits."""
+    marks: dict[str, tuple[Span, ...]] = {"mark": (), "spare": ()}
+    stored = (*(Edit("mark", *span) for span in keep), *(Edit("spare", *span) for span in spare))
+    for action, start, end, _ in (*stored, *edits):
+        if action in marks:
+            marks[action] = _marked(marks[action], start, end)
+        else:  # a repair in a marked passage is the listener's last word on that spot
+            marks = {name: _unmarked(spans, start, end) for name, spans in marks.items()}
+    # Edits are in whole frames and a stored span need not be, so unmarking it can leave a sliver.
+    kept, spared = (
+        tuple((a, b) for a, b in spans if round(a * rate) < round(b * rate))
+        for spans in marks.values()
+    )
+    return kept, spared
 
 
 def _marked(keep: tuple[Span, ...], start: float, end: float) -> tuple[Span, ...]:
@@ -93,15 +116,3 @@ def _marked(keep: tuple[Span, ...], start: float, end: float) -> tuple[Span, ...
 def _unmarked(keep: tuple[Span, ...], start: float, end: float) -> tuple[Span, ...]:
     parts = (part for a, b in keep for part in ((a, min(b, start)), (max(a, end), b)))
     return tuple(part for part in parts if part[0] < part[1])
-
-
-def _events(repairs: list[Edit], rate: int) -> np.ndarray:
-    table = np.zeros(len(repairs), EVENT_DTYPE)
-    times = np.array([(edit.start, edit.end) for edit in repairs]).reshape(-1, 2)
-    table["start"], table["end"] = np.rint(times.T * rate)
-    table["channel"], table["confidence"] = [edit.channel for edit in repairs], 1
-    kinds = np.array([Kind.CLICK, Kind.POP, Kind.SCRATCH])
-    table["kind"] = kinds[np.searchsorted([LONGEST_CLICK, LONGEST_POP], times[:, 1] - times[:, 0])]
-    for name in OPTIONAL_COLUMNS:
-        table[name] = np.nan
-    return table

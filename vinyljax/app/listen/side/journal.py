@@ -12,6 +12,7 @@ from vinyljax.atomic import atomic_path
 from vinyljax.damage import Source
 from vinyljax.errors import InputError
 from vinyljax.noise.settings import Cleanup
+from vinyljax.store.decisions import Decisions
 
 __all__ = ["Journal"]
 
@@ -21,7 +22,7 @@ class Journal(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    version: Literal[1, 2] = 1  # 2 while it holds edits of the tracks, which 1 lacks
+    version: Literal[1, 2, 3] = 1  # 2 added the edits of the tracks, and 3 "spare"
     shape: tuple[int, int, int]  # the recording's rate, channels and frames
     done: tuple[Edit | Recut, ...] = ()
     undone: tuple[Edit | Recut, ...] = ()
@@ -60,6 +61,11 @@ class Journal(BaseModel):
         """As the last edit of them left them, if there is one."""
         return next((edit.tracks for edit in reversed(self.done) if isinstance(edit, Recut)), None)
 
+    def with_tracks(self, decisions: Decisions) -> Decisions:
+        """A typed title alone leaves the cuts to the search."""
+        is_cut = any(isinstance(edit, Recut) and edit.action != "title" for edit in self.done)
+        return decisions.with_tracks(self.tracks, is_cut=is_cut) if self.tracks else decisions
+
     def write(self, path: Path) -> None:
         with atomic_path(path) as partial:
             partial.write_text(self.model_dump_json())
@@ -80,5 +86,4 @@ class Journal(BaseModel):
         return self._with(self.done[count:], self.undone)
 
     def _with(self, done: tuple[Edit | Recut, ...], undone: tuple[Edit | Recut, ...]) -> "Journal":
-        version = 1 + any(isinstance(edit, Recut) for edit in done + undone)
-        return self.model_copy(update={"version": version, "done": done, "undone": undone})
+        return self.model_copy(update={"version": 3, "done": done, "undone": undone})

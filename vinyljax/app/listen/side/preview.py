@@ -102,7 +102,7 @@ class Preview:
         pairs: Iterable[tuple[np.ndarray, np.ndarray]] = [(original, original - saved)]
         if tile.edits or draft.saved_cleanup:  # or else the saved pair is the click repair
             damage = cropped(draft.saved, draft.strip, draft.changes, start, stop)
-            pairs = self._recording.correct([original], damage, start)
+            pairs = self._recording.correct(draft.decisions, [original], damage, start)
         if tile.cleanup:
             pairs = clean_blocks(pairs, self._planner.plan(draft), start)
         repaired = np.concatenate([before - taken for before, taken in pairs])
@@ -129,7 +129,7 @@ def differing_tiles(draft: Draft, start: int, stop: int) -> list[Tile]:
         near = np.flatnonzero((reached[:, 0] < end) & (reached[:, 1] > first))
         edits = tuple(draft.edits[index] for index in near)
         # A mark only brings the original back, unless steady noise has to fade around it.
-        edited = any(draft.cleanup or edit.action != "mark" for edit in edits)
+        edited = any(draft.cleanup or edit.action not in ("mark", "spare") for edit in edits)
         if (tried or edited) and not ((kept[:, 0] <= first) & (end <= kept[:, 1])).any():
             tiles.append(Tile(first, end, edits, draft.cleanup))
     return tiles

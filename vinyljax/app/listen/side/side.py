@@ -4,15 +4,14 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
-from vinyljax.album.saved_cuts import check_tracks, read_cuts, write_cuts
-from vinyljax.album.tracks import Track
-from vinyljax.app.listen.recording import Recording, Saved
-from vinyljax.app.listen.side.cuts import Recut, planned_tracks
+from vinyljax.album.tracks import Track, check_tracks, named_after
+from vinyljax.app.listen.recording import Recording
+from vinyljax.app.listen.side.cache import read_cached_damage
+from vinyljax.app.listen.side.cuts import Recut
 from vinyljax.app.listen.side.draft import Draft
-from vinyljax.app.listen.side.edits import Edit, edited
+from vinyljax.app.listen.side.edits import Edit, decided
 from vinyljax.app.listen.side.journal import Journal
 from vinyljax.app.listen.side.pair import Pair
 from vinyljax.app.listen.side.pinpoint import CONTEXT_SECONDS, pinpoint
@@ -26,8 +25,12 @@ from vinyljax.app.report.examples import rank_events
 from vinyljax.damage import DamageMap
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
-from vinyljax.io.maps.damage_file import write_damage
 from vinyljax.noise.settings import Cleanup
+from vinyljax.store.decisions import Decisions
+from vinyljax.store.place import MAP_SUFFIX, locked
+from vinyljax.store.plans import read_plan
+from vinyljax.store.receipt import Receipt
+from vinyljax.store.recordings import settled
 
 __all__ = ["Side"]
 
@@ -51,12 +54,13 @@ class Side:
         self._warnings: tuple[str, ...] = ()  # of the last save
         self._notes: tuple[str, ...] = ()  # on the steady-noise settings last tried
         self._prepared = False
-        self._tracks: tuple[Track, ...] | None = None  # before the edits; None until they are found
+        self._listed: tuple[Track, ...] = ()  # as `album` last planned them
+        self._found: tuple[Track, ...] | None = None  # with no list, once they are looked for
         with suppress(OSError):  # on a read-only disk one can still listen
             recording.claim.take()
         with open_audio(recording.repaired) as reader:
             self.tags = reader.tags
-        self._take_up(self._stamps(), *recording.load())
+        self._take_up(*self._load())
 
     @property
     def is_saving(self) -> bool:
@@ -64,17 +68,18 @@ class Side:
 
     def state(self) -> dict[str, Any]:
         with self._lock:
-            draft, tracks = self.draft, self._journal.tracks or self._tracks
+            draft, tracks = self.draft, self._tracks()
             return {
                 "revision": self.revision,
-                "keep": draft.changes.keep,
+                "keep": sorted(draft.changes.keep + draft.changes.spare),
+                "spare": draft.changes.spare,
                 "cleanup": asdict(draft.cleanup),
                 "flags": draft.cleanup.flags,
                 "notes": list(map(in_page_words, self._notes)),
                 "unsaved": len(self._journal.done) + (draft.cleanup != draft.saved_cleanup),
                 "isSoundEdited": draft.is_edited,
                 "edits": [_told(edit) for edit in self._journal.done],
-                "tracks": tracks and [track._asdict() for track in tracks],
+                "tracks": tracks and [one._asdict() for one in named_after(tracks, self._listed)],
                 "canUndo": len(self._journal.done) > self._being_saved,
                 "canRedo": bool(self._journal.undone),
                 "saving": self._saving,
@@ -86,10 +91,10 @@ class Side:
             }
 
     def refresh(self) -> None:
-        """Take up a map or a pair that another program has written meanwhile."""
+        """Take up the decisions and the products that another program has written meanwhile."""
         with self._lock:
-            if not self.is_saving and (stamps := self._stamps()) != self._loaded:
-                self._take_up(stamps, *self.recording.load())
+            if not self.is_saving and self._stamps() != self._loaded:
+                self._take_up(*self._load())
 
     def prepare(self) -> None:
         """Start what the page can do without at first. It asks for this once it is up."""
@@ -98,7 +103,7 @@ class Side:
                 self._prepared = True
                 self._beside(lambda: self.views.preview.warm_up(self.draft), writes=False)
                 self._beside(self.views.survey.fill)
-                if self._tracks is None:
+                if self._tracks() is None:
                     self._beside(self._find_tracks, writes=False)
 
     def edit(self, edit: Edit, *, as_drawn: bool = False) -> None:
@@ -117,7 +122,7 @@ class Side:
 
     def recut(self, edit: Callable[[tuple[Track, ...]], Recut]) -> None:
         with self._lock:
-            if (tracks := self._journal.tracks or self._tracks) is None:
+            if (tracks := self._tracks()) is None:
                 raise InputError("The tracks are still being looked for.")
             step = edit(tracks)
             check_tracks(step.tracks, self.draft.saved.source.seconds)
@@ -150,22 +155,35 @@ class Side:
             self.views.survey.abandoned.set()
             self._workers.pop().join()
 
-    def _private(self, suffix: str) -> Path:
-        return self.recording.private.with_suffix(suffix)
+    def _tracks(self) -> tuple[Track, ...] | None:
+        """With the typed titles alone. None while they have yet to be found."""
+        decisions = self.draft.decisions
+        spans = decisions.cuts or self._listed or self._found
+        saved = None if spans is None else decisions.titled([Track(*one[:2]) for one in spans])
+        return self._journal.tracks or (None if saved is None else tuple(saved))
 
     def _stamps(self) -> list[int]:
-        return [path.stat().st_mtime_ns for path in (self.recording.damage, *self._pair.paths)]
+        place = self.recording.place
+        paths = place.decisions, place.hidden(".plan"), place.path(MAP_SUFFIX), *self._pair.paths
+        return [path.stat().st_mtime_ns if path.exists() else 0 for path in paths]
 
-    def _take_up(self, stamps: list[int], saved: DamageMap, cleanup: Cleanup) -> None:
-        journal = Journal.load(self.recording.journal, saved.source)
-        survey = Survey(self._pair, saved.source, self._private(".pictures"))
-        draft = Draft.of(saved, cleanup).with_edits(journal.sound_edits)
+    def _load(self) -> tuple[list[int], Decisions, DamageMap, Cleanup]:
+        """The map lacks the marks if it was given to `--damage`, since it is then left as it is."""
+        place = self.recording.place
+        with locked(place):
+            decisions = settled(place, lambda note: None)
+            damage = read_cached_damage(place.path(MAP_SUFFIX), place.hidden(".map"))
+            cleanup = Cleanup(**Receipt.load(place).result.get("cleanup", {}))
+            return self._stamps(), decisions, decisions.shown_on(damage), cleanup
+
+    def _take_up(
+        self, stamps: list[int], decisions: Decisions, saved: DamageMap, cleanup: Cleanup
+    ) -> None:
+        journal = Journal.load(self.recording.place.journal, saved.source)
+        survey = Survey(self._pair, saved.source, self.recording.place.hidden(".pictures"))
+        draft = Draft.of(decisions, saved, cleanup).with_edits(journal.sound_edits)
         draft = draft.with_cleanup(journal.cleanup)
-        self._tracks = (
-            read_cuts(self.recording.cuts, saved.source.seconds)
-            or planned_tracks(self.recording.plans, saved.source.seconds)
-            or self._tracks
-        )
+        self._listed = read_plan(self.recording.place)
         if self._prepared:
             self.views.survey.abandoned.set()
             self._beside(survey.fill)
@@ -180,7 +198,7 @@ class Side:
             journal = step(self._journal)
             try:
                 self.recording.claim.take()
-                journal.write(self.recording.journal)
+                journal.write(self.recording.place.journal)
             except OSError as error:
                 raise InputError(f"Nothing is changed: {self._unwritable(error)}") from error
             before, self._journal = self._journal, journal
@@ -200,7 +218,7 @@ class Side:
             layout_of(profile_of(self._pair.repaired_blocks(source.frames), source.sample_rate))
         )
         with self._lock:
-            self._tracks = self._tracks or tuple(tracks)
+            self._found = tuple(tracks)
 
     def _click_in(self, start: int, stop: int) -> tuple[int, int, int]:
         """It is looked for in the repaired sound, where it is what is left to hear."""
@@ -210,7 +228,7 @@ class Side:
         context = round(CONTEXT_SECONDS * source.sample_rate)
         low, high = max(start - context, 0), min(stop + context, source.frames)
         sound = self.views.preview.read(self.draft, low, high)[1].T.astype(float)
-        found = self.recording.search(sound, source.sample_rate)
+        found = self.recording.search(self.draft.decisions, sound, source.sample_rate)
         if (spot := pinpoint(found.events.table, start - low, stop - low)) is None:
             raise InputError(
                 "No click stands out there. If you hear one, zoom in, select it closely, "
@@ -219,31 +237,27 @@ class Side:
         return low + spot.start, low + spot.stop, spot.channel
 
     def _save(self, draft: Draft, journal: Journal) -> None:
-        path = self._private(".saving")
+        def edit(decisions: Decisions) -> Decisions:
+            decisions = decided(journal.sound_edits, journal.with_tracks(decisions))
+            return decisions.with_cleanup(draft.cleanup, draft.saved_cleanup)
+
         try:
             self.recording.claim.take()
-            result = Saved(self.summary, ())
-            if draft.is_edited or not journal.tracks:
-                write_damage(edited(draft.saved, draft.changes), path)
-                result = self.recording.save(path, draft.cleanup, self._note, self._pair.lock)
-            if journal.tracks:
-                write_cuts(self.recording.cuts, journal.tracks, draft.saved.source.seconds)
-            stamps, (saved, cleanup) = self._stamps(), self.recording.load()
+            result = self.recording.save(edit, self._note, self._pair.lock)
+            loaded = self._load()
             with self._lock:
                 left = self._journal.without_first(len(journal.done))
-                left.trying(self.draft.cleanup, cleanup).write(self.recording.journal)
-                self._take_up(stamps, saved, cleanup)
+                left.trying(self.draft.cleanup, loaded[-1]).write(self.recording.place.journal)
+                self._take_up(*loaded)
                 self.summary, self._warnings = result
         except Exception as error:  # whatever it is, the page must not take it for a save
             cause = self._unwritable(error) if isinstance(error, OSError) else error
             self._problem = f"Not saved: {cause}. Your edits are kept."
         finally:
-            with suppress(OSError):
-                path.unlink()
             self._being_saved, self._saving = 0, None
 
     def _unwritable(self, error: OSError) -> str:
-        return f"{self.recording.damage.parent} cannot be written to: {error.strerror or error}"
+        return f"{self.recording.place.folder} cannot be written to: {error.strerror or error}"
 
     def _note(self, share: float) -> None:
         if self._closing.is_set():
@@ -266,4 +280,5 @@ class Side:
 
 
 def _told(edit: Edit | Recut) -> dict[str, Any]:
-    return {name: value for name, value in edit._asdict().items() if name != "tracks"}
+    told = {name: value for name, value in edit._asdict().items() if name != "tracks"}
+    return told | {"action": "mark"} if edit.action == "spare" else told

@@ -62,7 +62,7 @@ class _Near(_Query):
 
 
 class _Edit(_Query):
-    action: Literal["mark", "unmark", "repair"]
+    action: Literal["mark", "keep", "unmark", "repair"]
     start: float = Field(ge=0)
     end: float = Field(ge=0)
     as_drawn: bool = False
@@ -156,7 +156,8 @@ def _neighbour(side: Side, asked: _Near) -> dict[str, Any]:
 
 
 def _edit(side: Side, asked: _Edit) -> None:
-    side.edit(Edit(asked.action, asked.start, asked.end), as_drawn=asked.as_drawn)
+    action: Any = {"mark": "spare", "keep": "mark"}.get(asked.action, asked.action)
+    side.edit(Edit(action, asked.start, asked.end), as_drawn=asked.as_drawn)
 
 
 def _cut(side: Side, asked: _Cut) -> None:

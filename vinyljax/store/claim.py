@@ -1,19 +1,19 @@
 """One server at a time edits a recording. The system frees the lock of one that is killed."""
 
 from contextlib import suppress
-from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from vinyljax.errors import InputError
+from vinyljax.store.place import Place
 
 __all__ = ["Claim"]
 
 
 class Claim:
-    def __init__(self, path: Path, name: str) -> None:
-        self._path, self._name = path, name
-        self._lock = FileLock(path, timeout=0, thread_local=False)
+    def __init__(self, place: Place, name: str) -> None:
+        self._path, self._name = place.hidden(".lock"), name
+        self._lock = FileLock(self._path, timeout=0, thread_local=False)
 
     def take(self) -> None:
         """Hold it until the process ends. Raises InputError if another server does."""

@@ -1,0 +1,175 @@
+"""An album from its sides: its decisions, its plan and its files. Nothing here prints."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from vinyljax.album.correction import Playback
+from vinyljax.album.curves import CURVES, parse_curve
+from vinyljax.album.formats import FORMATS
+from vinyljax.album.library import Album
+from vinyljax.album.plan import Plan, Side, plan_album
+from vinyljax.album.tags import read_cover
+from vinyljax.album.track_list import Listing, read_track_list
+from vinyljax.album.tracks import Entry, Track, named_after
+from vinyljax.errors import InputError
+from vinyljax.io.audio.reader import open_audio
+from vinyljax.store.albums import AlbumDecisions, Albums
+from vinyljax.store.decisions import Decisions
+from vinyljax.store.earlier_album import earlier_album
+from vinyljax.store.place import Place
+from vinyljax.store.recordings import side_of
+from vinyljax.store.stamps import digest
+
+__all__ = ["LABELS_SUFFIX", "Edition", "decide", "plan_tracks", "with_typed_titles"]
+
+LABELS_SUFFIX = ".tracks.txt"
+Tell = Callable[[str], None]
+
+
+class Edition(NamedTuple):
+    """An album's decisions, with what they leave to the list and the transfers filled in."""
+
+    albums: Albums
+    decisions: AlbumDecisions
+    entries: list[Entry]
+    album: Album
+    rate: int
+    inputs: list[Path]
+
+    @property
+    def playback(self) -> Playback:
+        chosen = self.decisions
+        return Playback(
+            chosen.speed_factor, CURVES[chosen.preamp], parse_curve(chosen.curve or "riaa")
+        )
+
+    def against(self, sides: Sequence[Decisions]) -> "Edition":
+        """A list with times overrules the cuts that were made before it, but not later ones."""
+        found = self.albums.found
+        if not found or [one.stamp for one in found.tracks] != [
+            one.stamp for one in self.decisions.tracks
+        ]:
+            is_timed = self.entries and self.entries[0].start is not None
+            is_given = found or not self.decisions.copies  # and not what an earlier release left
+            cuts = [digest(side.cuts) for side in sides if side.cuts and is_timed and is_given]
+            return self._replace(decisions=self.decisions.changed(overruled=cuts))
+        return self
+
+
+def decide(
+    root: Path,
+    sides: Mapping[Path, Place],
+    flags: Mapping[str, Any],
+    forget: Collection[str],
+    note: Tell,
+) -> Edition:
+    """The album of these files, as the flags change it. Nothing is stored yet.
+
+    `flags` are named as in `AlbumDecisions`, but a list, a cover and a library may be paths.
+    """
+    albums, flags, places = Albums(root), dict(flags), list(sides.values())
+    known = [side_of(place, path) for path, place in sides.items()]
+    stored = albums.find(known, flags.get("tags", {})) or earlier_album(albums, places, flags)
+    if "tracks" in flags:
+        flags["tracks"] = list(map(albums.given, _with_other_sides(flags["tracks"], places)))
+    if "cover" in flags:
+        flags["cover"] = albums.given(flags["cover"])
+    if "library" in flags:
+        is_root = flags["library"].resolve() == root.resolve()
+        flags["library"] = "" if is_root else albums.stored_path(flags["library"])
+    chosen = (stored or AlbumDecisions()).with_flags(flags, forget)
+    if chosen.library and "library" not in flags and not albums.real_path(chosen.library).is_dir():
+        raise InputError(
+            f"its library, {albums.real_path(chosen.library)}, is not there; name it with --library"
+        )
+    lists = [albums.follow(given, note) for given in chosen.tracks]
+    cover, picture = albums.follow(chosen.cover, note) if chosen.cover else (None, None)
+    chosen = chosen.changed(sides=known, tracks=[given for given, _ in lists], cover=cover)
+    listing = _read_lists([path for _, path in lists], chosen.tags.get("artist", ""), note)
+
+    kind, rates, depths, tags = FORMATS[chosen.format], list[int](), [], dict[str, str]()
+    for path in sides:
+        with open_audio(path) as reader:
+            if kind.codec and reader.channels > 2:
+                raise InputError(f"{path}: {reader.channels} channels need --as flac or wav")
+            tags = tags if rates else reader.tags
+            rates.append(reader.sample_rate)
+            depths.append(reader.encoding.bits)
+    if artists := {entry.artist for entry in listing.entries} - {""}:
+        tags["artist"] = artists.pop() if len(artists) == 1 else "Various Artists"
+    tags |= listing.tags | chosen.tags
+    album = Album(
+        artist=tags.get("artist") or "Unknown Artist",
+        title=tags.get("album") or places[0].stem,
+        year=tags.get("date", ""),
+        cover=read_cover(picture) if picture else None,
+        kind=kind,
+        bits=chosen.bits or (16 if max(depths) <= 16 else 24),
+    )
+    inputs = [*sides, *(path for _, path in lists), *filter(None, [picture])]
+    rate = kind.nearest_rate(chosen.rate or max(rates))
+    return Edition(albums, chosen, listing.entries, album, rate, inputs)
+
+
+def _with_other_sides(paths: list[Path], places: Sequence[Place]) -> list[Path]:
+    """One side's labels from a dry run bring those of the other sides, which lie beside them."""
+    names = [place.stem + LABELS_SUFFIX for place in places]
+    if len(paths) == 1 and getattr(paths[0], "name", "") in names and len(set(names)) == len(names):
+        return [paths[0].with_name(name) for name in names]
+    return paths
+
+
+def _read_lists(paths: Sequence[Path], artist: str, note: Tell) -> Listing:
+    whole = Listing([], {})
+    for number, path in enumerate(paths):
+        entries, tags = read_track_list(path, artist, note)
+        if whole.entries and (whole.entries[0].start is None) != (entries[0].start is None):
+            raise InputError(f"{path}: either every list gives the tracks' times, or none does")
+        if len(paths) > 1:
+            entries = [one._replace(side=f"{number} {one.side}") for one in entries]
+        whole = Listing(whole.entries + entries, tags | whole.tags)
+    return whole
+
+
+def plan_tracks(edition: Edition, sides: Sequence[Side], warn: Tell) -> Plan:
+    """With the list's titles. Cuts by ear stand even where the list has other tracks."""
+    entries, speed, doubts = edition.entries, edition.decisions.speed_factor, list[str]()
+    by_ear = {
+        side.name: side.edited
+        for side in sides
+        if side.edited
+        and digest([one[:2] for one in side.edited]) not in edition.decisions.overruled
+    }
+    if not by_ear or not entries:
+        return plan_album(sides, entries, speed, warn)
+    spans = [(name, one) for name, tracks in by_ear.items() for one in tracks]
+    is_whole = len(by_ear) == len(sides) and len(spans) == len(entries)
+    if is_whole:  # nothing is left to search for
+        pairs = zip(entries, spans, strict=True)
+        entries = [row._replace(side=name, start=at.start, end=at.end) for row, (name, at) in pairs]
+    elif entries[0].start is None:
+        try:
+            plan_album(sides, entries, speed, lambda doubt: None)
+            return plan_album(sides, entries, speed, warn)
+        except InputError as misfit:
+            warn(f"{misfit}. The cuts stand, and take the titles that fit them")
+    uncut = [side._replace(edited=None) if side.name in by_ear else side for side in sides]
+    plan = plan_album(uncut, entries, speed, doubts.append)
+    for doubt in doubts:
+        if is_whole or not doubt.startswith(tuple(by_ear)):
+            warn(doubt)
+    tracks = [
+        named_after(by_ear.get(side.name, listed), listed)
+        for side, listed in zip(sides, plan.tracks, strict=True)
+    ]
+    more = sum(map(len, tracks)) - sum(map(len, plan.tracks))
+    return plan._replace(tracks=tracks, total=plan.total + more)
+
+
+def with_typed_titles(listed: Sequence[Track], decisions: Decisions, warn: Tell) -> list[Track]:
+    tracks = decisions.titled(listed)
+    for old, new in zip(listed, tracks, strict=True):
+        if old.title and old.title != new.title:
+            warn(f"{new.title!r}, as it was typed in `listen`, overrules {old.title!r}")
+    return tracks

@@ -1,0 +1,113 @@
+"""Give each recording a place in the output folder that no other has."""
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain, count
+from pathlib import Path, PurePath
+
+from vinyljax.errors import InputError
+from vinyljax.store.place import Place
+from vinyljax.store.recordings import Owner, Owners, file_name, owner_of
+
+__all__ = ["find_places", "parting_ends", "root_labels", "unique_stems"]
+
+
+def find_places(root: Path, stems: Mapping[Path, Path]) -> dict[Path, tuple[Place, Place | None]]:
+    """For each recording and the stem that its name gives: its place, and a job's `seed`."""
+    natural = {path: Place(root, stem.as_posix()) for path, stem in stems.items()}
+    found = {path: owner for path, place in natural.items() if (owner := owner_of(place))}
+    places = {
+        path: one.place for path, one in found.items() if one.is_file(path) and _is_sound(one, path)
+    }
+    if len(places) == len(natural):
+        return {path: (place, None) for path, place in places.items()}
+
+    owners, taken = Owners(root, found.values()), set(places.values())
+    rest = [path for path in natural if path not in places]
+    same = {path: owners.with_sound_of(path) for path in rest}
+
+    def give(candidates: Callable[[Path], Iterable[Owner]]) -> None:
+        for path in rest:
+            free = (one.place for one in candidates(path) if one.place.root == root)
+            if path not in places and (place := next((p for p in free if p not in taken), None)):
+                places[path] = place
+                taken.add(place)
+
+    # A recording keeps its place. Only a copy under another name gets a second one.
+    give(lambda path: (one for one in same[path] if one.is_file(path)))
+    give(lambda path: (one for one in same[path] if one.place == natural[path]))
+    give(lambda path: (one for one in same[path] if Path(one.file).stem == path.stem))
+    give(lambda path: (one for one in same[path] if not _is_sound(one, Path(one.file))))
+    known = set(places)
+    give(owners.at_path_of)  # a new transfer
+
+    used = {_key(Path(place.name)) for place in (*owners.places, *taken)}
+    for path in sorted(rest, key=lambda path: _key(stems[path]) in used):
+        if path not in places:  # with the name of another, it also takes that of its folder
+            stem, above = stems[path], Path(file_name(path)).parts[1 : -len(stems[path].parts)]
+            numbered = (stem.with_name(f"{stem.name}-{number}") for number in count(2))
+            names = chain([stem, Path(*above[-1:], stem)], numbered)
+            name = next(name for name in names if _key(name) not in used)
+            places[path] = Place(root, name.as_posix())
+            used.add(_key(name))
+    seeds = {path: same[path][0].place for path in rest if same[path] and path not in known}
+    return {path: (place, seeds.get(path)) for path, place in places.items()}
+
+
+def _is_sound(owner: Owner, path: Path) -> bool:
+    with suppress(InputError):  # its own job will say what is wrong with it
+        return owner.is_sound_of(path)
+    return False
+
+
+def root_labels(roots: Sequence[Path]) -> list[Path]:
+    """Each argument's own name, or where names collide, as much of its path as parts them."""
+    full = [Path(os.path.abspath(root)) for root in roots]  # noqa: PTH100, links keep their name
+    labels = [Path(path.name) for path in full]
+    for group in _groups(labels):
+        if len({full[index] for index in group}) > 1:
+            for index, end in zip(group, parting_ends([full[i] for i in group]), strict=True):
+                labels[index] = end
+    return labels
+
+
+def parting_ends(paths: Sequence[PurePath]) -> list[Path]:
+    """Absolute paths without the folders that all share. A drive becomes a folder's name."""
+    shared = set.intersection(*(set(path.parents) for path in paths))
+    if shared:
+        return [Path(*path.parts[len(shared) :]) for path in paths]
+    return [Path("-".join(re.findall(r"\w+", path.drive)), *path.parts[1:]) for path in paths]
+
+
+def unique_stems(names: Sequence[Path]) -> list[Path]:
+    """Drop each extension, except from such as `side.wav` beside `side.flac`."""
+    stems = [name.with_suffix("") for name in names]
+    for group in _groups(stems):
+        if len(group) > 1:
+            for index in group:
+                stems[index] = names[index]
+    taken = set(map(_key, stems))
+    for first, *others in _groups(stems):
+        number = 1
+        for index in others:
+            while _key(stems[index]) in taken:
+                number += 1
+                stems[index] = stems[first].with_name(f"{stems[first].name}-{number}")
+            taken.add(_key(stems[index]))
+    return stems
+
+
+def _key(path: Path) -> str:
+    # Many disks tell neither letter cases nor the two spellings of an accent apart.
+    return unicodedata.normalize("NFC", path.as_posix()).casefold()
+
+
+def _groups(paths: Iterable[Path]) -> list[list[int]]:
+    groups = defaultdict(list)
+    for index, path in enumerate(paths):
+        groups[_key(path)].append(index)
+    return list(groups.values())

@@ -1,0 +1,1 @@
+"""What an output folder remembers: the user's decisions, and which files vinyljax wrote."""

@@ -1,0 +1,186 @@
+"""Take up what 0.2.0 and 0.1.0 left of a recording: its receipt, its edited map and its cuts.
+
+Those releases stored most settings only as digests, so they are found by trying each value.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import combinations, product
+from pathlib import Path
+from typing import Any
+
+from vinyljax.album.tracks import Track
+from vinyljax.atomic import copy_file
+from vinyljax.damage import DamageMap, is_drawn
+from vinyljax.errors import InputError, naming
+from vinyljax.io.markers.files import read_damage
+from vinyljax.io.text import read_text
+from vinyljax.noise.settings import Cleanup
+from vinyljax.regimes import REGIME_NAMES, SENSITIVITIES
+from vinyljax.store.decisions import Added, Decisions
+from vinyljax.store.document import Document, Given, Part
+from vinyljax.store.place import MAP_SUFFIX, Place, setting_aside
+from vinyljax.store.receipt import OUTDATED, PRECIOUS, VERSION, Receipt
+from vinyljax.store.stamps import (
+    checksum_of,
+    checksum_of_original,
+    digest,
+    is_sound,
+    quick_stamp,
+    source_of,
+    stamp,
+)
+
+__all__ = ["CUTS_SUFFIX", "checksum_then", "migrate", "tracks_then"]
+
+CUTS_SUFFIX = ".cuts.json"
+# The version, and the stamp of the shipped models, of 3406e1e, 4d80a35 and 9eed0d5.
+_RELEASES = (
+    ("0.2.0", "e4fc73bcf3576713996f9580"),
+    ("0.1.0", "13eae3172fb3f9d7c10562cf"),
+    ("0.1.0", "5b4087e20010f69a24e7a36d"),
+)
+_MODELS = (None, "record", "paper")
+_UNKNOWN_MODEL = "(a folder)"  # its path was not stored, so the user is asked for it
+_LABEL = re.compile(r"^([\d.]+)\t([\d.]+)\t(\d+)\. ?(.*?)(?: ?\[artist: (.*)\])?$", re.M)
+
+
+class _Row(Part):
+    start: float
+    end: float
+    title: str = ""
+    artist: str = ""
+
+
+class _Cuts(Document):
+    seconds: float
+    tracks: list[_Row]
+
+
+def checksum_then(place: Place) -> str:
+    with suppress(InputError):
+        if pair := place.pair():
+            return checksum_of_original(pair[1])
+    return ""
+
+
+def tracks_then(place: Place) -> dict[int, Track]:
+    """By number, those that `album` last cut from this side."""
+    with suppress(InputError):
+        rows = _LABEL.findall(read_text(place.hidden(".tracks.txt"), 1 << 20))
+        return {int(n): Track(float(start), float(end), *names) for start, end, n, *names in rows}
+    return {}
+
+
+def migrate(place: Place, source: Path | None, note: Callable[[str], None]) -> None:
+    """Does nothing where there is nothing old. Raises InputError for a file with a slip in it."""
+    old, cuts = Receipt.load(place), place.path(CUTS_SUFFIX)
+    if old.version < VERSION:
+        checksum = checksum_of(source) if source else checksum_then(place)
+        if not checksum:
+            return
+        if os.path.lexists(place.decisions):  # a run was killed between the two steps
+            decisions, is_known = Decisions.read(place.decisions), False
+        else:
+            decisions, is_known = _decisions(place, old, checksum)
+            if decisions.damage:
+                copy_file(place.path(MAP_SUFFIX), place.copy_of(decisions.damage))
+            decisions.write(place.decisions)
+        if not is_known and "changed" in old.result:
+            note("not all the options of its last repair were recorded; check those in force")
+        _receipt(place, old, checksum, is_known).save(place)
+    if cuts.exists() and (checksum := Receipt.load(place).checksum or checksum_then(place)):
+        decisions = Decisions(checksum=checksum)
+        if os.path.lexists(place.decisions):
+            decisions = Decisions.read(place.decisions)
+        saved = _Cuts.read(cuts)
+        fits = abs(saved.seconds - source_of(checksum).seconds) < 1e-6
+        if fits:
+            with naming(cuts):
+                tracks = [Track(**dict(row)) for row in saved.tracks]
+                decisions.with_tracks(tracks, is_cut=True).write(place.decisions)
+        with setting_aside(place.root, "upgrade", [cuts]) as folder:
+            fate = f"is now part of {place.decisions}" if fits else "is for another recording"
+            note(f"{cuts} {fate}, and is set aside in {folder}")
+
+
+def _decisions(place: Place, old: Receipt, checksum: str) -> tuple[Decisions, bool]:
+    """Also whether they are known to be all that the pair was made with."""
+    own, history = place.path(MAP_SUFFIX), old.result.get("history", {})
+    known = old.outputs.get(own.name, {})
+    damage = read_damage(own, source_of(checksum)) if known and own.exists() else None
+    now = hashlib.sha256(own.read_bytes()).hexdigest() if damage else next(reversed(known), "")
+    chosen: dict[str, Any] = {"file": old.source, "checksum": checksum}
+    detection = next(_detections(old, now, known.get(now), damage), None)
+    is_known = True
+    if detection:
+        chosen["model"], chosen["sensitivity"] = detection
+    elif damage:
+        chosen["model"] = damage.model if damage.model == "paper" else None
+        if damage.sensitivity in SENSITIVITIES:
+            chosen["sensitivity"] = damage.sensitivity
+        if history.get("map") == now and history.get("detection"):  # by a model of the user's
+            chosen["model"], is_known = _UNKNOWN_MODEL, False
+        else:
+            chosen["damage"] = Given(file=own.name, stamp=stamp(own))
+    if damage:
+        chosen["keep"] = damage.keep
+        if "damage" not in chosen and known.get(now) == "edited":
+            table, rate = damage.events.table, damage.source.sample_rate
+            drawn = table[is_drawn(table)][["start", "end", "channel"]].tolist()
+            chosen["added"] = [Added(start=a / rate, end=b / rate, channel=c) for a, b, c in drawn]
+    options = next(_options(old, known), None)
+    chosen["only"], chosen["strength"] = options or (None, 1.0)
+
+    applied = Cleanup(**(history.get("cleanup") or old.result.get("cleanup", {})))
+    by_auto = bool(damage and damage.auto is not None and not history.get("cleanup"))
+    suggested = Cleanup(**(by_auto and old.result.get("suggested")) or {})
+    decisions = Decisions.checked(chosen | {"auto": by_auto}).with_cleanup(applied, suggested)
+    return decisions, is_known and options is not None
+
+
+def _detections(
+    old: Receipt, now: str, recipe: str | None, damage: DamageMap | None
+) -> Iterator[tuple[str | None, str]]:
+    """The shipped model and the sensitivity, if the map is their work with marks and flaws."""
+    history = old.result.get("history", {})
+    stated = history.get("detection") if history.get("map") == now else None
+    for (release, shipped), model, sensitivity in product(_RELEASES, _MODELS, SENSITIVITIES):
+        detection = digest(sensitivity, digest(model, shipped))
+        mapped = digest(release, old.source_stamp, detection, damage.keep if damage else ())
+        if stated == detection or recipe == mapped:
+            yield model, sensitivity
+
+
+def _options(old: Receipt, maps: dict[str, str]) -> Iterator[tuple[tuple[str, ...] | None, float]]:
+    """The `--only` and `--strength` of the latest pair."""
+    made = [[*known.values()][-1] for name, known in old.outputs.items() if ".removed." in name]
+    cleanup = old.result.get("cleanup", {})
+    versions = {release for release, _ in _RELEASES}
+    mapped = [*maps.values(), *(digest(v, old.source_stamp, m, ()) for v in versions for m in maps)]
+    regimes = [None, *(only for n in range(1, 5) for only in combinations(REGIME_NAMES[1:], n))]
+    strengths = [1.0, *(percent / 100 for percent in range(201))]
+    for strength, only, recipe in product(strengths, regimes, mapped) if made else ():
+        recipe = digest(recipe, only, strength)
+        if (digest(recipe, [*cleanup.values()]) if Cleanup(**cleanup) else recipe) in made:
+            yield only, strength
+
+
+def _receipt(place: Place, old: Receipt, checksum: str, is_known: bool) -> Receipt:
+    """A pair will be set aside, unless it is surely as it was written and can be made again."""
+    receipt = Receipt(source=old.source, checksum=checksum, result=old.result)
+    receipt.result.pop("history", None)
+    is_its_pair = checksum_then(place) == checksum
+    for name, known in old.outputs.items():
+        path = place.folder / name
+        receipt.outputs[name] = dict.fromkeys(known, OUTDATED)
+        if is_sound(path) and path.exists():
+            is_safe = is_known and is_its_pair and quick_stamp(path) in known
+            receipt.outputs[name] = {quick_stamp(path): OUTDATED if is_safe else PRECIOUS}
+            receipt.outputs[name][stamp(path, is_fresh=True)] = OUTDATED if is_safe else PRECIOUS
+        elif name.endswith(MAP_SUFFIX) and path.exists():  # the decisions hold its edits now
+            receipt.outputs[name] = {stamp(path): OUTDATED if is_known else PRECIOUS}
+    return receipt

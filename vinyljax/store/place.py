@@ -1,0 +1,182 @@
+"""Where a recording's files lie in the output folder, and where files go that must make way."""
+
+import os
+import shutil
+import time
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from filelock import FileLock
+
+from vinyljax.atomic import flush_to_disk, naming_refusal
+from vinyljax.errors import InputError
+from vinyljax.io.audio.writer import AUDIO_SUFFIXES
+from vinyljax.io.markers.files import MARKER_SUFFIXES
+from vinyljax.store.document import Given
+from vinyljax.store.stamps import digest
+
+__all__ = [
+    "ASIDE_FOLDER",
+    "CUE_SUFFIX",
+    "DECISIONS_SUFFIX",
+    "HIDDEN_FOLDER",
+    "MAP_SUFFIX",
+    "PRODUCT_SUFFIXES",
+    "REPORT_SUFFIX",
+    "Place",
+    "is_aside",
+    "locked",
+    "pair_suffixes",
+    "places_in",
+    "setting_aside",
+    "told_aside",
+]
+
+
+def pair_suffixes(audio_suffix: str) -> tuple[str, str]:
+    return f".repaired{audio_suffix}", f".removed{audio_suffix}"
+
+
+HIDDEN_FOLDER, ASIDE_FOLDER = ".vinyljax", "set-aside"
+DECISIONS_SUFFIX, MAP_SUFFIX = ".decisions.json", MARKER_SUFFIXES["json"]
+REPORT_SUFFIX, CUE_SUFFIX = ".report.html", ".repaired.cue"
+PRODUCT_SUFFIXES = (
+    *MARKER_SUFFIXES.values(),
+    *(suffix for audio in AUDIO_SUFFIXES for suffix in pair_suffixes(audio)),
+    *(REPORT_SUFFIX, CUE_SUFFIX, ".damage.png", ".damage.svg"),
+)
+_ROOT_MARK = f"{HIDDEN_FOLDER}/output"  # an output folder inside another is no part of that one
+
+
+class Place(NamedTuple):
+    """With an empty name, it stands for the folder's own files."""
+
+    root: Path
+    name: str  # the stem, as a path within `root`
+
+    @property
+    def folder(self) -> Path:
+        return self.root / Path(self.name).parent
+
+    @property
+    def stem(self) -> str:
+        return Path(self.name).name
+
+    def path(self, suffix: str) -> Path:
+        return self.folder / (self.stem + suffix)
+
+    def hidden(self, suffix: str) -> Path:
+        """Its name is short, since Windows limits a whole path."""
+        return self.folder / HIDDEN_FOLDER / (digest(self.stem) + suffix)
+
+    @property
+    def decisions(self) -> Path:
+        return self.path(DECISIONS_SUFFIX)
+
+    @property
+    def journal(self) -> Path:
+        """What `listen` has not saved yet."""
+        return self.hidden(".edits")
+
+    def copy_of(self, damage: Given) -> Path:
+        return self.path(f".given{Path(damage.file).suffix}")
+
+    def pair(self) -> tuple[Path, Path] | None:
+        """The repaired and the removed file; of several formats, the newest."""
+        pairs = [(self.path(a), self.path(b)) for a, b in map(pair_suffixes, AUDIO_SUFFIXES)]
+        whole = [pair for pair in pairs if all(map(Path.exists, pair))]
+        return max(whole, key=lambda pair: pair[1].stat().st_mtime_ns, default=None)
+
+    def mark_root(self) -> None:
+        (self.root / HIDDEN_FOLDER).mkdir(parents=True, exist_ok=True)
+        (self.root / _ROOT_MARK).touch()
+
+
+@contextmanager
+def locked(place: Place) -> Iterator[None]:
+    """Wait for any other run that works there. The system frees the lock of one that is killed."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # where nothing can be written, nothing can clash
+            stack.enter_context(FileLock(place.hidden(".run")))
+        yield
+
+
+def is_aside(folder: Path) -> bool:
+    return folder.name == ASIDE_FOLDER and (folder.parent / HIDDEN_FOLDER).is_dir()
+
+
+def places_in(root: Path) -> Iterator[Place]:
+    """Each stem that has decisions or a product."""
+    for top, folders, names in os.walk(root):
+        ends = (DECISIONS_SUFFIX, *PRODUCT_SUFFIXES)
+        stems = {name.removesuffix(end) for name in names for end in ends if name.endswith(end)}
+        for stem in sorted(stems - {""}):
+            yield Place(root, Path(top, stem).relative_to(root).as_posix())
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not (name[0] == "." or is_aside(Path(top, name)))
+            and not os.path.lexists(Path(top, name, _ROOT_MARK))
+        )
+
+
+@contextmanager
+def setting_aside(
+    root: Path, reason: str, moved: Collection[Path], copied: Collection[Path] = ()
+) -> Iterator[Path | None]:
+    """Yield the new folder that holds these files, if there are any. A failure puts them back.
+
+    A file is `copied` if it is about to be replaced, and no kill may leave its place empty.
+    """
+    moved, copied = ([one for one in paths if os.path.lexists(one)] for paths in (moved, copied))
+    if not (moved or copied):
+        yield None
+        return
+    (root / HIDDEN_FOLDER).mkdir(parents=True, exist_ok=True)
+    now = time.strftime("%Y-%m-%d-%H%M%S")
+    for number in count(1):
+        folder = root / ASIDE_FOLDER / f"{now}-{number:02}-{reason}"
+        with suppress(FileExistsError):
+            folder.mkdir(parents=True)
+            break
+    with ExitStack() as undo:
+        undo.callback(_remove_if_empty, folder / HIDDEN_FOLDER, folder, folder.parent)
+        for path in dict.fromkeys([*copied, *moved]):
+            if path.is_dir():
+                raise InputError(f"{path} is a folder, and is never replaced")
+            target = (
+                folder / (HIDDEN_FOLDER if path.parent.name == HIDDEN_FOLDER else "") / path.name
+            )
+            target.parent.mkdir(exist_ok=True)
+            if path in copied:
+                undo.callback(target.unlink, missing_ok=True)
+                shutil.copyfile(path, target)
+                flush_to_disk(target)
+            else:
+                with naming_refusal(path):
+                    shutil.move(path, target)
+                undo.callback(shutil.move, target, path)
+        try:
+            yield folder
+        except (KeyboardInterrupt, SystemExit):  # the new files may be in place already
+            undo.pop_all()
+            raise
+        undo.pop_all()
+
+
+def told_aside(folder: Path) -> str:
+    first, *others = sorted(path.name for path in folder.iterdir())
+    if others:
+        return (
+            f"{first} and {len(others)} more are set aside in {folder}; move them back to undo this"
+        )
+    return f"{first} is set aside in {folder}; move it back to undo this"
+
+
+def _remove_if_empty(*folders: Path) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()

@@ -1,0 +1,77 @@
+"""A recipe is a digest of all that a product depends on, besides the recording itself."""
+
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from vinyljax.store.albums import AlbumDecisions
+from vinyljax.store.decisions import STEADY, Decisions
+from vinyljax.store.stamps import digest, stamp
+
+__all__ = [
+    "SHIPPED_MODELS",
+    "album_recipe",
+    "edits_digest",
+    "has_events_for",
+    "map_recipe",
+    "repair_recipe",
+    "shipped_models",
+]
+
+# Looked at directly, since the module that loads models imports JAX.
+SHIPPED_MODELS = Path(__file__).parents[1] / "models" / "shipped"
+_OF_THE_ALBUM = ("cuts", "titles")  # every other decision shapes the repair
+
+
+def shipped_models() -> list[str]:
+    return sorted(path.parent.name for path in SHIPPED_MODELS.glob("*/model.json"))
+
+
+def map_recipe(decisions: Decisions) -> str:
+    """Its first word stands for the segments and events, which are slow to find."""
+    steady = [getattr(decisions, name) for name in STEADY] if decisions.auto else None
+    marks = digest(decisions.keep, decisions.spare, steady)
+    return f"{_events_recipe(decisions, len(decisions.added))} {marks}"
+
+
+def has_events_for(recipe: str, decisions: Decisions) -> bool:
+    """Whether a map of this recipe lacks at most the marks, and the flaws that were added since."""
+    counts = range(len(decisions.added), -1, -1)
+    return any(recipe.startswith(_events_recipe(decisions, count)) for count in counts)
+
+
+def repair_recipe(decisions: Decisions) -> str:
+    return digest(map_recipe(decisions), decisions.without(*_OF_THE_ALBUM).chosen)
+
+
+def album_recipe(album: AlbumDecisions, *others: object) -> str:
+    """`others` are its sides' recipes, and what it takes from their files."""
+    chosen = album.model_dump(exclude={"sides", "copies", "library"}, exclude_defaults=True)
+    return digest(_release(), chosen, [side.checksum for side in album.sides], others)
+
+
+def edits_digest(decisions: Decisions) -> str:
+    """Of those that show in the map."""
+    return digest(decisions.model_dump(include={"labels", "added", "keep", "spare"}))
+
+
+def _events_recipe(decisions: Decisions, added: int) -> str:
+    return digest(
+        _release(),
+        decisions.model and _model_stamp(decisions.model),
+        decisions.model_dump(include={"sensitivity", "damage", "labels"}),
+        [dict(one) for one in decisions.added[:added]],
+    )
+
+
+@cache
+def _release() -> str:
+    return digest(version("vinyljax"), *map(_folder_stamp, sorted(SHIPPED_MODELS.glob("*"))))
+
+
+def _model_stamp(model: str) -> str:
+    return model if model in shipped_models() else _folder_stamp(Path(model))
+
+
+def _folder_stamp(folder: Path) -> str:
+    return digest(*map(stamp, sorted([*folder.glob("*.json"), *folder.glob("*.safetensors")])))

@@ -1,0 +1,151 @@
+"""One run's change to a recording: from what is stored, to new decisions and their products."""
+
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+
+from vinyljax.atomic import copy_file
+from vinyljax.errors import InputError
+from vinyljax.store.decisions import EDITS, Decisions
+from vinyljax.store.earlier import CUTS_SUFFIX
+from vinyljax.store.place import MAP_SUFFIX, Place, setting_aside, told_aside
+from vinyljax.store.receipt import OUTDATED, PRECIOUS, Receipt, Stage
+from vinyljax.store.recipes import edits_digest, has_events_for
+from vinyljax.store.recordings import file_name, move_in, owner_of, receipt_of, settled
+from vinyljax.store.stamps import checksum_of, quick_stamp, source_stamp
+
+__all__ = ["Revision"]
+
+# Parsing a map takes several times its size in memory; past this, detecting again is leaner.
+_MOST_REUSED_MAP_BYTES = 16 << 20
+
+
+class Revision:
+    """For a caller that has `locked` the place. `start` is what its flags are to change.
+
+    Until `commit`, nothing that this run was asked for is stored, so a failure leaves no trace.
+    """
+
+    def __init__(
+        self,
+        place: Place,
+        source: Path,
+        seed: Place | None,
+        force: bool,
+        note: Callable[[str], None],
+        *,
+        is_dry: bool = False,
+    ) -> None:
+        self._place, self._source, self._force, self._note = place, source, force, note
+        self._source_stamp = source_stamp(source)
+        self._before: Decisions | None = None  # None if they cannot be read
+        if not is_dry:
+            move_in(place, source, None if force else seed, note)
+        if is_dry and not ((owner := owner_of(place)) and owner.is_sound_of(source)):
+            self._before = Decisions()
+            if seed or owner:
+                self._before = (
+                    settled(seed, note) if seed else settled(place, note).for_new_transfer()
+                )
+            self.start, self.receipt = self._before, Receipt()
+            return
+        with suppress(*[InputError] * force):  # then they are set aside as they are
+            self._before = settled(place, note, source)
+        known = self._before or Decisions(checksum=checksum_of(source))
+        self.start = Decisions(checksum=known.checksum) if force else known
+        self.receipt, self._read = receipt_of(place, known), self._editable_stamps()
+        if known.damage:  # it may be the map that lies here
+            own = self.receipt.outputs.setdefault(place.path(MAP_SUFFIX).name, {})
+            own.setdefault(known.damage.stamp, OUTDATED)
+
+    def is_ours(self, suffix: str) -> bool:
+        path = self._place.path(suffix)
+        return path.exists() and self.receipt.recipe_of(path) is not None
+
+    def due(
+        self, wanted: Mapping[str, str], pair: Collection[str], *, can_force: bool
+    ) -> dict[str, str]:
+        """Those of the recipes that have to be made. Raises InputError if a file is in the way."""
+        made_by = {suffix: self.receipt.recipe_of(self._place.path(suffix)) for suffix in wanted}
+        for suffix in () if self._force else wanted:
+            if made_by[suffix] is None:
+                path = self._place.path(suffix)
+                is_changed = path.name in self.receipt.outputs
+                cause = "was changed after vinyljax wrote it" if is_changed else "is in the way"
+                # --force is advised only where it has no decision to take with it.
+                force = ", or add --force to set it aside" * (can_force and not self.start.chosen)
+                raise InputError(f"{path} {cause}; move it{force}")
+        due = {suffix for suffix in wanted if self._force or made_by[suffix] != wanted[suffix]}
+        due |= {*pair} if due.intersection(pair) else set()
+        return {suffix: recipe for suffix, recipe in wanted.items() if suffix in due}
+
+    def map_for(self, decisions: Decisions) -> Path | None:
+        """The stored map, if its events will do for these decisions."""
+        own = self._place.path(MAP_SUFFIX)
+        if self._force or not has_events_for(self.receipt.recipe_of(own) or "", decisions):
+            return None
+        return own if decisions.has_edits or own.stat().st_size <= _MOST_REUSED_MAP_BYTES else None
+
+    def commit(
+        self,
+        decisions: Decisions,
+        forgotten: Collection[str] = (),
+        given: Path | None = None,
+        stage: Stage | None = None,
+        made: Mapping[str, str] = {},
+        replacing: AbstractContextManager | None = None,
+    ) -> None:
+        """Store the decisions, the map that is `given` anew, and the products that were `made`."""
+        place, receipt, before = self._place, self.receipt, self._before
+        if source_stamp(self._source) != self._source_stamp:
+            raise InputError("it changed while it was being read")
+        for path, now in self._editable_stamps().items():
+            if now != self._read[path]:
+                raise InputError(f"{path} was saved meanwhile, and is left; run this again")
+        decisions = decisions.changed(
+            file=file_name(self._source), checksum=checksum_of(self._source)
+        )
+        receipt.source, receipt.source_stamp = decisions.file, self._source_stamp
+        receipt.checksum = decisions.checksum
+        if MAP_SUFFIX in made:
+            receipt.result["edits"] = edits_digest(decisions)
+
+        products = {place.path(suffix): recipe for suffix, recipe in made.items()}
+        old_map = [place.copy_of(before.damage)] if before and before.damage else []
+        new_map = decisions.damage and place.copy_of(decisions.damage)
+        moved = [path for path in products if receipt.recipe_of(path) in (None, PRECIOUS)]
+        lost = self._lost(decisions, forgotten)
+        copied = [place.decisions, *old_map] if lost else []
+        if given and new_map and not (new_map.exists() and new_map.samefile(given)):
+            copied.append(new_map)
+        else:
+            given = None
+        if self._force and lost.intersection(EDITS):  # what the edits made goes with them
+            moved = [*products, place.path(CUTS_SUFFIX)]
+
+        with setting_aside(place.root, "earlier", moved, copied) as folder:
+            if stage and products:
+                place.mark_root()
+                stamps = receipt.publish(place, stage, products, replacing)
+                wrote = {suffix: stamps[place.path(suffix)] for suffix in made}
+                decisions = decisions.changed(wrote=decisions.wrote | wrote)
+            elif receipt != Receipt.load(place):
+                receipt.save(place)
+            if given and new_map:
+                copy_file(given, new_map)
+            if decisions != before or not place.decisions.exists():
+                decisions.write(place.decisions)
+        if folder:
+            self._note(told_aside(folder))
+
+    def _lost(self, decisions: Decisions, forgotten: Collection[str]) -> set[str]:
+        """The decisions that go, other than by a flag or an edit of their own."""
+        if self._before is None:
+            return {*EDITS}
+        now = decisions.chosen
+        changed = {name for name, old in self._before.chosen.items() if now.get(name) != old}
+        return changed if self._force else changed & {*forgotten, "damage"}
+
+    def _editable_stamps(self) -> dict[Path, str]:
+        paths = self._place.decisions, self._place.path(MAP_SUFFIX)
+        return {path: quick_stamp(path) if path.exists() else "" for path in paths}
