@@ -14,7 +14,7 @@ from vinyljax.app.listen.side.draft import Draft
 from vinyljax.app.listen.side.edits import Edit, decided
 from vinyljax.app.listen.side.journal import Journal
 from vinyljax.app.listen.side.pair import Pair
-from vinyljax.app.listen.side.pinpoint import CONTEXT_SECONDS, pinpoint
+from vinyljax.app.listen.side.pinpoint import CONTEXT_SECONDS, pinpoint, unrepaired
 from vinyljax.app.listen.side.preview import Preview
 from vinyljax.app.listen.side.steady import Planner
 from vinyljax.app.listen.side.survey import Survey
@@ -37,6 +37,7 @@ __all__ = ["Side"]
 _LONGEST_REPAIR_SECONDS = 0.5
 _CLOSE_SECONDS = 0.005  # a selection this short is the click itself
 _LONGEST_SEARCH_SECONDS = 10.0
+_LEAST_CHANGE = 2.0**-16  # the saved sound is rounded, and the preview is not
 
 
 class Side:
@@ -118,6 +119,11 @@ class Side:
         if edit.action == "repair" and not as_drawn and seconds > _CLOSE_SECONDS:
             start, stop, channel = self._click_in(start, stop)
         exact = Edit(edit.action, start / source.sample_rate, stop / source.sample_rate, channel)
+        if edit.action == "repair" and not self._would_change(exact, start, stop):
+            raise InputError(
+                "Nothing changed: nothing more stands out from the music there. "
+                "Select the flaw closely, in 50 ms or less."
+            )
         self._change(lambda journal: journal.after(exact))
 
     def recut(self, edit: Callable[[tuple[Track, ...]], Recut]) -> None:
@@ -220,6 +226,12 @@ class Side:
         with self._lock:
             self._found = tuple(tracks)
 
+    def _would_change(self, edit: Edit, start: int, stop: int) -> bool:
+        """The preview keeps what is repaired for this, so it is not repaired again to be heard."""
+        drafts = self.draft, self.draft.with_edits((*self.draft.edits, edit))
+        before, after = (self.views.preview.read(draft, start, stop)[1] for draft in drafts)
+        return bool(abs(after - before).max() > _LEAST_CHANGE)
+
     def _click_in(self, start: int, stop: int) -> tuple[int, int, int]:
         """It is looked for in the repaired sound, where it is what is left to hear."""
         source = self.draft.saved.source
@@ -229,10 +241,12 @@ class Side:
         low, high = max(start - context, 0), min(stop + context, source.frames)
         sound = self.views.preview.read(self.draft, low, high)[1].T.astype(float)
         found = self.recording.search(self.draft.decisions, sound, source.sample_rate)
-        if (spot := pinpoint(found.events.table, start - low, stop - low)) is None:
+        left = unrepaired(found.events.table, low, self.draft)
+        if (spot := pinpoint(left, start - low, stop - low)) is None:
+            is_repaired = pinpoint(found.events.table, start - low, stop - low)
+            cause = "That spot is repaired already" if is_repaired else "No click stands out there"
             raise InputError(
-                "No click stands out there. If you hear one, zoom in, select it closely, "
-                "and press Shift R."
+                f"{cause}. If you hear a click, zoom in, select it closely, and press Shift R."
             )
         return low + spot.start, low + spot.stop, spot.channel
 

@@ -1,0 +1,32 @@
+import pytest
+
+from tests.app.cli import fakes
+from tests.store.shelf import FAINT, FOUND, MISSED, RATE, transfer
+from vinyljax.app.listen.side.edits import Edit
+from vinyljax.errors import InputError
+
+
+def test_a_repair_that_changes_nothing_says_so_and_is_not_stored(open_side):
+    side, click = open_side(transfer("side.wav")), Edit("repair", MISSED, MISSED + 0.002)
+    side.edit(click)
+    for edit in (click, Edit("repair", FOUND[0], FOUND[0] + 0.02)):
+        with pytest.raises(InputError, match="Nothing changed"):
+            side.edit(edit, as_drawn=True)
+    assert len(side.draft.edits) == 1
+
+
+def test_a_rough_selection_passes_over_what_is_repaired_already(open_side, monkeypatch):
+    def faintly(blocks, damage, **options):
+        """So that the search finds every repaired click again."""
+        return ((x, y / 100) for x, y in fakes.repair_blocks(blocks, damage, **options))
+
+    monkeypatch.setattr(fakes.MODULES["vinyljax.pipeline.repair"], "repair_blocks", faintly)
+    side, rough = open_side(transfer("side.wav")), Edit("repair", 0.2, 2.0)
+    side.edit(rough)
+    assert side.draft.changes.added["start"].tolist() == [FAINT * RATE]
+    with pytest.raises(InputError, match="repaired already"):
+        side.edit(rough)
+
+    side.edit(Edit("spare", 1.4, 1.6))
+    side.edit(rough)
+    assert side.draft.edits[-1].start == FOUND[1]
