@@ -3,8 +3,10 @@ import shutil
 import subprocess
 from io import BytesIO
 
+import mutagen
 import numpy as np
 import pytest
+import soundfile
 from mediafile import MediaFile
 from PIL import Image
 
@@ -66,6 +68,14 @@ def test_ffprobe_agrees(tmp_path, kind):
     tags = {name.lower(): value.partition("/")[0] for name, value in tags.items()}
     wanted = {"album_artist": "Various Artists", "disc": "2", "track": "5", "compilation": "1"}
     assert {name: tags[name] for name in wanted} == wanted
+
+
+def test_a_wav_file_has_riff_info_and_id3_of_the_older_version(tmp_path):
+    path = tagged(tmp_path, "wav")
+    with soundfile.SoundFile(path) as sound:
+        assert (sound.title, sound.artist, sound.tracknumber) == ("Déjà Vu", "Édith", "5")
+        assert sound.frames == 4801 and "(should be" not in sound.extra_info
+    assert mutagen.File(path).tags.version == (2, 3, 0)
 
 
 @pytest.mark.parametrize("kind", FORMATS)

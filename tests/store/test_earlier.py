@@ -99,7 +99,8 @@ def test_an_album_keeps_its_folder_tags_cover_and_titles(cli):
     unpack("3406e1e")
     old = contents("out/Band/LP")
     assert cli("album", "rips/a.flac", "rips/b.flac", "-o", "out").code == 0
-    assert contents("out/Band/LP").keys() == old.keys() and names("out/Band") == ["LP", "Shellac"]
+    assert contents("out/Band/LP").keys() == {*old, Path("out/Band/LP/cover.jpg")}
+    assert names("out/Band") == ["LP", "Shellac"]
     track = mutagen.File("out/Band/LP/02 Two.flac")
     assert (track["artist"], track["date"], len(track.pictures)) == (["Guest"], ["1959"], 1)
     assert soundfile.info("out/Band/LP/02 Two.flac").duration == pytest.approx(1.6)

@@ -46,12 +46,12 @@ def write_lossless(
 
 
 def write_lossy(
-    path: Path, blocks: Iterable[Block], rate: int, channels: int, kind: Format, frames: int = 0
+    path: Path, blocks: Iterable[Block], rate: int, channels: int, kind: Format, frames: int
 ) -> None:
     """The track decodes to exactly its own length, so that neighbours play without a gap."""
     import av  # slow, and most albums do without it
 
-    layout, is_aac = "mono" if channels == 1 else "stereo", kind.codec == "aac" and frames > 0
+    layout, is_aac = "mono" if channels == 1 else "stereo", kind.codec == "aac"
     lead, options = 0, {}
     if is_aac:
         # Most decoders skip as much of the start as they are told, but play the whole last frame.

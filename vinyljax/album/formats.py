@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-__all__ = ["FORMATS", "MAX_RATE", "MOST_PERCENT", "RPM_RANGE", "Format"]
+__all__ = ["COVER_NAME", "FORMATS", "MAX_RATE", "MOST_PERCENT", "RPM_RANGE", "Format"]
 
+COVER_NAME = "cover.jpg"  # one serves every format in a folder
 MAX_RATE = 384_000
 RPM_RANGE, MOST_PERCENT = (10, 130), 50  # of `--played-at` and `--rpm`; of `--speed`
 

@@ -29,13 +29,15 @@ _LOSSY_HEADROOM = 10 ** (-1 / 20)  # a lossy codec overshoots
 class Album(NamedTuple):
     artist: str
     title: str
-    year: str
+    tags: dict[str, str]
     cover: Picture | None
     kind: Format
     bits: int
+    disc: int | None = None  # if the album's discs are written one at a time
 
     def file_name(self, number: int, total: int, title: str) -> str:
-        return f"{number:0{max(len(str(total)), 2)}d} {safe_name(title)}{self.kind.suffix}"
+        disc = f"{self.disc}-" if self.disc else ""
+        return f"{disc}{number:0{max(len(str(total)), 2)}d} {safe_name(title)}{self.kind.suffix}"
 
 
 class Cut(NamedTuple):
@@ -47,7 +49,7 @@ class Cut(NamedTuple):
     fades: tuple[bool, bool]  # not where it runs into its neighbour
     number: int
     title: str
-    artist: str
+    tags: dict[str, str]
 
     def blocks(self, gain: float = 1.0) -> Iterator[Block]:
         ramp, at = round(_FADE_SECONDS * self.spool.rate), self.start
@@ -71,15 +73,7 @@ def write_tracks(
     gain, meters = _encode(album, cuts, paths, progress)
     whole = joined(meters)
     for cut, path, meter in zip(cuts, paths, meters, strict=True):
-        tags = {
-            "title": cut.title,
-            "artist": cut.artist or album.artist,
-            "album": album.title,
-            "albumartist": album.artist,
-            "date": album.year,
-            "tracknumber": str(cut.number),
-            "tracktotal": str(total),
-        }
+        tags = {"tracktotal": str(total), **cut.tags, "title": cut.title, "track": str(cut.number)}
         write_tags(path, tags | gain_tags(album.kind.suffix, meter, whole), album.cover)
         flush_to_disk(path)
     return paths, gain, whole
@@ -100,7 +94,7 @@ def _encode(
         if not album.kind.codec:
             write_lossless(path, cut.blocks(gain), *shape, cut.stop - cut.start, album.bits)
             return meters[index].scaled(gain)
-        write_lossy(path, cut.blocks(gain), *shape, album.kind)
+        write_lossy(path, cut.blocks(gain), *shape, album.kind, cut.stop - cut.start)
         with open_audio(path) as reader:
             return measure((block.astype("f4") for block in reader.blocks()), reader.sample_rate)
 

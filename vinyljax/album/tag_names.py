@@ -10,7 +10,15 @@ from mutagen import id3
 
 from vinyljax.errors import InputError
 
-__all__ = ["LISTS", "SEPARATOR", "carried_tags", "field_name", "given_tags", "iso_date"]
+__all__ = [
+    "LISTS",
+    "SEPARATOR",
+    "carried_tags",
+    "field_name",
+    "given_tags",
+    "iso_date",
+    "usable_tags",
+]
 
 SEPARATOR = "; "  # between the values of a tag that has several
 # These take several values, under their name with an s.
@@ -25,6 +33,7 @@ _OTHER_NAMES = {
     "originalyear": "original_date",
     "year": "date",
 }
+_KEY = re.compile(r"[ -<>-}]{1,64}")  # as Vorbis comments allow
 # What `album` works out for each track, and what is no text.
 _RESERVED = re.compile(
     r"title|track|position|encoder|art|images|synced_lyrics|(original_)?(month|day)|(rg|r128)_.*"
@@ -54,7 +63,7 @@ def given_tags(pairs: Iterable[str]) -> dict[str, str]:
     for pair in pairs:
         key, equals, value = pair.partition("=")
         name = field_name(key)
-        if not equals or not re.fullmatch(r"[ -9;-}]{1,64}", name):
+        if not equals or not _KEY.fullmatch(name):
             raise InputError(f"write {pair!r} as KEY=VALUE, with a key in plain letters")
         if _RESERVED.fullmatch(name):
             raise InputError(f"{key.strip()!r} cannot be set for a whole album")
@@ -66,15 +75,22 @@ def given_tags(pairs: Iterable[str]) -> dict[str, str]:
 
 
 def carried_tags(found: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
-    """Those of a transfer's or a cue sheet's tags that suit an album, and the faults of others."""
+    """Those of a transfer's tags that suit a whole album, and the faults of any that would."""
+
+    def suits(name: str, value: str) -> bool:
+        is_raw_frame = name.upper() in id3.Frames
+        return not (is_raw_frame or _NOT_CARRIED.fullmatch(name) or value == "und")  # no language
+
+    return usable_tags({key: text for key, text in found.items() if suits(field_name(key), text)})
+
+
+def usable_tags(found: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
+    """The tags that can be written as they stand, and the faults of the others."""
     tags: dict[str, str] = {}
     faults = []
     for key, value in found.items():
         name = field_name(key)
-        is_raw_frame = name.upper() in id3.Frames
-        if is_raw_frame or _RESERVED.fullmatch(name) or _NOT_CARRIED.fullmatch(name):
-            continue
-        if not value.strip() or (name, value) == ("language", "und"):
+        if _RESERVED.fullmatch(name) or not _KEY.fullmatch(name) or not value.strip():
             continue
         try:
             if "\ufffd" in value:
@@ -131,7 +147,7 @@ def _squeezed(key: str) -> str:
 
 @cache
 def _field_names() -> dict[str, str]:
-    names = {}
+    names: dict[str, str] = {}
     # A field picks its keys by the name of the file's class, so an empty class will do.
     kinds = [type(kind, (), {})() for kind in ("FLAC", "MP3")]
     for name in MediaFile.fields():

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import PurePath
 
@@ -10,7 +10,7 @@ from vinyljax.album.lists.titles import includes, is_various
 from vinyljax.album.tracks import Entry, Track
 from vinyljax.errors import InputError
 
-__all__ = ["album_tags", "in_order_of", "track_tags"]
+__all__ = ["album_tags", "in_order_of", "track_tags", "with_album_tags"]
 
 Tags = dict[str, str]
 
@@ -75,6 +75,18 @@ def track_tags(
     # A later disc by itself does not tell how many there are.
     total = {"disctotal": str(max(filter(None, discs)))} if 1 in discs else {}
     return [tags | total for tags in result]
+
+
+def with_album_tags(own: Sequence[Tags], album: Tags, given: Collection[str]) -> list[Tags]:
+    """What is known of a track overrules the album's tags, but for those that were `given`."""
+    is_one_disc = all(tags["disc"] == tags.get("disctotal") == "1" for tags in own)
+    stated = {*given}
+    if "disc" in given or (is_one_disc and "disc" in album):
+        stated |= {"disc", "disctotal"} if is_one_disc else {"disc"}
+    result = [album | {name: tags[name] for name in tags.keys() - stated} for tags in own]
+    if any(int(tags["disc"]) > int(tags.get("disctotal", 999)) for tags in result):
+        return [tags | {"disctotal": ""} for tags in result]
+    return result
 
 
 def _artist_of(names: Sequence[str], tracks: int) -> str:

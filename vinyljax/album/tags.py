@@ -1,6 +1,7 @@
 """Tag a written track through mediafile, which knows the way of each format."""
 
 import errno
+import struct
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from io import BytesIO
@@ -15,10 +16,18 @@ from mutagen.flac import Picture
 from vinyljax.album.loudness import Meter
 from vinyljax.album.tag_names import LISTS, SEPARATOR, field_name
 from vinyljax.errors import InputError, naming
-from vinyljax.io.audio.containers.tags import FRONT_COVER, picture
+from vinyljax.io.audio.containers.tags import FRONT_COVER, TEXT_CHUNK_NAMES, picture
 from vinyljax.io.text import read_bytes
 
-__all__ = ["as_jpeg", "carried_cover", "gain_tags", "is_our_track", "read_cover", "write_tags"]
+__all__ = [
+    "as_jpeg",
+    "carried_cover",
+    "gain_tags",
+    "is_our_track",
+    "our_disc",
+    "read_cover",
+    "write_tags",
+]
 
 _MAKER = "vinyljax album"
 _REPLAYGAIN_LUFS, _OPUS_LUFS = -18.0, -23.0
@@ -89,12 +98,20 @@ def write_tags(path: Path, tags: Mapping[str, str], cover: Picture | None) -> No
             file.save()
     except (mediafile.UnreadableFileError, MutagenError) as error:
         raise OSError(errno.EIO, getattr(error, "message", str(error)), str(path)) from error
+    if file.type == "wav":
+        _append_riff_info(path, texts)
 
 
 def is_our_track(path: Path) -> bool:
+    return our_disc(path) is not None
+
+
+def our_disc(path: Path) -> int | None:
+    """The disc's number, if this is a track that `album` wrote."""
     with suppress(mediafile.UnreadableFileError, OSError):
-        return MediaFile(path).encoder == _MAKER
-    return False
+        if (file := MediaFile(path)).encoder == _MAKER:
+            return file.disc or 1
+    return None
 
 
 def _cover(data: bytes) -> Picture:
@@ -137,3 +154,18 @@ def _save_id3(file: MediaFile) -> None:
     for frame in later:
         frames.add(frame)
     file.save(v2_version=3, v23_sep=None)
+
+
+def _append_riff_info(path: Path, tags: Mapping[str, str]) -> None:
+    """Many editors and players read only these of a WAV file's tags."""
+    payload = b"INFO"
+    for key, name in TEXT_CHUNK_NAMES.items():
+        if key.startswith(b"I") and (text := tags.get(field_name(name))):
+            value = text.encode() + b"\0"
+            payload += struct.pack("<4sI", key, len(value)) + value + bytes(len(value) % 2)
+    with path.open("r+b") as file:
+        file.seek(0, 2)
+        file.write(struct.pack("<4sI", b"LIST", len(payload)) + payload)
+        size = file.tell() - 8
+        file.seek(4)
+        file.write(struct.pack("<I", size))

@@ -11,7 +11,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from vinyljax.album.curves import parse_curve
-from vinyljax.album.formats import FORMATS, MAX_RATE, MOST_PERCENT, RPM_RANGE
+from vinyljax.album.formats import COVER_NAME, FORMATS, MAX_RATE, MOST_PERCENT, RPM_RANGE
 from vinyljax.album.names import numbered, safe_name
 from vinyljax.atomic import atomic_path, copy_file
 from vinyljax.errors import InputError
@@ -51,7 +51,8 @@ class Copy(Part):
 class AlbumDecisions(Document):
     """A flag of `album` sets the field of its name. A path counts from the output folder."""
 
-    tags: dict[str, str] = Field(default={}, description="")  # by Vorbis comments' names
+    tags: dict[str, str] = Field(default={}, description="")  # by mediafile's names
+    disc: int | None = Field(default=None, ge=1, le=99)
     tracks: tuple[Given, ...] = Field(default=(), description="a track list")
     cover: Given | None = Field(default=None, description="a cover")
     played_at: float | None = Field(default=None, ge=RPM_RANGE[0], le=RPM_RANGE[1])
@@ -105,8 +106,9 @@ class AlbumDecisions(Document):
         """By name, what we ever wrote to such a folder. A library may have moved since."""
         known: dict[str, set[str]] = {}
         for copy in self.copies:
-            if copy.folder == folder and FORMATS[copy.format].suffix == suffix:
-                for name, stamps in copy.files.items():
+            is_same_format = FORMATS[copy.format].suffix == suffix
+            for name, stamps in copy.files.items():
+                if copy.folder == folder and (is_same_format or name == COVER_NAME):
                     known.setdefault(name, set()).update(stamps)
         return known
 
@@ -199,8 +201,8 @@ class Albums:
         return Given(file=given.file, stamp=now), path
 
     def folder_for(self, album: AlbumDecisions, name: tuple[str, str]) -> str:
-        """Its folder within its library, which it shares with no other album."""
-        from vinyljax.album.tags import is_our_track  # slow, and `repair` imports this module
+        """Its folder within its library, which it shares only with its other discs."""
+        from vinyljax.album.tags import our_disc  # slow, and `repair` imports this module
 
         library, own = self.real_path(album.library), [c for c in album.copies if c.name == name]
         artist, title = map(safe_name, name)
@@ -215,7 +217,8 @@ class Albums:
             written = (one for copy in own if copy.folder == folder for one in copy.files.items())
             if any(stamp(path / file) in stamps for file, stamps in written):
                 return True
-            return not any(map(is_our_track, path.glob("*.*")))
+            discs = set(map(our_disc, path.glob("*.*"))) - {None}
+            return album.disc not in discs if album.disc else not discs
 
         fresh = (f"{artist}/{numbered(title, number)}" for number in count(1))
         return next(filter(is_free, chain((copy.folder for copy in reversed(own)), fresh)))

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-from vinyljax.album.formats import FORMATS
+from vinyljax.album.formats import COVER_NAME, FORMATS
 from vinyljax.atomic import blaming, replace_together
 from vinyljax.errors import InputError
 from vinyljax.runtime.threads import map_ahead
@@ -43,6 +43,8 @@ class Shelving:
         )
         self._old = next((one for one in album.copies if one.key == self._copy.key), None)
         self._known = album.stamps_in(folder, FORMATS[album.format].suffix)
+        if _is_among(self.folder / COVER_NAME, inputs):
+            self._known.pop(COVER_NAME, None)
         self._stamp = cache(lambda path, quick: stamp(path))
 
     def is_current(self, recipe: str) -> bool:
@@ -50,6 +52,9 @@ class Shelving:
         if self._force or not old or old.recipe != recipe:
             return False
         return all(self._is_one_of(name, stamps) for name, stamps in old.files.items())
+
+    def is_free(self, name: str) -> bool:
+        return not os.path.lexists(self.folder / name) or name in self._ours()
 
     def in_the_way(self, names: Collection[str]) -> list[Path]:
         """What is not ours at these names. Raises InputError unless it may be set aside."""

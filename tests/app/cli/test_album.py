@@ -47,9 +47,9 @@ def test_two_sides_become_tagged_tracks_at_one_gain(cli):
     Image.new("RGB", (8, 6)).save("cover.jpg")
     result = cli(*BOTH, "--tracks", "list.txt", "--year", 1959, "--cover", "cover.jpg")
     assert (result.code, result.err) == (0, "")
-    assert names() == ["01 One.flac", "02 _-Two.flac", "03 Thrée.flac"]
+    assert names() == ["01 One.flac", "02 _-Two.flac", "03 Thrée.flac", "cover.jpg"]
     assert Path("out/a.repaired.flac").exists() and not list(Path("out").glob(".*.tmp"))
-    tracks = [read_audio(FOLDER / name)[0] for name in names()]
+    tracks = [read_audio(FOLDER / name)[0] for name in names()[:3]]
     peaks = [abs(track).max() for track in tracks]
     assert max(peaks) == pytest.approx(10 ** (-1 / 20), abs=1e-3)
     music = [abs(audio[3 * RATE : -3 * RATE]).max() for audio in transfers().values()]
@@ -76,12 +76,14 @@ def test_other_formats_as_ffprobe_reads_them(cli, kind):
     tags = probe["format"].get("tags", {}) | probe["streams"][0].get("tags", {})
     tags = {name.lower(): value for name, value in tags.items()}
     assert [tags[name] for name in ("title", "artist", "date")] == ["Thrée", "Band", "1959"]
+    if kind == "wav":  # FFmpeg lists only RIFF INFO, where there is ID3 too
+        tags = str(mutagen.File(path).keys()).lower()
     assert ("r128_album_gain" if kind == "opus" else "replaygain_album_gain") in tags
     assert probe["streams"][1]["codec_name"] == "png"
     audio, rate = read_audio(path)
-    assert len(audio) / rate == pytest.approx(3, abs=0.03) and 0.7 < abs(audio).max() < 1
+    assert len(audio) / rate == 3 and 0.7 < abs(audio).max() < 1
     assert cli("album", "b.flac", *NAMED, "--forget", "tracks").code == 0
-    assert names() == [f"01 Track 1.{kind}"]
+    assert names() == [f"01 Track 1.{kind}", "cover.jpg"]
 
 
 def test_tracks_that_meet_join_without_a_seam_and_are_dithered(cli):
@@ -156,6 +158,8 @@ def test_a_failure_midway_leaves_no_album(cli, monkeypatch):
         (("--cover", "list.txt"), 1, "list.txt: a cover must"),
         (("--tracks", "gone.txt"), 1, "gone.txt"),
         (("gone.flac",), 1, "gone.flac"),
+        (("--tag", "genre"), 2, "KEY=VALUE"),
+        (("--tag", "date=spring"), 2, "no year"),
         (("--as", "ogg"), 2, "--as"),
         (("--as", "mp3", "--bits", 24), 2, "--bits"),
         (("--as", "mp3", "--rate", 96000), 2, "--rate"),

@@ -9,7 +9,9 @@ from vinyljax.album.curves import CURVES, parse_curve
 from vinyljax.album.formats import FORMATS
 from vinyljax.album.library import Album
 from vinyljax.album.plan import Plan, Side, plan_album
-from vinyljax.album.tags import read_cover
+from vinyljax.album.tag_names import carried_tags, usable_tags
+from vinyljax.album.tagging import album_tags, in_order_of, track_tags, with_album_tags
+from vinyljax.album.tags import carried_cover, read_cover
 from vinyljax.album.track_list import Listing, read_track_list
 from vinyljax.album.tracks import Entry, Track, named_after
 from vinyljax.errors import InputError
@@ -35,7 +37,7 @@ class Edition(NamedTuple):
     entries: list[Entry]
     album: Album
     rate: int
-    inputs: list[Path]
+    inputs: list[Path]  # the sides come first
 
     @property
     def playback(self) -> Playback:
@@ -43,6 +45,12 @@ class Edition(NamedTuple):
         return Playback(
             chosen.speed_factor, CURVES[chosen.preamp], parse_curve(chosen.curve or "riaa")
         )
+
+    def tags_of(self, listed: Plan) -> list[dict[str, str]]:
+        """The tags of each track, but for title and number. The plan has the list's titles."""
+        files = [path.name for path in self.inputs[: len(listed.tracks)]]
+        own = track_tags(files, listed.tracks, self.entries, listed.first_number)
+        return with_album_tags(own, self.album.tags, _given_tags(self.decisions)[0])
 
     def against(self, sides: Sequence[Decisions]) -> "Edition":
         """A list with times overrules the cuts that were made before it, but not later ones."""
@@ -86,30 +94,45 @@ def decide(
     lists = [albums.follow(given, note) for given in chosen.tracks]
     cover, picture = albums.follow(chosen.cover, note) if chosen.cover else (None, None)
     chosen = chosen.changed(sides=known, tracks=[given for given, _ in lists], cover=cover)
-    listing = _read_lists([path for _, path in lists], chosen.tags.get("artist", ""), note)
 
-    kind, rates, depths, tags = FORMATS[chosen.format], list[int](), [], dict[str, str]()
+    kind, rates, depths = FORMATS[chosen.format], list[int](), []
     for path in sides:
         with open_audio(path) as reader:
             if kind.codec and reader.channels > 2:
                 raise InputError(f"{path}: {reader.channels} channels need --as flac or wav")
-            tags = tags if rates else reader.tags
+            if not rates:
+                carried, faults = carried_tags(reader.tags)
+                own_cover = carried_cover(reader.metadata.blocks)
             rates.append(reader.sample_rate)
             depths.append(reader.encoding.bits)
-    if artists := {entry.artist for entry in listing.entries} - {""}:
-        tags["artist"] = artists.pop() if len(artists) == 1 else "Various Artists"
-    tags |= listing.tags | chosen.tags
+    given, given_faults = _given_tags(chosen)
+    names = (tags.get(name) for tags in (given, carried) for name in ("albumartist", "artist"))
+    listing = _read_lists([path for _, path in lists], next(filter(None, names), ""), note)
+    listed, listed_faults = usable_tags(listing.tags)
+    for fault in (*faults, *listed_faults, *given_faults):
+        note(f"{fault}, so that tag is not copied")
+    entries = listing.entries
+    if entries and entries[0].start is None:
+        entries = in_order_of(list(map(str, sides)), entries)
+    tags = {"album": places[0].stem} | album_tags(given, listed, carried, entries)
     album = Album(
-        artist=tags.get("artist") or "Unknown Artist",
-        title=tags.get("album") or places[0].stem,
-        year=tags.get("date", ""),
-        cover=read_cover(picture) if picture else None,
+        artist=tags["albumartist"],
+        title=tags["album"],
+        tags=tags,
+        cover=read_cover(picture) if picture else own_cover,
         kind=kind,
         bits=chosen.bits or (16 if max(depths) <= 16 else 24),
+        disc=chosen.disc,
     )
     inputs = [*sides, *(path for _, path in lists), *filter(None, [picture])]
     rate = kind.nearest_rate(chosen.rate or max(rates))
-    return Edition(albums, chosen, listing.entries, album, rate, inputs)
+    return Edition(albums, chosen, entries, album, rate, inputs)
+
+
+def _given_tags(chosen: AlbumDecisions) -> tuple[dict[str, str], list[str]]:
+    """The file of decisions may have been edited, so they are checked again."""
+    tags, faults = usable_tags(chosen.tags)
+    return tags | ({"disc": str(chosen.disc)} if chosen.disc else {}), faults
 
 
 def _with_other_sides(paths: list[Path], places: Sequence[Place]) -> list[Path]:

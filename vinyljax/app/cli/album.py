@@ -25,10 +25,18 @@ _text = partial(typer.Option, metavar="TEXT")
 Artist = Annotated[str | None, _text(help="The album's artist.")]
 Title = Annotated[str | None, _text("--album", help="The album's title.")]
 Year = Annotated[int | None, typer.Option(metavar="N", min=1000, max=9999, help="Its year.")]
+Disc = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, max=99, help="Which disc of the album these sides are."),
+]
+Tag = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="Any tag, as in genre=Jazz. Give it for each."),
+]
 Cover = Annotated[Path | None, typer.Option(metavar="FILE", help="Its cover, as JPEG or PNG.")]
 Tracks = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE", help="A title a line, a cue sheet, or Audacity labels."),
+    typer.Option(metavar="FILE", help="A typed or pasted list, a cue sheet, or Audacity labels."),
 ]
 Kind = Annotated[
     str | None, typer.Option("--as", metavar="F", help=f"One of {', '.join(FORMATS)}.")
@@ -72,6 +80,8 @@ def album(
     artist: Artist = None,
     title: Title = None,
     year: Year = None,
+    disc: Disc = None,
+    tag: Tag = None,
     cover: Cover = None,
     tracks: Tracks = None,
     kind: Kind = None,
@@ -99,7 +109,8 @@ def album(
         raise typer.BadParameter(str(error), param_hint="--curve") from error
     tags = options.typed(artist=artist, album=title, date=year)
     flags = options.typed(
-        tags={name: " ".join(str(value).split()) for name, value in tags.items()},
+        tags=_tags(tag) | {name: " ".join(str(value).split()) for name, value in tags.items()},
+        disc=disc,
         tracks=tracks or None,
         cover=cover,
         played_at=_rpm("--played-at", played_at),
@@ -117,6 +128,15 @@ def album(
     from vinyljax.app.cli.make_album import make_album
 
     make_album(inputs, output, settings, flags, dry_run)
+
+
+def _tags(pairs: list[str] | None) -> dict[str, str]:
+    from vinyljax.album.tag_names import given_tags  # `--help` does without its imports
+
+    try:
+        return given_tags(pairs or ())
+    except InputError as error:
+        raise typer.BadParameter(str(error), param_hint="--tag") from error
 
 
 def _number(flag: str, text: str) -> float:

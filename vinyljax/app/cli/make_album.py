@@ -1,6 +1,7 @@
 """The work of `album`: repair, survey each side, plan the tracks, correct, and write."""
 
 import math
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
@@ -13,11 +14,13 @@ from rich.progress import Progress
 from vinyljax.album.breaks import layout_of
 from vinyljax.album.correction import Playback, corrected, corrected_time
 from vinyljax.album.filtering import Block
+from vinyljax.album.formats import COVER_NAME
 from vinyljax.album.glides import glides_of
-from vinyljax.album.library import Cut, write_tracks
+from vinyljax.album.library import Album, Cut, write_tracks
 from vinyljax.album.plan import Plan, Side
 from vinyljax.album.profile import profile_of
 from vinyljax.album.spool import Spool
+from vinyljax.album.tags import as_jpeg
 from vinyljax.album.track_list import label_lines
 from vinyljax.album.tracks import Track
 from vinyljax.album.wow import TURNTABLE_RPM, Sway, find_sway
@@ -26,6 +29,7 @@ from vinyljax.app.batch.job import rehearse, run_job
 from vinyljax.app.batch.plan import Job, plan_jobs
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.terminal import complain, progress_bar, say, show
+from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.timecodes import format_time
@@ -85,7 +89,8 @@ def make_album(
         shelving = Shelving(edition.albums, chosen, album[:2], edition.inputs, settings.force)
         say(f"{album.artist} - {album.title}  {chosen.in_force}".rstrip())
         sides_recipe = [(one.recipe, one.decisions.chosen) for one in masters]
-        recipe = album_recipe(chosen, sides_recipe, album[:3], album.bits, edition.rate)
+        cover = album.cover and zlib.crc32(album.cover.data)
+        recipe = album_recipe(chosen, sides_recipe, album.tags, cover, album.bits, edition.rate)
         if not dry_run and shelving.is_current(recipe):
             shelving.confirm(_note)
             say(f"Already up to date in {shelving.folder}")
@@ -109,7 +114,7 @@ def make_album(
                     say(f"Wrote {place.path(LABELS_SUFFIX)}")
             say(f"Would write {shelving.folder}")
         else:
-            _write(edition, shelving, recipe, plan, sides, stack)
+            _write(edition, shelving, recipe, plan, edition.tags_of(listed), sides, stack)
         for master, tracks in zip(masters, listed.tracks, strict=True):
             if master.place.decisions.exists() and not master.rehearsal:  # `listen` starts from it
                 write_plan(master.place, tracks)
@@ -213,6 +218,7 @@ def _write(
     shelving: Shelving,
     recipe: str,
     plan: Plan,
+    tags: Sequence[dict[str, str]],
     sides: Sequence[_Surveyed],
     stack: ExitStack,
 ) -> None:
@@ -221,14 +227,29 @@ def _write(
         for side, tracks, first in zip(sides, plan.tracks, plan.first_numbers, strict=True):
             spool = _correct(side, edition.albums.root, edition.rate, playback, stack, bar)
             cuts += _cuts(spool, tracks, first, playback, side.sway)
+        cuts = [cut._replace(tags=own | cut.tags) for cut, own in zip(cuts, tags, strict=True)]
         shelving.in_the_way([album.file_name(cut.number, plan.total, cut.title) for cut in cuts])
         advance = partial(bar.advance, bar.add_task("Writing", total=len(cuts)))
         with shelving.stage() as stage:
             paths, gain, meter = write_tracks(stage, album, cuts, plan.total, advance)
-            shelving.publish(paths, recipe, _note)
+            shelving.publish([*paths, *_cover_file(album, shelving, stage)], recipe, _note)
     loudness = "" if meter.lufs is None else f", {meter.lufs:.1f} LUFS"
     count = f"{len(cuts)} track{'s' * (len(cuts) > 1)}"
     say(f"Wrote {shelving.folder}: {count}, gain {20 * math.log10(gain):+.1f} dB{loudness}")
+
+
+def _cover_file(album: Album, shelving: Shelving, stage: Path) -> list[Path]:
+    """A picture that someone else has put in the folder stays, and does not stop the album."""
+    if not album.cover:
+        return []
+    jpeg, there = as_jpeg(album.cover), shelving.folder / COVER_NAME
+    if shelving.is_free(COVER_NAME):
+        (stage / COVER_NAME).write_bytes(jpeg)
+        flush_to_disk(stage / COVER_NAME)
+        return [stage / COVER_NAME]
+    if not (there.is_file() and there.read_bytes() == jpeg):
+        _note(f"{there} is another picture than the tracks' cover, and is left as it is")
+    return []
 
 
 def _correct(
@@ -253,4 +274,5 @@ def _cuts(
         start, stop = (round(corrected_time(t, playback, sway) * spool.rate) for t in track[:2])
         fades = track.start not in ends, track.end not in starts
         span = max(start, 0), min(stop, spool.frames)
-        yield Cut(spool, *span, fades, number, track.named(number), track.artist)
+        tags = {"artist": track.artist} if track.artist else {}
+        yield Cut(spool, *span, fades, number, track.named(number), tags)
