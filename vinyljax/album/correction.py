@@ -61,12 +61,25 @@ class Faults(NamedTuple):
 
 
 def faults_of(
-    master: Iterable[Block], transfer: Iterable[Block], rate: int, rpm: float | None = None
+    master: Iterable[Block],
+    transfer: Iterable[Block],
+    rate: int,
+    rpm: float | None = None,
+    *,
+    declip: bool = True,
+    wow: bool = True,
 ) -> Faults:
-    """Measure a side, in one pass over each. `rpm` is the turntable's speed, if that is known."""
-    wow = WowWatch(rate)
-    rails = rails_of(wow.watch(transfer))
-    return Faults(rails, offset_of(master, rate), wow.sway([rpm] if rpm else TURNTABLE_RPM))
+    """Measure a side, in one pass over each.
+
+    Args:
+        rpm: The turntable's speed, if that is known.
+        declip: Whether to look for rails.
+        wow: Whether to look for a sway.
+    """
+    watch = WowWatch(rate)
+    rails = rails_of(watch.watch(transfer) if wow else transfer) if declip or wow else None
+    sway = watch.sway([rpm] if rpm else TURNTABLE_RPM)
+    return Faults(rails if declip else None, offset_of(master, rate), sway)
 
 
 def mended(

@@ -10,7 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from vinyljax.album.filtering import Block
-from vinyljax.runtime.windows import windows
 from vinyljax.spans import join_spans, members
 
 __all__ = ["HOP_SECONDS", "Glides", "excerpt_glides", "joined", "slope_gain"]
@@ -49,12 +48,6 @@ def slope_gain(hz: float) -> float:
 
 def joined(parts: Iterable[Glides]) -> Glides:
     return Glides(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def glides_of(blocks: Iterable[Block], rate: int) -> Glides:
-    """Of a whole side."""
-    parts = windows(blocks, 6 * rate, 0)
-    return joined(excerpt_glides(part.data, rate, part.start / rate) for part in parts)
 
 
 def excerpt_glides(sound: Block, rate: int, start: float) -> Glides:

@@ -61,6 +61,7 @@ class AlbumDecisions(Document):
     preamp: Literal["riaa", "flat"] = "riaa"
     curve: str | None = None
     wow: bool = False
+    declip: bool = True
     format: str = Field(default="flac", description="--as {value}")
     rate: int | None = Field(default=None, ge=8000, le=MAX_RATE)
     bits: Literal[16, 24] | None = None

@@ -95,6 +95,23 @@ def test_tracks_that_meet_join_without_a_seam_and_are_dithered(cli):
     assert abs(error).max() < 1.6 and error.std() == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.parametrize("named", ["loud.flac", "out/loud.repaired.flac"])
+def test_clipped_peaks_are_restored_and_an_offset_taken_out_in_the_tracks_alone(cli, named):
+    true = transfers()["b.flac"][5 * RATE : 9 * RATE]
+    true = true / np.quantile(abs(true), 0.99)
+    soundfile.write("loud.flac", (true + 0.2).clip(-1, 1), RATE, "PCM_24")
+    Path("all.txt").write_text("0.5\t3.5\tAll\n")
+    assert cli("repair", "loud.flac", "-o", "out", "--highcut", 7000).code == 0
+    master, errors = Path("out/loud.repaired.flac").read_bytes(), []
+    for flags in (), ("--no-declip",):
+        result = cli("album", named, *NAMED, "--tracks", "all.txt", *flags)
+        assert ("peaks are restored" in result.out) == (not flags) and "DC offset" in result.out
+        track, wanted = read_audio(FOLDER / "01 All.flac")[0], true[RATE // 2 : -RATE // 2]
+        errors.append(np.std(track * np.vdot(wanted, track) / np.vdot(track, track) - wanted))
+        assert abs(track.mean(axis=0)).max() < 0.001
+    assert errors[0] < errors[1] / 4 and Path("out/loud.repaired.flac").read_bytes() == master
+
+
 def test_speed_rate_and_depth(cli):
     Path("one.txt").write_text("4\t10\tOne\n")
     flags = ("--played-at", "33", "--rpm", 45, "--speed", "-2", "--rate", 44100, "--bits", 24)

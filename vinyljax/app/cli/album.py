@@ -64,6 +64,10 @@ CurveName = Annotated[
 Wow = Annotated[
     bool | None, typer.Option("--wow/--no-wow", help="Take out the sway of an off-centre hole.")
 ]
+Declip = Annotated[
+    bool | None,
+    typer.Option("--declip/--no-declip", help="Restore clipped peaks.  [default: declip]"),
+]
 Library = Annotated[
     Path | None,
     typer.Option(metavar="DIR", file_okay=False, help="Write the tracks here, and not in -o."),
@@ -93,6 +97,7 @@ def album(
     preamp: Preamp = None,
     curve: CurveName = None,
     wow: Wow = None,
+    declip: Declip = None,
     dry_run: DryRun = False,
 ) -> None:
     """Repair if need be, then cut the sides into tagged tracks for a music library."""
@@ -119,6 +124,7 @@ def album(
         preamp=options.choose_one("--preamp", preamp, ["riaa", "flat"]),
         curve=curve or None,
         wow=wow,
+        declip=declip,
         format=kind,
         rate=rate,
         bits=bits,

@@ -68,6 +68,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("VINYLJAX_DEBUG"):
             raise
         print(f"error: {printable(explain(error))}", file=sys.stderr)
+        for note in getattr(error, "__notes__", ()):
+            print(printable(note), file=sys.stderr)
         return 1
     return 0
 

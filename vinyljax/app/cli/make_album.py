@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -12,10 +12,9 @@ import typer
 from rich.progress import Progress
 
 from vinyljax.album.breaks import layout_of
-from vinyljax.album.correction import Playback, corrected, corrected_time
+from vinyljax.album.correction import Faults, Playback, corrected, corrected_time, faults_of, mended
 from vinyljax.album.filtering import Block
 from vinyljax.album.formats import COVER_NAME
-from vinyljax.album.glides import glides_of
 from vinyljax.album.library import Album, Cut, write_tracks
 from vinyljax.album.plan import Plan, Side
 from vinyljax.album.profile import profile_of
@@ -23,7 +22,7 @@ from vinyljax.album.spool import Spool
 from vinyljax.album.tags import as_jpeg
 from vinyljax.album.track_list import label_lines
 from vinyljax.album.tracks import Track
-from vinyljax.album.wow import TURNTABLE_RPM, Sway, find_sway
+from vinyljax.album.wow import Sway
 from vinyljax.app.batch.album import LABELS_SUFFIX, Edition, decide, plan_tracks, with_typed_titles
 from vinyljax.app.batch.job import rehearse, run_job
 from vinyljax.app.batch.plan import Job, plan_jobs
@@ -31,6 +30,7 @@ from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.terminal import complain, progress_bar, say, show
 from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError
+from vinyljax.io.audio.pair import original_blocks
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.timecodes import format_time
 from vinyljax.store.albums import AlbumDecisions
@@ -45,6 +45,7 @@ from vinyljax.store.stamps import source_of, stamp
 __all__ = ["make_album"]
 
 _REPAIRED = ".repaired"
+_OFFSET_WORTH_TELLING = 0.001
 _warn, _note = partial(complain, level="warning"), partial(complain, level="note")
 
 
@@ -53,6 +54,7 @@ class _Master(NamedTuple):
     place: Place
     decisions: Decisions  # with the cuts and titles that are not saved yet, which need no repair
     audio: Path
+    transfer: Callable[[], Iterable[Block]]  # reads it as it was before its repair
     recipe: str
     rehearsal: Iterable[Block] | None = None  # in a dry run, the repair of `audio` as it is made
 
@@ -60,7 +62,8 @@ class _Master(NamedTuple):
 class _Surveyed(NamedTuple):
     side: Side
     spool: Spool
-    sway: Sway | None
+    faults: Faults  # those that are to be put right
+    transfer: Callable[[], Iterable[Block]]
 
 
 def make_album(
@@ -138,6 +141,7 @@ def _place(job: Job) -> Place:
 
 def _master(job: Job, dry_run: ExitStack | None) -> _Master:
     place, audio, rehearsal = _place(job), job.source, None
+    transfer = partial(original_blocks, audio)
 
     def note(text: str) -> None:
         _note(f"{job.name}: {text}")
@@ -149,6 +153,8 @@ def _master(job: Job, dry_run: ExitStack | None) -> _Master:
             )
         with locked(place) if owner_of(place) else ExitStack():
             decisions, recipe = settled(place, note), stamp(audio, is_fresh=True)
+        if (pair := place.pair()) and pair[0] == audio:
+            transfer = partial(original_blocks, *pair)
     elif dry_run:
         decisions, sound = rehearse(job, dry_run.enter_context(open_audio(audio)), note)
         audio, rehearsal = (sound, None) if isinstance(sound, Path) else (audio, sound)
@@ -169,7 +175,7 @@ def _master(job: Job, dry_run: ExitStack | None) -> _Master:
         if journal.sound_edits or journal.cleanup is not None:
             _warn(f"{job.name}: unsaved edits of its sound are left out; save them in `listen`")
         decisions = journal.with_tracks(decisions)
-    return _Master(job.name, place, decisions, audio, recipe, rehearsal)
+    return _Master(job.name, place, decisions, audio, transfer, recipe, rehearsal)
 
 
 def _tracked(
@@ -190,18 +196,21 @@ def _survey(
         spool = stack.enter_context(closing(Spool(folder, rate, reader.channels)))
         blocks = _tracked(master.rehearsal or reader.blocks(), bar, label, reader.frames)
         layout = layout_of(profile_of(spool.keep(blocks), rate, chosen.speed_factor))
-    sway = None
-    if chosen.wow:
-        blocks = _tracked(spool.blocks(), bar, "Measuring wow", spool.frames)
-        rpm = chosen.played_at or chosen.rpm
-        sway = find_sway(glides_of(blocks, rate), [rpm] if rpm else TURNTABLE_RPM)
+    transfer = _tracked(master.transfer(), bar, "Measuring", spool.frames)
+    rpm = chosen.played_at or chosen.rpm
+    faults = faults_of(spool.blocks(), transfer, rate, rpm, declip=chosen.declip, wow=chosen.wow)
     edited = [Track(*span) for span in master.decisions.cuts] or None
-    return _Surveyed(Side(master.name, layout, edited), spool, sway)
+    return _Surveyed(Side(master.name, layout, edited), spool, faults, master.transfer)
 
 
 def _show(plan: Plan, sides: Sequence[_Surveyed], chosen: AlbumDecisions) -> None:
-    for (side, _, sway), tracks, first in zip(sides, plan.tracks, plan.first_numbers, strict=True):
+    for surveyed, tracks, first in zip(sides, plan.tracks, plan.first_numbers, strict=True):
+        side, (rails, offset, sway) = surveyed.side, surveyed.faults
         say(side.name, "  (as cut in listen)" if side.edited else "")
+        if rails:
+            say("  The transfer is clipped, so its peaks are restored; --no-declip leaves them.")
+        if offset is not None and (most := abs(offset).max()) >= _OFFSET_WORTH_TELLING:
+            say(f"  A DC offset of {100 * most:.1f} % is taken out.")
         if sway:
             say(f"  Wow of {100 * sway.depth:.2f} % at {60 * sway.hz:.1f} rpm is taken out.")
         elif chosen.wow:
@@ -226,7 +235,7 @@ def _write(
     with progress_bar() as bar:
         for side, tracks, first in zip(sides, plan.tracks, plan.first_numbers, strict=True):
             spool = _correct(side, edition.albums.root, edition.rate, playback, stack, bar)
-            cuts += _cuts(spool, tracks, first, playback, side.sway)
+            cuts += _cuts(spool, tracks, first, playback, side.faults.sway)
         cuts = [cut._replace(tags=own | cut.tags) for cut, own in zip(cuts, tags, strict=True)]
         shelving.in_the_way([album.file_name(cut.number, plan.total, cut.title) for cut in cuts])
         advance = partial(bar.advance, bar.add_task("Writing", total=len(cuts)))
@@ -257,7 +266,8 @@ def _correct(
 ) -> Spool:
     old = side.spool
     source = _tracked(old.blocks(), bar, "Correcting", old.frames)
-    if (blocks := corrected(source, old.rate, rate, playback, side.sway)) is source:
+    blocks = mended(source, side.transfer(), old.rate, side.faults)
+    if (blocks := corrected(blocks, old.rate, rate, playback, side.faults.sway)) is source:
         return old
     new = stack.enter_context(closing(Spool(folder, rate, old.channels)))
     for _ in new.keep(blocks):

@@ -20,7 +20,7 @@ from vinyljax.atomic import atomic_path, atomic_paths
 from vinyljax.errors import InputError
 from vinyljax.io.audio.containers.flac_writer import RECORD_TAG
 from vinyljax.io.audio.difference import PATCH_DTYPE, join, split
-from vinyljax.io.audio.encoding import Audio, Stored, to_stored
+from vinyljax.io.audio.encoding import Audio, Stored, to_float, to_stored
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.wav.broadcast import with_history_of, with_repair_in_history
 from vinyljax.io.audio.wav.chunk_writer import RECORD_CHUNK
@@ -28,7 +28,7 @@ from vinyljax.io.audio.wav.chunks import PATCH_CHUNK, Chunk
 from vinyljax.io.audio.wav.pcm import describe
 from vinyljax.io.audio.writer import AIFF_SUFFIXES, audio_suffix, open_writer, written_encoding
 
-__all__ = ["read_record", "revert", "sample_checksum", "write_pair"]
+__all__ = ["original_blocks", "read_record", "revert", "sample_checksum", "write_pair"]
 
 RECORD_VERSION = 1
 PATCH_CHUNK_BYTES = PATCH_DTYPE.itemsize << 20
@@ -112,6 +112,19 @@ def revert(repaired_path: Path, removed_path: Path, output: Path) -> None:
             if (writer.frames, checksum) != (frames, expected):
                 raise mismatch
             writer.finish()
+
+
+def original_blocks(path: Path, removed_path: Path | None = None) -> Iterator[Audio]:
+    """Read a file, with what was removed from it put back, unless it has been cut since."""
+    with ExitStack() as stack:
+        kept = stack.enter_context(open_audio(path))
+        removed = removed_path and stack.enter_context(open_audio(removed_path))
+        shapes = {(one.frames, one.channels, one.encoding) for one in (kept, removed or kept)}
+        if removed and len(shapes) == 1:
+            mismatch = InputError(f"{path} and {removed_path} are not from the same repair")
+            yield from map(to_float, _patched(_sums(kept, removed, mismatch), _patches(removed)))
+        else:
+            yield from kept.blocks()
 
 
 def sample_checksum(stored: Stored, so_far: int) -> int:
