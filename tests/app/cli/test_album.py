@@ -97,16 +97,17 @@ def test_tracks_that_meet_join_without_a_seam_and_are_dithered(cli):
 
 @pytest.mark.parametrize("named", ["loud.flac", "out/loud.repaired.flac"])
 def test_clipped_peaks_are_restored_and_an_offset_taken_out_in_the_tracks_alone(cli, named):
-    true = transfers()["b.flac"][5 * RATE : 9 * RATE]
+    true = tune(3, 4)[:, None] * [1, 0.8]
     true = true / np.quantile(abs(true), 0.99)
-    soundfile.write("loud.flac", (true + 0.2).clip(-1, 1), RATE, "PCM_24")
+    soundfile.write("loud.flac", true.clip(-1, 1) / 2 + 0.2, RATE, "PCM_24")
     Path("all.txt").write_text("0.5\t3.5\tAll\n")
     assert cli("repair", "loud.flac", "-o", "out", "--highcut", 7000).code == 0
     master, errors = Path("out/loud.repaired.flac").read_bytes(), []
     for flags in (), ("--no-declip",):
         result = cli("album", named, *NAMED, "--tracks", "all.txt", *flags)
         assert ("peaks are restored" in result.out) == (not flags) and "DC offset" in result.out
-        track, wanted = read_audio(FOLDER / "01 All.flac")[0], true[RATE // 2 : -RATE // 2]
+        track = read_audio(FOLDER / "01 All.flac")[0][RATE // 2 : -RATE // 2]
+        wanted = true[RATE:-RATE]
         errors.append(np.std(track * np.vdot(wanted, track) / np.vdot(track, track) - wanted))
         assert abs(track.mean(axis=0)).max() < 0.001
     assert errors[0] < errors[1] / 4 and Path("out/loud.repaired.flac").read_bytes() == master
