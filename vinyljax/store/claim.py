@@ -31,4 +31,7 @@ class Claim:
         with suppress(OSError):
             if self._path.exists():
                 self.take()
-                self._lock.release()
+                self.release()
+
+    def release(self) -> None:
+        self._lock.release()

@@ -127,8 +127,10 @@ def owner_of(place: Place) -> Owner | None:
 
 def side_of(place: Place, path: Path) -> AlbumSide:
     """`path` is a transfer, or a repaired file that stands for its own."""
-    owner = owner_of(place) if path.stem == f"{place.stem}.repaired" else None
-    return AlbumSide(stem=place.name, checksum=(owner and owner.checksum) or checksum_of(path))
+    if path.stem != f"{place.stem}.repaired":
+        return AlbumSide(stem=place.name, checksum=checksum_of(path))
+    known = owner.checksum if (owner := owner_of(place)) else ""
+    return AlbumSide(stem=place.name, checksum=known or stamp(path, is_fresh=True))
 
 
 def receipt_of(place: Place, decisions: Decisions) -> Receipt:
