@@ -338,3 +338,50 @@ def test_decisions_may_be_written_by_hand_in_any_editor(cli):
     Path("Music/side.decisions.json").unlink()
     cli(*REPAIR)
     assert removed_at("Music/side") == [0.5, 1.5]
+
+
+def test_decisions_are_found_after_their_files_are_moved_without_the_hidden_ones(cli):
+    cli(*REPAIR, "--keep", "0.4-0.6")
+    Path("Music/first").mkdir()
+    for path in Path("Music").glob("side.*"):
+        path.rename(f"Music/first/a{path.name.removeprefix('side')}")
+    cli(*REPAIR)
+    assert removed_at("Music/first/a") == [1.5] and not [*Path("Music").glob("side.*")]
+    cli("repair", transfer("next/side.flac", 1), *OUT)
+    assert (decided("Music/side"), removed_at("Music/side")) == ({}, [0.5, 1.5])
+
+
+def test_a_new_transfer_can_be_repaired_from_the_old_map_where_it_lies(cli):
+    cli(*REPAIR, "--keep", "0.4-0.6")
+    given = Path("Music/side.damage.json").read_bytes()
+    transfer("side.flac", 1)
+    cli(*REPAIR, "--damage", "Music/side.damage.json")
+    assert Path("Music/side.damage.json").read_bytes() == given
+    cli(*REPAIR)
+    assert removed_at("Music/side") == [1.5]
+
+
+def test_a_copy_under_another_name_starts_from_the_same_decisions(cli):
+    cli(*REPAIR, "--damage", timed_list("map.txt", "keep", "sparse"))
+    cli("repair", shutil.copy("side.flac", "trial.flac"), *OUT, "--strength", 0.5)
+    assert removed_at("Music/trial") == [1.5] and "strength" not in decided("Music/side")
+
+
+def test_a_repaired_file_stands_for_its_own_transfer_and_no_other(cli):
+    cli(*ALBUM, *NAMED)
+    cli("repair", transfer("second/side.flac", 1), *OUT)
+    first = contents(LP)
+    cli("album", "Music/second/side.repaired.flac", *OUT, "--tracks", "list.txt")
+    assert contents(LP) == first
+    Path("side.flac").unlink()
+    cli("album", "Music/side.repaired.flac", *OUT, "--year", 1959)
+    assert mutagen.File(LP / "01 One.flac")["date"] == ["1959"]
+
+
+def test_a_mark_that_is_taken_out_of_the_map_by_hand_is_gone_and_one_put_in_stays(cli):
+    cli(*REPAIR, "--keep", "0.4-0.6")
+    edit_map(lambda damage: damage | {"keep": [{"start": 1.4, "end": 1.6}]})
+    assert "--forget damage" in cli(*REPAIR, "--sensitivity", "strong").err
+    assert removed_at("Music/side") == [0.5]
+    cli(*REPAIR, "--forget", "damage")
+    assert removed_at("Music/side") == [0.5, 0.75] and not [*Path("Music").glob("*.given.*")]

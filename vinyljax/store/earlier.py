@@ -80,7 +80,7 @@ def migrate(place: Place, source: Path | None, note: Callable[[str], None]) -> N
     old, cuts = Receipt.load(place), place.path(CUTS_SUFFIX)
     if old.version < VERSION:
         checksum = checksum_of(source) if source else checksum_then(place)
-        if not checksum:
+        if not checksum or not any((place.folder / name).exists() for name in old.outputs):
             return
         if os.path.lexists(place.decisions):  # a run was killed between the two steps
             decisions, is_known = Decisions.read(place.decisions), False

@@ -1,5 +1,6 @@
 """Where a recording's files lie in the output folder, and where files go that must make way."""
 
+import filecmp
 import os
 import shutil
 import time
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 from filelock import FileLock
 
-from vinyljax.atomic import flush_to_disk, naming_refusal
+from vinyljax.atomic import copy_file, naming_refusal
 from vinyljax.errors import InputError
 from vinyljax.io.audio.writer import AUDIO_SUFFIXES
 from vinyljax.io.markers.files import MARKER_SUFFIXES
@@ -147,24 +148,25 @@ def setting_aside(
         for path in dict.fromkeys([*copied, *moved]):
             if path.is_dir():
                 raise InputError(f"{path} is a folder, and is never replaced")
-            target = (
-                folder / (HIDDEN_FOLDER if path.parent.name == HIDDEN_FOLDER else "") / path.name
-            )
+            is_hidden = path.parent.name == HIDDEN_FOLDER
+            target = folder / (HIDDEN_FOLDER if is_hidden else "") / path.name
             target.parent.mkdir(exist_ok=True)
             if path in copied:
-                undo.callback(target.unlink, missing_ok=True)
-                shutil.copyfile(path, target)
-                flush_to_disk(target)
+                copy_file(path, target)
             else:
                 with naming_refusal(path):
                     shutil.move(path, target)
-                undo.callback(shutil.move, target, path)
-        try:
-            yield folder
-        except (KeyboardInterrupt, SystemExit):  # the new files may be in place already
-            undo.pop_all()
-            raise
+            undo.callback(_put_back, target, path)
+        yield folder
         undo.pop_all()
+
+
+def _put_back(aside: Path, path: Path) -> None:
+    """It stays aside if something new has taken its place."""
+    if not os.path.lexists(path):
+        shutil.move(aside, path)
+    elif filecmp.cmp(aside, path, shallow=False):
+        aside.unlink()
 
 
 def told_aside(folder: Path) -> str:

@@ -1,128 +1,35 @@
-"""Whose a place is, and its decisions as they stand after all that has happened on the disk.
+"""A recording's decisions as they stand, after all that has happened on the disk.
 
 Whatever changes a file here is for a caller that has `locked` the place.
 """
 
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from vinyljax.atomic import copy_file
 from vinyljax.errors import InputError
-from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.markers.files import read_damage
 from vinyljax.store.albums import AlbumSide
 from vinyljax.store.claim import Claim
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.document import Given
-from vinyljax.store.earlier import CUTS_SUFFIX, checksum_then, migrate
+from vinyljax.store.earlier import CUTS_SUFFIX, migrate
+from vinyljax.store.owners import file_name, owner_of
 from vinyljax.store.place import (
-    ASIDE_FOLDER,
     MAP_SUFFIX,
     PRODUCT_SUFFIXES,
     Place,
-    places_in,
     setting_aside,
 )
 from vinyljax.store.receipt import OUTDATED, VERSION, Receipt
 from vinyljax.store.recipes import edits_digest, map_recipe
-from vinyljax.store.stamps import checksum_of, quick_stamp, remember, source_of, stamp
+from vinyljax.store.stamps import checksum_of, source_of, stamp
 
-__all__ = [
-    "Owner",
-    "Owners",
-    "file_name",
-    "is_edited",
-    "move_in",
-    "owner_of",
-    "receipt_of",
-    "settled",
-    "side_of",
-]
+__all__ = ["is_edited", "move_in", "owner_of", "receipt_of", "settled", "side_of"]
 
 Note = Callable[[str], None]
-
-
-class Owner(NamedTuple):
-    """The recording that a place was last used for."""
-
-    place: Place
-    file: str
-    checksum: str  # empty if an earlier release left no sound to tell it by
-    old_stamp: str = ""  # the size and time by which that release knew it
-
-    def is_as_it_was(self, path: Path) -> bool:
-        with suppress(OSError):
-            return (quick_stamp(path), path.resolve().name) == (
-                self.old_stamp,
-                Path(self.file).name,
-            )
-        return False
-
-    def is_sound_of(self, path: Path) -> bool:
-        return self.is_as_it_was(path) or self.checksum == checksum_of(path)
-
-    def is_file(self, path: Path) -> bool:
-        return self.file in (file_name(path), os.path.realpath(path))
-
-
-class Owners:
-    """All the recordings of an output folder, with the earlier transfers that it has set aside."""
-
-    def __init__(self, root: Path, known: Iterable[Owner]) -> None:
-        """Those that are `known` count even if they lie in an output folder within this one."""
-        live = {owner.place: owner for owner in known}
-        live |= {p: owner for p in places_in(root) if p not in live and (owner := owner_of(p))}
-        aside = sorted(root.glob(f"{ASIDE_FOLDER}/*-transfer"), reverse=True)
-        earlier = (owner_of(place) for folder in aside for place in places_in(folder))
-        self.places = list(live)
-        self._by: dict[str, list[Owner]] = defaultdict(list)  # by each thing that may find one
-        for owner in (*sorted(live.values(), key=_last_use, reverse=True), *filter(None, earlier)):
-            shapes = (owner.checksum.rsplit("-", parts)[0] for parts in (1, 2))
-            for key in {owner.file, owner.checksum, owner.old_stamp, *shapes}:
-                self._by[key].append(owner)
-
-    def with_sound_of(self, path: Path) -> list[Owner]:
-        """The latest first. The file is read only if some recording here has just its length."""
-        with suppress(InputError, OSError):
-            old = [one for one in self._by.get(quick_stamp(path), []) if one.is_as_it_was(path)]
-            if old or not self._by:
-                return old
-            with open_audio(path) as reader:
-                shape = reader.sample_rate, reader.channels, reader.frames
-            if "-".join(map(str, filter(None, shape))) in self._by:
-                return self._by.get(checksum_of(path), [])
-        return []
-
-    def at_path_of(self, path: Path) -> list[Owner]:
-        return self._by.get(file_name(path)) or self._by.get(os.path.realpath(path), [])
-
-
-def _last_use(owner: Owner) -> int:
-    with suppress(OSError):
-        return owner.place.decisions.stat().st_mtime_ns
-    return 0
-
-
-def file_name(path: Path) -> str:
-    """In full. A link keeps its own name."""
-    return str(Path(os.path.realpath(path.parent), path.name))
-
-
-def owner_of(place: Place) -> Owner | None:
-    """The receipt tells it if the decisions cannot be read."""
-    receipt = Receipt.load(place)
-    if receipt.checksum:
-        remember(receipt.source, receipt.source_stamp, receipt.checksum)
-    with suppress(InputError):
-        if (decisions := Decisions.read(place.decisions)).checksum:
-            return Owner(place, decisions.file, decisions.checksum)
-    if receipt.version < VERSION:
-        return Owner(place, receipt.source, checksum_then(place), receipt.source_stamp)
-    return Owner(place, receipt.source, receipt.checksum) if receipt.checksum else None
 
 
 def side_of(place: Place, path: Path) -> AlbumSide:
@@ -130,7 +37,7 @@ def side_of(place: Place, path: Path) -> AlbumSide:
     if path.stem != f"{place.stem}.repaired":
         return AlbumSide(stem=place.name, checksum=checksum_of(path))
     known = owner.checksum if (owner := owner_of(place)) else ""
-    return AlbumSide(stem=place.name, checksum=known or stamp(path, is_fresh=True))
+    return AlbumSide(stem=file_name(path), checksum=known or stamp(path, is_fresh=True))
 
 
 def receipt_of(place: Place, decisions: Decisions) -> Receipt:
@@ -173,12 +80,11 @@ def settled(place: Place, note: Note, source: Path | None = None) -> Decisions:
         decisions.write(place.decisions)
     receipt, own = receipt_of(place, decisions), place.path(MAP_SUFFIX)
     if own.is_file() and own.name in receipt.outputs and receipt.recipe_of(own) is None:
-        decisions = _with_own_map(place, decisions, receipt)
-        note(f"{own} was changed by hand, and is now the map that it is repaired from")
+        decisions = _with_own_map(place, decisions, receipt, note)
     return decisions
 
 
-def _with_own_map(place: Place, before: Decisions, receipt: Receipt) -> Decisions:
+def _with_own_map(place: Place, before: Decisions, receipt: Receipt, note: Note) -> Decisions:
     own = place.path(MAP_SUFFIX)
     given = Given(file=own.name, stamp=stamp(own))
     damage = read_damage(own, source_of(before.checksum))
@@ -188,26 +94,37 @@ def _with_own_map(place: Place, before: Decisions, receipt: Receipt) -> Decision
     decisions = decisions.with_marks(damage.keep, damage.spare)
     decisions = decisions.changed(damage=given, wrote=before.wrote | {MAP_SUFFIX: given.stamp})
     earlier = [place.copy_of(given), *([place.copy_of(before.damage)] if before.damage else [])]
-    with setting_aside(place.root, "map", [], [place.decisions, *earlier] * before.has_edits):
+    earlier += [place.decisions] * before.has_edits
+    with setting_aside(place.root, "map", [], earlier) as folder:
         copy_file(own, place.copy_of(given))
         decisions.write(place.decisions)
     receipt.outputs[own.name] = {given.stamp: map_recipe(decisions) if is_whole else OUTDATED}
     receipt.result["edits"] = edits_digest(decisions) if is_whole else None
     receipt.save(place)
+    note(f"{own} was changed by hand, and is now the map that it is repaired from")
+    if folder:
+        note(f"its earlier edits are also kept in {folder}")
     return decisions
 
 
-def move_in(place: Place, source: Path, seed: Place | None, note: Note) -> None:
+def move_in(
+    place: Place, source: Path, seed: Place | None, inputs: Collection[str], note: Note
+) -> None:
     """Make the place that of `source`. A new transfer takes it over from the one before.
 
     `seed` is where the same recording has decisions already, under another name or set aside.
+    `inputs` are the suffixes at which a file of the run's own lies, which is never moved.
     """
     owner = owner_of(place)
-    if owner.is_sound_of(source) if owner else not seed or os.path.lexists(place.decisions):
+    if owner.is_sound_of(source) if owner else os.path.lexists(place.decisions):
         return
-    old, decisions = [], Decisions()
+    if not owner and (left := Receipt.load(place)) != Receipt():
+        _clear(place, left.checksum not in ("", checksum_of(source)), note)
+    if not (owner or seed):
+        return
     if seed and not ((theirs := owner_of(seed)) and theirs.is_sound_of(source)):
         raise InputError(f"{seed.decisions} has changed meanwhile; run this again")
+    decisions, moved, copied = Decisions(), [], [place.decisions]
     if owner:
         if not owner.is_file(source):
             raise InputError(f"{place.path('.*')} went to {owner.file} meanwhile; run this again")
@@ -216,23 +133,32 @@ def move_in(place: Place, source: Path, seed: Place | None, note: Note) -> None:
             migrate(place, None, note)
         if os.path.lexists(place.decisions):
             decisions = Decisions.read(place.decisions)
-        old = [place.path(suffix) for suffix in (*PRODUCT_SUFFIXES, CUTS_SUFFIX)]
-        old += [place.copy_of(decisions.damage)] if decisions.damage else []
-        old += [place.hidden(suffix) for suffix in (".edits", ".plan", ".tracks.txt", ".json")]
-        if any(path.exists() and path.samefile(source) for path in old):
-            raise InputError(f"{source} is an input, and is never replaced; use another -o")
+        moved = [place.path(end) for end in (*PRODUCT_SUFFIXES, CUTS_SUFFIX) if end not in inputs]
+        moved += map(place.hidden, (".edits", ".plan", ".tracks.txt", ".json"))
+        copied += map(place.path, inputs)
+        copied += [place.copy_of(decisions.damage)] if decisions.damage else []
     decisions = settled(seed, note) if seed else decisions.for_new_transfer()
     decisions = decisions.changed(file=file_name(source), checksum=checksum_of(source), wrote={})
-    with setting_aside(place.root, "transfer", old, [place.decisions]) as folder:
+    with setting_aside(place.root, "transfer", moved, copied) as folder:
         if seed and decisions.damage:
             copy_file(seed.copy_of(decisions.damage), place.copy_of(decisions.damage))
         if seed and seed.journal.exists():
             copy_file(seed.journal, place.journal)
         decisions.write(place.decisions)
-    if folder:
-        note(
-            f"this is a new transfer, so the earlier one's files are set aside in {folder}; "
-            "`vinyljax revert` rebuilds it from that pair, and its edits come back with it"
-        )
     if seed:
         note(f"it has the sound of {seed.decisions}, and starts from those decisions")
+    if folder:
+        taken = "" if seed else " It takes over the settings and titles, unless you add --force."
+        note(
+            f"this is a new transfer.{taken} The earlier one's files are set aside in {folder}: "
+            "`vinyljax revert` rebuilds it from them, and it then finds its edits again"
+        )
+
+
+def _clear(place: Place, was_another: bool, note: Note) -> None:
+    """Take away the hidden files of a recording whose other files are gone."""
+    with setting_aside(place.root, "unsaved", [place.journal] * was_another) as folder:
+        for suffix in (".json", *[".plan"] * was_another):
+            place.hidden(suffix).unlink(missing_ok=True)
+    if folder:
+        note(f"another recording's unsaved edits are set aside in {folder}")

@@ -8,10 +8,11 @@ from vinyljax.atomic import copy_file
 from vinyljax.errors import InputError
 from vinyljax.store.decisions import EDITS, Decisions
 from vinyljax.store.earlier import CUTS_SUFFIX
+from vinyljax.store.owners import file_name, owner_of
 from vinyljax.store.place import MAP_SUFFIX, Place, setting_aside, told_aside
 from vinyljax.store.receipt import OUTDATED, PRECIOUS, Receipt, Stage
 from vinyljax.store.recipes import edits_digest, has_events_for
-from vinyljax.store.recordings import file_name, move_in, owner_of, receipt_of, settled
+from vinyljax.store.recordings import move_in, receipt_of, settled
 from vinyljax.store.stamps import checksum_of, quick_stamp, source_stamp
 
 __all__ = ["Revision"]
@@ -24,6 +25,7 @@ class Revision:
     """For a caller that has `locked` the place. `start` is what its flags are to change.
 
     Until `commit`, nothing that this run was asked for is stored, so a failure leaves no trace.
+    `seed` and `inputs` are those of `move_in`.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Revision:
         place: Place,
         source: Path,
         seed: Place | None,
+        inputs: Collection[str],
         force: bool,
         note: Callable[[str], None],
         *,
@@ -40,14 +43,11 @@ class Revision:
         self._source_stamp = source_stamp(source)
         self._before: Decisions | None = None  # None if they cannot be read
         if not is_dry:
-            move_in(place, source, None if force else seed, note)
+            move_in(place, source, None if force else seed, inputs, note)
         if is_dry and not ((owner := owner_of(place)) and owner.is_sound_of(source)):
-            self._before = Decisions()
-            if seed or owner:
-                self._before = (
-                    settled(seed, note) if seed else settled(place, note).for_new_transfer()
-                )
-            self.start, self.receipt = self._before, Receipt()
+            self.start, self.receipt = settled(seed, note) if seed else Decisions(), Receipt()
+            if owner and not seed:
+                self.start = settled(place, note).for_new_transfer()
             return
         with suppress(*[InputError] * force):  # then they are set aside as they are
             self._before = settled(place, note, source)
@@ -135,6 +135,9 @@ class Revision:
                 copy_file(given, new_map)
             if decisions != before or not place.decisions.exists():
                 decisions.write(place.decisions)
+        for path in old_map if lost and folder else ():
+            if path != new_map:
+                path.unlink(missing_ok=True)
         if folder:
             self._note(told_aside(folder))
 

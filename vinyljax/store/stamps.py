@@ -13,7 +13,7 @@ from mutagen.flac import FLAC
 from vinyljax.album.formats import FORMATS
 from vinyljax.damage import Source
 from vinyljax.errors import InputError
-from vinyljax.io.audio.encoding import Audio
+from vinyljax.io.audio.encoding import Audio, to_stored
 from vinyljax.io.audio.pair import read_record, sample_checksum
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import AUDIO_SUFFIXES, written_encoding
@@ -94,8 +94,7 @@ def watched(reader: AudioReader) -> Iterator[Audio]:
         return
     encoding, crc, frames = written_encoding(reader)[0], 0, 0
     for block in reader.blocks():
-        stored = block if encoding.floating else block * 2.0**31
-        crc, frames = sample_checksum(stored.astype(encoding.dtype), crc), frames + len(block)
+        crc, frames = sample_checksum(to_stored(block, encoding), crc), frames + len(block)
         yield block
     _checksums[key] = _checksum(reader, frames, crc)
 

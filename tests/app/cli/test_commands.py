@@ -159,6 +159,7 @@ def test_revert_replaces_only_by_force_and_never_an_input(cli, side):
     assert "--force" in cli("revert", REPAIRED, REMOVED, "-o", "back.wav").err
     assert "is an input" in cli("revert", REPAIRED, REMOVED, "-o", "link.wav", "--force").err
     assert cli("revert", REPAIRED, REMOVED, "-o", "back.wav", "--force").code == 0
+    assert [path.read_text() for path in Path("set-aside").glob("*/*")] == ["precious"]
     assert Path("back.wav").read_bytes() == side.read_bytes()
 
 

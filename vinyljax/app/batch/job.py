@@ -70,7 +70,9 @@ def run_job(
     try:
         with open_audio(job.source) as reader, locked(job.place):
             notes += reader.notes
-            stored = Revision(job.place, job.source, job.seed, job.settings.force, notes.append)
+            stored = Revision(
+                job.place, job.source, job.seed, job.inputs, job.settings.force, notes.append
+            )
             passes = Passes(job, reader, stored.start)
             passes.decisions = edit(passes.decisions)
             return _make(job, stored, passes, progress, replacing)._replace(notes=tuple(notes))
@@ -86,7 +88,7 @@ def rehearse(
 ) -> tuple[Decisions, Path | Iterator[Audio]]:
     """For a dry run, which stores nothing: the repaired file if it is up to date, or its sound."""
     with locked(job.place):
-        stored = Revision(job.place, job.source, job.seed, False, note, is_dry=True)
+        stored = Revision(job.place, job.source, job.seed, job.inputs, False, note, is_dry=True)
     passes = Passes(job, reader, stored.start)
     repaired = job.output(pair_suffixes(audio_suffix(reader))[0])
     if stored.receipt.recipe_of(repaired) == repair_recipe(passes.decisions):

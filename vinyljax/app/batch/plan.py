@@ -12,8 +12,8 @@ from vinyljax.app.batch.placing import find_places, root_labels, unique_stems
 from vinyljax.app.batch.search import find_recordings
 from vinyljax.app.batch.settings import Settings
 from vinyljax.io.cue_sheet import CueSheets
+from vinyljax.store.owners import file_name
 from vinyljax.store.place import PRODUCT_SUFFIXES, Place
-from vinyljax.store.recordings import file_name
 
 __all__ = ["INDEX_NAME", "Job", "index_link", "plan_jobs"]
 

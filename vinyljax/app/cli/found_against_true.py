@@ -10,7 +10,7 @@ from rich.text import Text
 
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.run_jobs import run_batch
-from vinyljax.app.cli.terminal import STYLES, say
+from vinyljax.app.cli.terminal import STYLES, complain, say
 from vinyljax.atomic import atomic_path
 from vinyljax.degradation.damaged_piece import demo_side
 from vinyljax.degradation.truth import Damaged
@@ -22,6 +22,7 @@ from vinyljax.scoring.events import match
 from vinyljax.scoring.maps import frame_labels
 from vinyljax.scoring.restoration import snr_gain
 from vinyljax.spans import event_spans
+from vinyljax.store.place import setting_aside, told_aside
 
 __all__ = ["demonstrate"]
 
@@ -43,8 +44,10 @@ def _write_input(side: Damaged, path: Path, force: bool) -> None:
         return
     if path.exists() and not force:
         raise InputError(f"{path}: already exists; choose another folder with -o, or use --force")
-    with atomic_path(path) as partial:
+    with setting_aside(path.parent, "earlier", [path]) as aside, atomic_path(path) as partial:
         partial.write_bytes(wav.getvalue())
+    if aside:
+        complain(told_aside(aside), "note")
 
 
 def demonstrate(folder: Path, force: bool) -> int:
