@@ -66,25 +66,25 @@ def _tables(names: list[str], ours: np.ndarray, network: np.ndarray) -> tuple[di
 
 
 def main(
-    music: Annotated[Path, typer.Argument(help="Clean music.", exists=True, file_okay=False)],
-    rate: Annotated[list[int] | None, typer.Option(help="In hertz. Repeatable.")] = None,
+    folders: Annotated[list[Path], typer.Argument(help="Of clean music.", file_okay=False)],
+    rate: Annotated[int, typer.Option(min=8000, help="In hertz.")] = SAMPLE_RATE,
     seed: int = 0,
     output: ResultFile = Path("runs/marks.json"),
 ) -> None:
     """Put each flaw of `eval/support/marked_sets.py` on each piece, mark it, and repair it."""
-    pieces, network = read_folder(music), network_of(DEFAULT_MODEL)
+    network = network_of(DEFAULT_MODEL)
     tables: dict[str, Any] = {}
     with progress_bars() as progress, one_blas_thread():
-        for hertz in rate or [SAMPLE_RATE]:
-            ours, alone = [], []
+        for folder in folders:
+            pieces, ours, alone = read_folder(folder), [], []
             for number, whole in enumerate(progress.track(list(pieces.values()))):
-                rng = np.random.default_rng([seed, hertz, number])
-                piece = marked(_middle(whole, hertz), hertz, rng)
-                damage, blocks = drawn_map(piece.marks, len(piece.clean), hertz), [piece.damaged]
+                rng = np.random.default_rng([seed, rate, number])
+                piece = marked(_middle(whole, rate), rate, rng)
+                damage, blocks = drawn_map(piece.marks, len(piece.clean), rate), [piece.damaged]
                 ours.append(_gains(piece, repair_blocks(blocks, damage)))
                 pairs = routed_estimates(blocks, damage.source, plan_repair(damage), network)
                 alone.append(_gains(piece, pairs))
-            tables[f"flaws at {hertz} Hz, in dB"], tables[f"no flaw at {hertz} Hz"] = _tables(
+            tables[f"{folder.name}, in dB"], tables[f"{folder.name}, no flaw"] = _tables(
                 list(pieces), np.array(ours), np.array(alone)
             )
     publish(tables, output)

@@ -44,10 +44,11 @@ _ROUNDS = 3
 # A cell is damage where its power is this many times that of the trials' errors.
 _CELL_EXCESS = 3.0
 # How far a flaw must top those errors as a whole. A longer mark holds more of the music's own
-# surprises, and a click in it is reason enough for the mark.
+# surprises. A click is reason enough for a mark, unless it is only the edge of a longer flaw.
 _MARK_SECONDS = 0.02, 0.05
 _LEAST_DB = 8.0, 15.0
-_LEAST_DB_BESIDE_CLICK = 18.0, 24.0
+_LEAST_DB_AT_CLICK = 18.0, 24.0
+_LEAST_DB_APART_FROM_CLICK = 35.0
 _HEARD_HZ = 16_000
 # In a dropout, the slope's power falls under the first share of the usual, and ends at the second.
 _STILL, _MOVING = 0.03, 0.4
@@ -107,6 +108,18 @@ def _is_click(taken: Channels, rate: int) -> bool:
     return bool(reduce_spans(np.add, power, parts).max() > 0.9 * power.sum())
 
 
+def _least_standing(taken: Channels, missed: Channels, rate: int) -> float:
+    """By how many dB what the network `missed` must top the trials' errors to count as damage."""
+    seconds = taken.shape[1] / rate
+    if not _is_click(taken, rate) or np.abs(taken).max() <= 0.25 * np.abs(missed).max():
+        return float(np.interp(seconds, _MARK_SECONDS, _LEAST_DB))
+    reach, click = round(0.0025 * rate), (taken**2).sum(axis=0).argmax()
+    envelope = ndimage.uniform_filter1d((missed**2).sum(axis=0), 2 * reach)
+    if envelope[max(click - reach, 0) : click + reach].max() < 0.5 * envelope.max():
+        return _LEAST_DB_APART_FROM_CLICK
+    return float(np.interp(seconds, _MARK_SECONDS, _LEAST_DB_AT_CLICK))
+
+
 def _power(spectra: np.ndarray) -> Cells:
     return ndimage.convolve1d(np.abs(spectra) ** 2, [0.25, 0.5, 0.25], axis=-2, mode="mirror")
 
@@ -132,11 +145,8 @@ def _flaw(
     flaw = spectra * (1 - _CELL_EXCESS / excess).clip(0)
     missed = cells.istft(flaw, k1=samples + hop)[:, :samples]
     standing = np.average(10 * np.log10(excess), weights=np.abs(flaw) ** 2 + _TINY)
-    has_click = _is_click(taken, rate) and np.sum(taken**2) > 0.01 * np.sum(missed**2)
-    bars = _LEAST_DB_BESIDE_CLICK if has_click else _LEAST_DB
-    stands_out = standing > np.interp(samples / rate, _MARK_SECONDS, bars)
     is_heard = (_power(of_taken) > 0.01 * usual)[:, cells.f < _HEARD_HZ].any()
-    return taken * is_heard, missed * stands_out
+    return taken * is_heard, missed * (standing > _least_standing(taken, missed, rate))
 
 
 def _joined(sound: Wave, start: int, end: int, rate: int) -> None:
