@@ -32,6 +32,7 @@ from vinyljax.spans import event_spans, span_mask
 EVENTS, SEGMENTS = 200_000, 20_000
 CLICKS, EDITS = 20, 5
 PIECE_SECONDS = 15
+MISSED_SECONDS = 7  # each piece has a click here that the map does not list, for `R` to repair
 ARGUMENTS = (SIDE.path, "--damage", "made.json", "-o", "out")
 PATIENCE_MILLISECONDS = 120_000
 
@@ -61,6 +62,7 @@ def make_side(folder: Path) -> None:
     damage, rng = _clicks(), np.random.default_rng(1)
     piece = soxr.resample(demo_music(PIECE_SECONDS, 4), SAMPLE_RATE, SIDE.sample_rate)
     piece = piece[:, None] * [0.5, 0.4] / np.abs(piece).max()
+    piece[MISSED_SECONDS * SIDE.sample_rate + 50] += 0.3
     table = damage.events.table
     with soundfile.SoundFile(folder / str(SIDE.path), "w", SIDE.sample_rate, 2, "PCM_24") as file:
         for start in range(0, SIDE.frames, len(piece)):
@@ -103,7 +105,8 @@ def click_delays(page: Page, rng: np.random.Generator) -> list[float]:
 def edit_delays(page: Page, rng: np.random.Generator, key: str) -> list[float]:
     """Edit a few milliseconds that play in a loop. `Enter` asks for another hiss reduction."""
     delays: list[float] = []
-    for start in rng.uniform(1, SIDE.seconds - 1, EDITS):
+    pieces = rng.choice(int(SIDE.seconds // PIECE_SECONDS), EDITS, replace=False)
+    for start in pieces * PIECE_SECONDS + MISSED_SECONDS:
         page.fill("#from", f"{start:.3f}")
         page.fill("#to", f"{start + 0.002:.3f}")
         page.keyboard.press("Enter")
