@@ -123,7 +123,9 @@ class Albums:
         self.stored = {path: AlbumDecisions.read(path) for path in paths}
         self.path: Path | None = None  # of the one that `find` gave
 
-    def find(self, sides: Sequence[AlbumSide], tags: Mapping[str, str]) -> AlbumDecisions | None:
+    def find(
+        self, sides: Sequence[AlbumSide], tags: Mapping[str, str], disc: int | None = None
+    ) -> AlbumDecisions | None:
         """The album of these sides. One whose sides have changed is also told by its name."""
         checksums, stems = {side.checksum for side in sides}, {side.stem for side in sides}
 
@@ -134,6 +136,8 @@ class Albums:
             still = [side.checksum in checksums or side.stem in stems for side in album.sides]
             artist, title = album.copies[-1].name if album.copies else ("", "")
             if (tags.get("artist") or artist, tags.get("album") or title) != (artist, title):
+                return 0
+            if disc and album.disc and disc != album.disc:  # recorded over the same files
                 return 0
             return any(still) and (all(still) or bool(tags.get("album")))
 

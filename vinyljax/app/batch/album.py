@@ -54,15 +54,13 @@ class Edition(NamedTuple):
 
     def against(self, sides: Sequence[Decisions]) -> "Edition":
         """A list with times overrules the cuts that were made before it, but not later ones."""
-        found = self.albums.found
-        if not found or [one.stamp for one in found.tracks] != [
-            one.stamp for one in self.decisions.tracks
-        ]:
-            is_timed = self.entries and self.entries[0].start is not None
-            is_given = found or not self.decisions.copies  # and not what an earlier release left
-            cuts = [digest(side.cuts) for side in sides if side.cuts and is_timed and is_given]
-            return self._replace(decisions=self.decisions.changed(overruled=cuts))
-        return self
+        found, chosen = self.albums.found, self.decisions
+        if found and {one.stamp for one in found.tracks} == {one.stamp for one in chosen.tracks}:
+            return self
+        is_timed = self.entries and self.entries[0].start is not None
+        is_given = found or not chosen.copies  # and not what an earlier release left
+        cuts = [digest(side.cuts) for side in sides if side.cuts and is_timed and is_given]
+        return self._replace(decisions=chosen.changed(overruled=cuts))
 
 
 def decide(
@@ -78,7 +76,8 @@ def decide(
     """
     albums, flags, places = Albums(root), dict(flags), list(sides.values())
     known = [side_of(place, path) for path, place in sides.items()]
-    stored = albums.find(known, flags.get("tags", {})) or earlier_album(albums, places, flags)
+    stored = albums.find(known, flags.get("tags", {}), flags.get("disc"))
+    stored = stored or earlier_album(albums, places, flags)
     if "tracks" in flags:
         flags["tracks"] = list(map(albums.given, _with_other_sides(flags["tracks"], places)))
     if "cover" in flags:
@@ -195,4 +194,6 @@ def with_typed_titles(listed: Sequence[Track], decisions: Decisions, warn: Tell)
     for old, new in zip(listed, tracks, strict=True):
         if old.title and old.title != new.title:
             warn(f"{new.title!r}, as it was typed in `listen`, overrules {old.title!r}")
+    for title in {one.title for one in decisions.titles} - {"", *(one.title for one in tracks)}:
+        warn(f"{title!r}, which was typed in `listen`, has no track of its own now")
     return tracks

@@ -119,7 +119,8 @@ def make_album(
         else:
             _write(edition, shelving, recipe, plan, edition.tags_of(listed), sides, stack)
         for master, tracks in zip(masters, listed.tracks, strict=True):
-            if master.place.decisions.exists() and not master.rehearsal:  # `listen` starts from it
+            is_trial = master.rehearsal or (dry_run and edition.albums.found)
+            if master.place.decisions.exists() and not is_trial:  # `listen` starts from it
                 write_plan(master.place, tracks)
 
 
