@@ -88,6 +88,11 @@ def test_what_is_true_of_the_album_carries_over_from_any_format(tmp_path, kind):
     assert cover.data == png()
 
 
+def test_an_address_in_any_alphabet_fits_id3(tmp_path):
+    write_tags(path := tagged(tmp_path, "mp3"), given_tags(["url=a/Л?b=%20"]), None)
+    assert MediaFile(path).url == "a/%D0%9B?b=%20"
+
+
 def test_a_tag_that_cannot_be_read_is_named_and_not_carried():
     tags, faults = carried_tags({"artist": "\ufffddith", "date": "spring", "label": "Blue"})
     assert tags == {"label": "Blue"} and "not UTF-8" in faults[0] and "no year" in faults[1]

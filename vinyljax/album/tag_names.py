@@ -2,8 +2,10 @@
 
 import datetime
 import re
+import string
 from collections.abc import Iterable, Mapping
 from functools import cache
+from urllib.parse import quote
 
 from mediafile import DateItemField, MediaFile
 from mutagen import id3
@@ -36,7 +38,8 @@ _OTHER_NAMES = {
 _KEY = re.compile(r"[ -<>-}]{1,64}")  # as Vorbis comments allow
 # What `album` works out for each track, and what is no text.
 _RESERVED = re.compile(
-    r"title|track|position|encoder|art|images|synced_lyrics|(original_)?(month|day)|(rg|r128)_.*"
+    r"title|track|position|encoder|(original_)?(month|day)|(rg|r128)_.*"
+    r"|art|images|coverart.*|metadata_block_picture|synced_lyrics"
 )
 # What is true of the transfer's file or of one recording, and so not of every track.
 _NOT_CARRIED = re.compile(
@@ -138,6 +141,8 @@ def _checked(name: str, value: str) -> dict[str, str]:
         if not (match := re.fullmatch(r"0*([1-9]\d{0,2})(?: ?/ ?0*([1-9]\d{0,2}))?", value)):
             raise InputError(f"the {name} {value!r} is not a number from 1 to 999")
         return {name: match[1]} | ({"disctotal": match[2]} if name == "disc" and match[2] else {})
+    if name == "url":  # ID3 holds it in Latin-1
+        return {name: quote(value, safe=string.punctuation, errors="replace")}
     return {name: value}
 
 

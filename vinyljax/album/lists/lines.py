@@ -106,45 +106,68 @@ def with_first_lengths(lines: Sequence[Line], judge: Judge) -> list[Line]:
 
 
 def with_last_lengths(lines: Sequence[Line], judge: Judge) -> list[Line]:
-    """A time after only a space, as in "John 3:16", is a length where the other lines show it."""
-    result, loose = list(lines), {}
-    for index, (line, after) in enumerate(pairwise([*lines, Line("", "")])):
-        cells = line.text.split("\t")
-        match = _last_length(line.text)
-        if at := next((n for n in range(len(cells) - 1, 0, -1) if _is_length_cell(cells, n)), 0):
-            result[index] = with_length(line, "\t".join(cells[:at]), cells[at])
-        elif match and match.start() and (after.position or not is_length(after.text)):
-            shortened = with_length(
-                line, line.text[: match.start()], line.text[match.end("fill") :]
-            )
-            if match["fill"] in ("", " ") and not match["open"] and "?" not in match["clock"]:
-                loose[index] = shortened
-            else:
-                result[index] = shortened
+    """Take off each length that a tab, brackets or a dash sets off, and then the doubtful ones."""
     tracks = sum(bool(line.position) for line in lines) or len(lines)
-    dotted = [index for index in loose if re.search(r" \d+\.\d+$", lines[index].text)]
+    lines = _with_untitled_lengths([_with_plain_length(line) for line in lines], tracks)
+    return _with_loose_lengths(lines, tracks, judge)
+
+
+def _with_plain_length(line: Line) -> Line:
+    cells = line.text.split("\t")
+    if at := next((n for n in range(len(cells) - 1, 0, -1) if _is_length_cell(cells, n)), 0):
+        return with_length(line, "\t".join(cells[:at]), cells[at])
+    match = _last_length(line.text)
+    if match and (match["fill"] not in ("", " ") or match["open"] or "?" in match["clock"]):
+        return _less(line, match)
+    return line
+
+
+def _with_untitled_lengths(lines: list[Line], tracks: int) -> list[Line]:
+    """A track that is only a time has no title, if most have lengths. Otherwise it is "5:15"."""
+    timed = sum(bool(line.seconds) or is_length(line.text) for line in lines if line.position)
+    if tracks < 2 or 2 * timed <= tracks or any(map(_is_length_line, lines)):
+        return lines
+    return [
+        with_length(line, "", line.text) if is_length(line.text) and not line.seconds else line
+        for line in lines
+    ]
+
+
+def _with_loose_lengths(lines: Sequence[Line], tracks: int, judge: Judge) -> list[Line]:
+    """A time after only a space, as in "John 3:16", is a length where the other lines show it."""
+    loose = {
+        index: match
+        for index, (line, after) in enumerate(pairwise([*lines, Line("", "")]))
+        if line.seconds is None
+        and not _is_length_line(after)
+        and (match := _last_length(line.text))
+    }
+    dotted = [index for index, match in loose.items() if re.fullmatch(r"\d+\.\d+", match["clock"])]
     if 2 * len(dotted) <= max(tracks, 2):
-        loose = {index: line for index, line in loose.items() if index not in dotted}
-    length_lines = sum(is_length(line.text) and not line.position for line in lines)
-    timed = [line for line in result if line.seconds]
-    untitled = [n for n, one in enumerate(result) if one.position and is_length(one.text)]
-    untitled = [index for index in untitled if not result[index].seconds]
-    if 2 * (len(timed) + len(untitled)) > tracks and tracks > 1 and not length_lines:
-        for index in untitled:  # and not a title such as 5:15
-            result[index] = with_length(result[index], "", result[index].text)
-    in_table = any("\t" in line.raw for line in timed)
-    others = 0 if in_table else len(timed) + length_lines
-    is_usual = 2 * (len(loose) + others) > tracks
-    for index, line in loose.items():
-        if is_usual or (len(loose) > 1 and not judge.doubt("time", lines[index].text)):
-            result[index] = line
+        loose = {index: match for index, match in loose.items() if index not in dotted}
+    timed = [line for line in lines if line.seconds or _is_length_line(line)]
+    in_table = any("\t" in line.raw for line in timed)  # where this one would have had a cell too
+    is_usual = 2 * (len(loose) + (0 if in_table else len(timed))) > tracks
+    result = list(lines)
+    for index, match in loose.items():
+        if is_usual or (len(loose) > 1 and not judge.doubt("time", match.string)):
+            result[index] = _less(lines[index], match)
         else:
-            judge.remark("time kept", lines[index].text)
+            judge.remark("time kept", match.string)
     return result
 
 
+def _is_length_line(line: Line) -> bool:
+    return is_length(line.text) and not line.position
+
+
+def _less(line: Line, length: re.Match[str]) -> Line:
+    return with_length(line, line.text[: length.start()], line.text[length.end("fill") :])
+
+
 def _last_length(text: str) -> re.Match[str] | None:
-    return _LAST_LENGTH.search(text, max(len(text) - 120, 0))  # the search's cost is quadratic
+    match = _LAST_LENGTH.search(text, max(len(text) - 120, 0))  # the search's cost is quadratic
+    return match if match and match.start() else None
 
 
 def _is_length_cell(cells: Sequence[str], index: int) -> bool:
