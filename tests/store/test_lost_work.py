@@ -46,14 +46,14 @@ def edit_map(change):
     path.write_text(json.dumps(change(json.loads(path.read_text()))))
 
 
-@pytest.mark.parametrize("force", [(), ("--force",)])
-def test_a_second_record_with_the_same_name_gets_its_own_files(cli, force):
+@pytest.mark.parametrize(("second", "force"), [("second", ()), (".hidden", ("--force",))])
+def test_a_second_record_with_the_same_name_gets_its_own_files(cli, second, force):
     cli("repair", transfer("first/side.flac", 1), *OUT, "--keep", "0.4-0.6")
     first = contents("Music")
-    cli("repair", transfer("second/side.flac", 2), *OUT, *force)
+    cli("repair", transfer(f"{second}/side.flac", 2), *OUT, *force)
     assert first.items() <= contents("Music").items()
-    assert removed_at("Music/second/side") == [0.5, 1.5]
-    for name in ("first", "second"):
+    assert removed_at(f"Music/{second}/side") == [0.5, 1.5]
+    for name in ("first", second):
         assert "up to date" in cli("repair", f"{name}/side.flac", *OUT).out
 
 

@@ -26,8 +26,10 @@ def find_places(root: Path, stems: Mapping[Path, Path]) -> dict[Path, tuple[Plac
     if len(places) == len(natural):
         return {path: (place, None) for path, place in places.items()}
 
-    owners, taken = Owners(root, found.values()), set(places.values())
-    rest = [path for path in natural if path not in places]
+    rest, taken = [path for path in natural if path not in places], set(places.values())
+    longer = {path: _with_folder(path, stems[path]) for path in rest}
+    there = (owner_of(Place(root, stem.as_posix())) for stem in longer.values())
+    owners = Owners(root, [*found.values(), *filter(None, there)])
     same = {path: owners.with_sound_of(path) for path in rest}
 
     def give(candidates: Callable[[Path], Iterable[Owner]]) -> None:
@@ -47,15 +49,20 @@ def find_places(root: Path, stems: Mapping[Path, Path]) -> dict[Path, tuple[Plac
 
     used = {_key(Path(place.name)) for place in (*owners.places, *taken)}
     for path in sorted(rest, key=lambda path: _key(stems[path]) in used):
-        if path not in places:  # with the name of another, it also takes that of its folder
-            stem, above = stems[path], Path(file_name(path)).parts[1 : -len(stems[path].parts)]
+        if path not in places:
+            stem = stems[path]
             numbered = (stem.with_name(f"{stem.name}-{number}") for number in count(2))
-            names = chain([stem, Path(*above[-1:], stem)], numbered)
+            names = chain([stem, longer[path]], numbered)
             name = next(name for name in names if _key(name) not in used)
             places[path] = Place(root, name.as_posix())
             used.add(_key(name))
     seeds = {path: same[path][0].place for path in rest if same[path] and path not in known}
     return {path: (place, seeds.get(path)) for path, place in places.items()}
+
+
+def _with_folder(path: Path, stem: Path) -> Path:
+    """For a recording with the name of another: the stem with one more of its folders."""
+    return Path(*Path(file_name(path)).parts[1 : -len(stem.parts)][-1:], stem)
 
 
 def _is_sound(owner: Owner, path: Path) -> bool:

@@ -34,13 +34,17 @@ def find_recordings(root: Path, on_error: Callable[[OSError], None]) -> Iterator
                 yield path
 
 
-def _as_people_count(name: str) -> tuple[list[str | int], str]:
+def _as_people_count(name: str) -> tuple[object, ...]:
     """
-    >>> sorted(["side 10", "Side 2", "side 1"], key=_as_people_count)
-    ['side 1', 'Side 2', 'side 10']
+    >>> sorted(["Vol. 10", "Vol. 2", "side 2.wav", "Side.wav"], key=_as_people_count)
+    ['Side.wav', 'side 2.wav', 'Vol. 2', 'Vol. 10']
     """
-    parts = re.split(r"([0-9]+)", Path(name).stem.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+    def with_numbers(text: str) -> list[str | int]:
+        parts = re.split(r"([0-9]+)", text.casefold())
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+    return with_numbers(Path(name).stem), with_numbers(name), name
 
 
 def _is_audio(path: Path) -> bool:
