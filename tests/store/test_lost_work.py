@@ -148,7 +148,8 @@ def test_edits_follow_a_renamed_folder_of_inputs_or_of_products(cli):
     transfer("rips/lp/side.flac")
     cli("repair", "rips", *OUT, "--keep", "0.4-0.6")
     Path("rips/lp").rename("rips/Kind of Blue")
-    assert "1 up to date" in cli("repair", "rips", *OUT).out
+    shown = cli("repair", "rips", *OUT).out
+    assert "1 up to date" in shown and f"({Path('Music/lp/side.*')})" in shown
     Path("Music/lp").rename("Music/blue")
     cli("repair", "rips", *OUT, "--sensitivity", "strong")
     assert removed_at("Music/blue/side") == [0.75, 1.5]

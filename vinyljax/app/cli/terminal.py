@@ -63,6 +63,9 @@ def show(outcome: Outcome, *, brief: bool) -> None:
     events = _count(sum(summary.event_counts.values()))
     chosen = outcome.cleanup.flags or "clicks only"
     if brief:
+        typed = job.source.as_posix(), job.source.with_suffix("").as_posix()
+        if not any(f"/{one}".endswith(f"/{job.place.name}") for one in typed):
+            name.append(printable(f" ({job.output('.*')})"), "not bold")  # it cannot be guessed
         state = "" if outcome.written else "  (up to date)"
         state = f"  auto: {chosen}{state}" if outcome.by_auto else state
         state = f"  {outcome.in_force}{state}" if outcome.in_force not in ("", "--auto") else state
