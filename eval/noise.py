@@ -3,21 +3,27 @@
     pip install ".[research,perceptual]" noisereduce    # and ffmpeg and sox, as programs
     python -m eval.noise AUDIO CASES -o docs/figures/noise.json
 
-AUDIO holds the transfer test's `masters`, `sharp` and `grooves`, and two `records`; CASES holds
+AUDIO holds the transfer test's `masters`, `sharp` and `grooves`, `shellac/empty` and two
+`records`; CASES holds
 `reported`. These are development figures: the settings were chosen on the same recordings, and on
 the corpus's music for fitting and validation. A gain is the noise's energy over that of the error
 left, during the music. The tables are:
 
-- hum, hiss: Each of the 16 masters follows 2 s of empty groove, with the noise 25 dB under it and
-  no click repaired. The hum has 7 harmonics and drifts by 0.03 Hz. The two spotless pieces that
-  --hum changes have a line of their own. The hiss is pink, and each peer learns it from the
-  lead-in, at two settings. Zimtohrli's distance is on 6 s of the left channel; lower is better.
+- hum: Each of the 16 masters follows 2 s of empty groove, with the hum 25 dB under it and no click
+  repaired. The hum has 7 harmonics and drifts by 0.03 Hz. The spotless pieces that --hum changes
+  have a line of their own.
+- surface: The whole repair, on the 16 masters. For `shellac` they are mixed to mono and cut to
+  150 Hz to 5 kHz, over a real 78's groove at -15 dB. For `hiss` they stay stereo, over pink noise
+  at -25 dB. A `-lead` set opens with 2 s of the noise alone. Gains are taken above 200 Hz.
+  Zimtohrli's distance is on 6 s of the left channel; lower is better.
+- peers: The `-lead` sets after our click repair. Each peer is told where the lead-in is.
+- harm: What --hiss 18 takes from the 30 spotless pieces, against their own level.
 - rumble: The real grooves. It loses where the master has more under 25 Hz than the groove has.
 - cases: Two files of each reported kind.
 - mono: The transfer test's `mono` set, above 200 Hz.
 - auto: The transfer test, also at a tenth of its width. "Lost" is what the chosen flags take from
   the clean piece. "Worse" is the growth of the error over a plain repair's, above 200 Hz. Its
-  pieces have no empty groove, so little is chosen.
+  pieces have no empty groove.
 - records: 11 s of each 78. A swing runs from the 10th to the 90th percentile of the level in
   frames of 50 ms.
 - speed: A minute of a mono record with crackle, hum and hiss, through `vinyljax.repair`. A buzz
@@ -39,22 +45,18 @@ import typer
 from jaxtyping import Float
 
 import vinyljax
-from eval.peers.hiss_removers import HISS_DB, hiss_peers
+from eval.peers.hiss_removers import hiss_peers
 from eval.support.auto_figures import auto_row, narrowed, record_rows
-from eval.support.noise_sets import (
-    LEAD,
-    LEAD_SECONDS,
-    cleaned,
-    drifting_hum,
-    pink_hiss,
-    under,
-    white_hiss,
-)
+from eval.support.noise_sets import DEEP_DB, cleaned, drifting_hum, under
 from eval.support.options import ModelName, ResultFile, publish
 from eval.support.transfer_sets import (
+    LEAD,
+    LEAD_SECONDS,
     Transfer,
     above_rumble,
+    build_surfaces,
     build_transfers,
+    pink_hiss,
     read_cases,
     read_folder,
 )
@@ -62,7 +64,7 @@ from eval.transfers import AudioFolder, CaseFolder
 from train.console.command import run
 from vinyljax.degradation.levels import from_db
 from vinyljax.noise.choice import suggested
-from vinyljax.noise.settings import Cleanup
+from vinyljax.noise.settings import USUAL_HISS_DB, Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.scoring.restoration import snr_gain
@@ -71,17 +73,16 @@ Stereo = Float[np.ndarray, "samples 2"]
 Sets = dict[str, list[Transfer]]
 Table = dict[str, dict[str, Any]]
 
-_HEARD = slice(LEAD, LEAD + 6 * SAMPLE_RATE)
-_GROOVE = slice(LEAD // 4, 3 * LEAD // 4)
+_HEARD_SAMPLES = 6 * SAMPLE_RATE
 _LIGHTER_DB = -15.0  # from the groove of `mono` to that of `light`
 _TIMED_SECONDS = 56  # with the lead-in, four windows of the noise stages, nearly full
 
 
 class Part(StrEnum):
-    """Only the last four repair clicks, so only they depend on the model."""
-
     HUM = "hum"
-    HISS = "hiss"
+    SURFACE = "surface"
+    PEERS = "peers"
+    HARM = "harm"
     RUMBLE = "rumble"
     CASES = "cases"
     MONO = "mono"
@@ -130,39 +131,57 @@ def _hum(sets: Sets, seed: int) -> Table:
     return table
 
 
-def _distance(pieces: Sequence[Transfer], results: Sequence[Stereo]) -> dict[str, float]:
-    """Zimtohrli hears one channel, at 48 kHz."""
+def _surface_row(
+    pieces: Sequence[Transfer], results: Sequence[Stereo], lead: int
+) -> dict[str, Any]:
+    sounds = [
+        (p.clean[lead:], p.damaged[lead:], r[lead:]) for p, r in zip(pieces, results, strict=True)
+    ]
+    row = _gain_row(pieces, [snr_gain(*map(above_rumble, one)) for one in sounds])
     if not util.find_spec("zimtohrli"):
-        return {}
+        return row
     import zimtohrli
 
+    def heard(sound: Stereo) -> Float[np.ndarray, " samples"]:
+        return soxr.resample(sound[:_HEARD_SAMPLES, 0], SAMPLE_RATE, 48_000)
+
     ear = zimtohrli.Pyohrli()
-    distances = [
-        ear.distance(*(soxr.resample(x[_HEARD, 0], SAMPLE_RATE, 48_000) for x in (p.clean, r)))
-        for p, r in zip(pieces, results, strict=True)
-    ]
-    return {"Zimtohrli distance x 1000": round(1000 * float(np.mean(distances)), 2)}
+    distances = [ear.distance(heard(clean), heard(result)) for clean, _, result in sounds]
+    return row | {"Zimtohrli distance x 1000": round(1000 * float(np.mean(distances)), 2)}
 
 
-def _hiss(sets: Sets, seed: int) -> Table:
-    ours = partial(cleaned, cleanup=Cleanup(hiss=HISS_DB))
-    pink, white = (under(sets["stereo"], noise, seed) for noise in (pink_hiss, white_hiss))
-    tools: dict[str, Callable[[Stereo], Stereo]] = {"untouched": np.copy, f"--hiss {HISS_DB}": ours}
-    tools |= {name: partial(peer, lead=LEAD_SECONDS) for name, peer in hiss_peers().items()}
+def _surface(sets: Sets, model: str) -> Table:
     table = {}
-    for name, tool in tools.items():
-        results = [tool(piece.damaged) for piece in pink]
-        drops = [
-            snr_gain(p.clean[_GROOVE], p.damaged[_GROOVE], r[_GROOVE])
-            for p, r in zip(pink, results, strict=True)
+    for name, pieces in sets.items():
+        repairs = [vinyljax.repair(piece.damaged, SAMPLE_RATE, model=model) for piece in pieces]
+        lowered = [
+            cleaned(audio, Cleanup(hiss=DEEP_DB), damage, model) for audio, damage in repairs
         ]
-        lowered = {"groove lowered by, dB": round(float(np.mean(drops)), 1)}
-        table[name] = _music_row(pink, results) | lowered | _distance(pink, results)
-    unled = _without_lead_in(ours, pink)
-    return table | {
-        f"--hiss {HISS_DB}, with no lead-in": _music_row(pink, unled),
-        f"--hiss {HISS_DB}, white hiss": _music_row(white, [ours(p.damaged) for p in white]),
-    }
+        lead = LEAD * name.endswith("-lead")
+        table[f"{name}, clicks only"] = _surface_row(pieces, [x.audio for x in repairs], lead)
+        table[f"{name}, --hiss {DEEP_DB}"] = _surface_row(pieces, lowered, lead)
+    return table
+
+
+def _peers(sets: Sets, model: str) -> Table:
+    table = {}
+    for name in ("shellac-lead", "hiss-lead"):
+        repairs = [vinyljax.repair(p.damaged, SAMPLE_RATE, model=model).audio for p in sets[name]]
+        for peer, tool in hiss_peers().items():
+            results = [tool(audio, lead=LEAD_SECONDS) for audio in repairs]
+            table[f"{name}, {peer}"] = _surface_row(sets[name], results, LEAD)
+    return table
+
+
+def _harm(sets: Sets, model: str) -> Table:
+    """The five pieces that change most, and the middle one."""
+    changes = {}
+    for name, clean, _ in sets["spotless"]:
+        taken = clean - cleaned(clean, Cleanup(hiss=DEEP_DB), model=model)
+        changes[name] = round(float(10 * np.log10(np.sum(taken**2) / np.sum(clean**2) + 1e-20)), 1)
+    worst = sorted(changes.items(), key=lambda item: -item[1])[:5]
+    rows = [*worst, ("the median", float(np.median([*changes.values()])))]
+    return {name: {"change, dB": change} for name, change in rows}
 
 
 def _rumble(sets: Sets) -> Table:
@@ -175,16 +194,19 @@ def _rumble(sets: Sets) -> Table:
     return table
 
 
-def _cases(folder: Path) -> Table:
+def _cases(folder: Path, model: str) -> Table:
     """The reported kinds. Each file has the same lead-in as our own pieces."""
     flags = {
         "supply-buzz": Cleanup(hum=True),
         "usb-whine": Cleanup(hum=True),
-        "swish": Cleanup(hiss=HISS_DB),
+        "swish": Cleanup(hiss=USUAL_HISS_DB),
     }
     table = {}
     for kind, pieces in read_cases(folder, [*flags]).items():
-        tool, name = partial(cleaned, cleanup=flags[kind]), f"{kind}, {flags[kind].flags}"
+        tool, name = (
+            partial(cleaned, cleanup=flags[kind], model=model),
+            f"{kind}, {flags[kind].flags}",
+        )
         table[name] = _music_row(pieces, [tool(piece.damaged) for piece in pieces])
         table[f"{name}, with no lead-in"] = _music_row(pieces, _without_lead_in(tool, pieces))
     return table
@@ -240,7 +262,7 @@ def _speed(sets: Sets, seed: int, model: str) -> Table:
     tasks: dict[str, Callable[[], object]] = {
         "repair": repair,
         f"--auto ({chosen})": partial(repair, auto=True),
-        "with all four": partial(repair, hum=True, hiss=HISS_DB, rumble=True, mono=True),
+        "with all four": partial(repair, hum=True, hiss=USUAL_HISS_DB, rumble=True, mono=True),
         "measuring the noise": lambda: survey_blocks([audio], SAMPLE_RATE),
     }
     seconds = dict.fromkeys(tasks, np.inf)
@@ -276,11 +298,18 @@ def main(
     masters, sharp, grooves = (read_folder(audio / n) for n in ("masters", "sharp", "grooves"))
     whole = build_transfers(masters, sharp, [*grooves.values()], seed)
     sets = {name: own[:pieces] for name, own in whole.items()}
+
+    def surfaces() -> Sets:
+        shellac = [*read_folder(audio / "shellac" / "empty").values()]
+        return {name: own[:pieces] for name, own in build_surfaces(masters, shellac, seed).items()}
+
     tables: dict[Part, Callable[[], Table]] = {
         Part.HUM: partial(_hum, sets, seed),
-        Part.HISS: partial(_hiss, sets, seed),
+        Part.SURFACE: lambda: _surface(surfaces(), model),
+        Part.PEERS: lambda: _peers(surfaces(), model),
+        Part.HARM: partial(_harm, sets, model),
         Part.RUMBLE: partial(_rumble, sets),
-        Part.CASES: lambda: _cases(cases / "reported") if cases else {},
+        Part.CASES: lambda: _cases(cases / "reported", model) if cases else {},
         Part.MONO: partial(_mono, sets, model),
         Part.AUTO: partial(_auto, sets, model),
         Part.RECORDS: partial(_records, audio / "records", model),

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from vinyljax.errors import InputError
     from vinyljax.io.maps.damage_file import write_damage
     from vinyljax.io.markers.files import read_damage
-    from vinyljax.pipeline.classify import classify, estimate_damage
+    from vinyljax.pipeline.classify import classify, estimate_damage, estimate_surface
     from vinyljax.pipeline.loading import load_model, save_model
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "classify",
     "detect",
     "estimate_damage",
+    "estimate_surface",
     "load_model",
     "read_damage",
     "repair",
@@ -42,7 +43,7 @@ __all__ = [
 _MODULES = {
     "api": ("Repaired", "detect", "repair"),
     "damage": ("DamageMap", "Event", "Segment"),
-    "pipeline.classify": ("classify", "estimate_damage"),
+    "pipeline.classify": ("classify", "estimate_damage", "estimate_surface"),
     "pipeline.loading": ("load_model", "save_model"),
     "errors": ("InputError",),
     "io.maps.damage_file": ("write_damage",),

@@ -109,11 +109,17 @@ def _detect(
     columns: Real[np.ndarray, "frames channels"],
     rate: int,
     progress: Callable[[float], object] | None,
+    model: str | Path | Model,
     **options: Any,
 ) -> DamageMap:
-    survey, wow = Survey(rate), WowWatch(rate)
+    model = load_model(model)
+    survey, wow = Survey(rate, surface=model.surface), WowWatch(rate)
     damage = detect_blocks(
-        wow.watch(survey.watch(_blocks(columns, progress))), rate, columns.shape[1], **options
+        wow.watch(survey.watch(_blocks(columns, progress))),
+        rate,
+        columns.shape[1],
+        model=model,
+        **options,
     )
     return replace(damage, noise=survey.result(), wow=wow.result())
 
@@ -155,7 +161,7 @@ def repair(
             declines one. The flags that this came to are in the returned map's `auto`.
         hum: Subtract mains hum, and every other steady tone.
         hum_hz: Subtract hum near this frequency instead.
-        hiss: Lower steady noise by up to this many decibels.
+        hiss: Lower the surface noise by up to this many decibels.
         noise: A `(start, end)` span in seconds that holds the hiss alone.
         rumble: Cut what lies under 25 Hz, and vertical rumble under the bass.
         rumble_hz: Cut under this frequency instead.
@@ -188,7 +194,7 @@ def repair(
         cleanup = cleanup.filled_from(suggested(damage), left)
     damage = replace(damage, keep=(*damage.keep, *keep), spare=(*damage.spare, *spare))
     damage = replace(damage, auto=cleanup.flags if left else None)
-    plan = plan_cleanup(cleanup, damage, lambda: _blocks(columns))
+    plan = plan_cleanup(cleanup, damage, lambda: _blocks(columns), surface=model.surface)
 
     repaired, first, scale = columns.copy(), 0, _full_scale(columns.dtype)
     pairs = repair_blocks(

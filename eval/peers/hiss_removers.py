@@ -1,7 +1,7 @@
-"""The other hiss removers, each given the empty groove to learn from and asked for 12 dB.
+"""The other hiss removers, each given the empty groove to learn from and asked for 18 dB.
 
-None reaches 12 dB without some cost to the music, so each runs twice: at a setting that lowers
-the empty groove by about that much, and at the gentler one that gained most of a few tried.
+None gets there without some cost to the music, so each runs twice: at a setting that lowers the
+empty groove far, and at the gentler one that gained most of a few tried at 12 dB.
 """
 
 import shutil
@@ -18,15 +18,15 @@ from jaxtyping import Float
 from scipy import signal
 
 from eval.peers.programs import call
+from eval.support.noise_sets import DEEP_DB
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["HISS_DB", "hiss_peers"]
+__all__ = ["hiss_peers"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 Remover = Callable[..., Stereo]  # of the audio, and `lead`: its seconds of empty groove
 
-HISS_DB = 12
-_LEFT = 10 ** (-HISS_DB / 20)
+_LEFT = 10 ** (-DEEP_DB / 20)
 _MOST_DELAY = 4096
 
 
@@ -47,7 +47,7 @@ def _afftdn(audio: Stereo, lead: float, margin: float) -> Stereo:
     """`margin` is how far over the groove's true level its noise floor is set, in dB."""
     level = 10 * np.log10(np.mean(audio[: round(lead * SAMPLE_RATE)] ** 2)) + margin
     learn = f"asendcmd=0 afftdn sn start,asendcmd={lead - 0.1} afftdn sn stop"
-    chain = f"{learn},afftdn=nr={HISS_DB}:nf={level:.1f}"
+    chain = f"{learn},afftdn=nr={DEEP_DB}:nf={level:.1f}"
     options = ["-af", chain, "-c:a", "pcm_f32le"]
     return _through(audio, lambda a, b: [["ffmpeg", "-nostdin", "-i", a, *options, b]])
 

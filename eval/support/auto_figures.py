@@ -10,12 +10,12 @@ from jaxtyping import Float
 from scipy import signal
 
 import vinyljax
-from eval.support.noise_sets import cleaned
+from eval.support.noise_sets import DEEP_DB, cleaned
 from eval.support.transfer_picture import draw_repair
 from eval.support.transfer_sets import Transfer, above_rumble
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.noise.choice import suggested
-from vinyljax.noise.settings import STAGES, USUAL_HISS_DB, Cleanup
+from vinyljax.noise.settings import STAGES, Cleanup
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["auto_row", "narrowed", "record_rows"]
@@ -25,7 +25,6 @@ Audio = Float[np.ndarray, "samples channels"]
 _WIDTH = 0.1
 _MOST_LOST_DB, _MOST_WORSE_DB = -30.0, 0.5
 _SWING_HZ, _SWING_FRAME_SECONDS = (9000, 15_000), 0.05
-_BETWEEN_NOTES = 0.3  # the quantile of a frame's bins that lies between the partials
 _PASSAGES = {"blue-danube-1936": (165, 176)}  # in seconds; of any other record, the first 11
 
 
@@ -52,10 +51,10 @@ def auto_row(pieces: Sequence[Transfer], model: str) -> dict[str, Any]:
         if not (cleanup := suggested(damage)):
             continue
         chosen.update(stage for stage in STAGES if getattr(cleanup, stage))
-        taken = piece.clean - cleaned(piece.clean, cleanup, damage)
+        taken = piece.clean - cleaned(piece.clean, cleanup, damage, model)
         lost[piece.name] = _decibels(taken, piece.clean)
         if (piece.damaged != piece.clean).any():
-            errors = (one - piece.clean for one in (cleaned(plain, cleanup, damage), plain))
+            errors = (one - piece.clean for one in (cleaned(plain, cleanup, damage, model), plain))
             worse[piece.name] = _decibels(*map(above_rumble, errors))
     row: dict[str, Any] = {
         "treated": f"{len(lost)} of {len(pieces)}",
@@ -68,21 +67,16 @@ def auto_row(pieces: Sequence[Transfer], model: str) -> dict[str, Any]:
     return row
 
 
-def _swings(audio: Audio, rate: int, end: float | None) -> dict[str, float]:
+def _swings(audio: Audio, rate: int) -> dict[str, float]:
     """A swing runs from the 10th to the 90th percentile of the level in frames of 50 ms."""
     size = round(_SWING_FRAME_SECONDS * rate)
     hz, _, powers = signal.spectrogram(audio.mean(axis=1), rate, "hann", size, 0)
     treble = powers[(hz >= _SWING_HZ[0]) & (hz < _SWING_HZ[1])].mean(axis=0)
-    levels = {"swing from 9 to 15 kHz, dB": treble}
-    if end:
-        under = np.quantile(powers[(hz >= end / 2) & (hz < end)], _BETWEEN_NOTES, axis=0)
-        levels["swing between the partials, in the octave under the music's end"] = under
     row = {
-        name: float(np.ptp(np.percentile(10 * np.log10(level + 1e-30), (10, 90))))
-        for name, level in levels.items()
+        "level from 9 to 15 kHz, dB": 10 * np.log10(treble.mean() + 1e-30),
+        "its swing, dB": np.ptp(np.percentile(10 * np.log10(treble + 1e-30), (10, 90))),
     }
-    row["level from 9 to 15 kHz"] = float(10 * np.log10(treble.mean() + 1e-30))
-    return {name: round(value, 1) for name, value in row.items()}
+    return {name: round(float(value), 1) for name, value in row.items()}
 
 
 def record_rows(file: Path, model: str, pictures: Path | None = None) -> dict[str, dict[str, Any]]:
@@ -93,8 +87,8 @@ def record_rows(file: Path, model: str, pictures: Path | None = None) -> dict[st
     passage, auto = slice(start * rate, end * rate), suggested(damage)
     results = {
         "plain repair": plain[passage],
-        f"--hiss {USUAL_HISS_DB:g}": cleaned(plain, Cleanup(hiss=USUAL_HISS_DB), damage)[passage],
-        (name := f"--auto ({auto.flags})"): cleaned(plain, auto, damage)[passage],
+        f"--hiss {DEEP_DB:g}": cleaned(plain, Cleanup(hiss=DEEP_DB), damage, model)[passage],
+        (name := f"--auto ({auto.flags})"): cleaned(plain, auto, damage, model)[passage],
     }
     if pictures:
         path, title = (
@@ -103,5 +97,4 @@ def record_rows(file: Path, model: str, pictures: Path | None = None) -> dict[st
         )
         draw_repair(path, title, plain[passage], results[name], rate)
         print(f"wrote {path}")
-    ends = damage.noise.music_ends if damage.noise else None
-    return {f"{file.stem}: {name}": _swings(one, rate, ends) for name, one in results.items()}
+    return {f"{file.stem}: {name}": _swings(one, rate) for name, one in results.items()}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 from jaxtyping import Float
-from scipy import signal
+from scipy import fft, signal
 
 from vinyljax.degradation.levels import from_db, rms
 from vinyljax.errors import InputError
@@ -15,9 +15,13 @@ from vinyljax.io.audio.reader import read_audio
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = [
+    "LEAD",
+    "LEAD_SECONDS",
     "Transfer",
     "above_rumble",
+    "build_surfaces",
     "build_transfers",
+    "pink_hiss",
     "read_cases",
     "read_folder",
     "read_reported",
@@ -29,7 +33,11 @@ PIECE_SAMPLES = 12 * SAMPLE_RATE
 MUSIC_RMS = 0.05
 _FADE = 1000
 _GROOVE_TRIM, _GROOVE_CROSS_FADE = round(0.3 * SAMPLE_RATE), round(0.1 * SAMPLE_RATE)
-_LIGHT_DB, _WORN_DB = -40.0, -25.0
+LEAD_SECONDS = 2
+LEAD = LEAD_SECONDS * SAMPLE_RATE
+_LIGHT_DB, _WORN_DB, _SHELLAC_DB = -40.0, -25.0, -15.0
+_SHELLAC_BAND = signal.butter(4, (150, 5000), "band", fs=SAMPLE_RATE, output="sos")
+_PINK_FROM_HZ = 200
 _RIGHT_WALL = 0.89
 _HIGH_PASS = signal.butter(2, 200, "high", fs=SAMPLE_RATE, output="sos")
 
@@ -76,8 +84,16 @@ def _looped(groove: Stereo, samples: int, rng: np.random.Generator) -> Stereo:
     return loop[(rng.integers(len(loop)) + np.arange(samples)) % len(loop)]
 
 
-def _transfer(name: str, music: Stereo, groove: Stereo, decibels: float) -> Transfer:
-    clean = music * MUSIC_RMS / rms(music)
+def pink_hiss(samples: int, rng: np.random.Generator) -> Stereo:
+    """Harder than white, since more of it lies under the music. It is level in the bass."""
+    size = fft.next_fast_len(samples, real=True)
+    slope = np.maximum(fft.rfftfreq(size, 1 / SAMPLE_RATE), _PINK_FROM_HZ)[:, None] ** -0.5
+    white = rng.standard_normal((size, 2))
+    return fft.irfft(fft.rfft(white, axis=0) * slope, size, axis=0)[:samples]
+
+
+def _transfer(name: str, music: Stereo, groove: Stereo, decibels: float, lead: int = 0) -> Transfer:
+    clean = music * MUSIC_RMS / rms(music[lead:])
     damaged = clean + groove * MUSIC_RMS * from_db(decibels) / rms(above_rumble(groove))
     steps = 2**23 * min(1.0, 0.999 / np.abs([clean, damaged]).max())
     return Transfer(name, np.round(clean * steps) / 2**23, np.round(damaged * steps) / 2**23)
@@ -97,6 +113,26 @@ def build_transfers(
             sets["stereo"].append(_transfer(name, music, groove, _WORN_DB))
             mono = music.mean(axis=1, keepdims=True) * [1, _RIGHT_WALL]
             sets["mono"].append(_transfer(name, mono, groove, _WORN_DB))
+    return sets
+
+
+def build_surfaces(
+    masters: dict[str, Stereo], shellac: Sequence[Stereo], seed: int = 0
+) -> dict[str, list[Transfer]]:
+    """The surface test: `shellac` and `hiss`, and a twin of each that opens with noise alone."""
+    sets: dict[str, list[Transfer]] = {}
+    for number, (name, whole) in enumerate(masters.items()):
+        music, rng = _middle(whole), np.random.default_rng([seed, number])
+        old = signal.sosfilt(_SHELLAC_BAND, music.mean(axis=1))[:, None].repeat(2, axis=1)
+        groove = _looped(shellac[number % len(shellac)], LEAD + len(music), rng)
+        kinds = {
+            "shellac": (old, groove, _SHELLAC_DB),
+            "hiss": (music, pink_hiss(LEAD + len(music), rng), _WORN_DB),
+        }
+        for kind, (sound, noise, decibels) in kinds.items():
+            led = _transfer(name, np.pad(sound, ((LEAD, 0), (0, 0))), noise, decibels, LEAD)
+            sets.setdefault(kind, []).append(Transfer(name, led.clean[LEAD:], led.damaged[LEAD:]))
+            sets.setdefault(f"{kind}-lead", []).append(led)
     return sets
 
 

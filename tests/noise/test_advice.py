@@ -31,8 +31,8 @@ def flags(audio):
 def test_narrow_stereo_is_not_merged_though_its_walls_pass_for_mono():
     audio = MONO + 0.06 * STEREO[:, [1]] * OPPOSED + hiss(MONO.shape, 0.002)
     assert surveyed(audio).walls.cut == "lateral"
-    assert flags(audio) == ["--hiss 12"]
-    assert flags(MONO + hiss(MONO.shape, 0.002)) == ["--hiss 12", "--mono"]
+    assert flags(audio) == ["--hiss 18"]
+    assert flags(MONO + hiss(MONO.shape, 0.002)) == ["--hiss 18", "--mono"]
 
 
 @pytest.mark.parametrize("least", [0.5, 1.0], ids=["on the beat", "held"])
@@ -57,13 +57,10 @@ def test_a_recording_that_is_gated_to_scraps_is_not_judged():
     assert surveyed(audio).music_in_side is None
 
 
-def test_the_hiss_suggested_is_what_will_be_given():
-    audio = np.tile(STEREO[LEAD:], (2, 1))
-    audio = audio + hiss(audio.shape, 0.02)
-    assert "--hiss 6" in flags(audio)
-    result, notes = cleaned(audio, hiss=6)
-    assert not notes
-    np.testing.assert_array_equal(result, cleaned(audio, hiss=12)[0])
+@pytest.mark.parametrize(("level", "depth"), [(-50, None), (-41, 9), (-35, 15), (-20, 18)])
+def test_the_louder_the_hiss_the_more_is_taken(level, depth):
+    noise = hiss(STEREO.shape, STEREO.std() * 10 ** (level / 20))
+    assert flags(STEREO + noise) == [f"--hiss {depth}"] * bool(depth)
 
 
 @pytest.mark.parametrize(("live", "dead"), [(0, "right"), (1, "left")])
@@ -75,10 +72,12 @@ def test_a_dead_channel_gets_the_live_one_at_its_own_level(live, dead):
     np.testing.assert_allclose(result, audio[:, [live, live]], atol=1e-7)
 
 
-def test_a_high_cut_is_suggested_above_the_music_and_only_once():
+def test_a_high_cut_is_suggested_above_the_music_only_if_much_hiss_would_be_left_there():
     music, noise = old_record()
     assert 4000 <= (end := surveyed(music + noise).music_ends) <= 6000
-    assert f"--highcut {end:g}" in flags(music + noise)
+    assert flags(music + noise) == ["--hiss 18"]
+    noise = hiss(music.shape, 0.09)
+    assert flags(music + noise)[1].startswith("--highcut")
     assert decibels(cleaned(music, highcut=end)[0] - music, music) < -50
     assert not any("highcut" in flag for flag in flags(cleaned(music + noise, highcut=end)[0]))
 

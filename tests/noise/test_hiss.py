@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import soundfile
+import soxr
 from scipy import signal, stats
 
 from tests.noise.grooves import (
@@ -69,11 +71,63 @@ def test_hiss_is_followed_as_it_changes_along_a_side(change):
     assert decibels((result - music)[end], noise[end]) < -3
 
 
-def test_with_no_quiet_stretch_it_takes_less_and_says_so():
+def test_with_no_quiet_stretch_it_takes_as_much():
     music, noise = MUSIC[LEAD:], NOISE[LEAD:]
     result, notes = cleaned(music + noise, hiss=12)
-    assert "no quiet stretch" in notes and "at most 6 dB" in notes
-    assert -6 < decibels(result - music, noise) < -2
+    with_lead_in = cleaned(MUSIC + NOISE, hiss=12)[0][LEAD:]
+    assert not notes
+    assert decibels(result - music, with_lead_in - music) < 0.5
+
+
+@pytest.mark.parametrize("muted", [(0, 1), (4, 6), (7, 8), (4.0, 4.1)])
+def test_digital_silence_stays_and_the_music_keeps_its_level(muted):
+    live = np.ones((len(MUSIC), 1))
+    live[int(muted[0] * RATE) : int(muted[1] * RATE)] = 0
+    music, noise = MUSIC * live, NOISE * live
+    result, _ = cleaned(music + noise, hiss=12)
+    assert not result[live[:, 0] == 0].any()
+    assert decibels(result, music) == pytest.approx(0, abs=0.05)
+    assert decibels(result - music, noise) < -4
+
+
+def test_a_real_muted_passage_keeps_its_level(shared_audio):
+    audio, rate = soundfile.read(shared_audio.parent / "cases" / "muted-passage.flac")
+    assert decibels(cleaned(audio, rate, hiss=12)[0], audio) > -1
+
+
+def test_a_lead_in_with_the_arm_raised_misleads_nothing():
+    noise = NOISE * np.where(np.arange(len(NOISE)) < LEAD, 0.03, 1)[:, None]
+    assert surveyed(MUSIC + noise).hiss.quiet is None
+    result, _ = cleaned(MUSIC + noise, hiss=12, noise=(0, 1.5))
+    assert decibels((result - MUSIC)[LEAD:], NOISE) < -4
+
+
+def test_an_offset_stays_and_hides_no_hiss():
+    plain, offset = (surveyed(MUSIC + NOISE + x).hiss for x in (0, 0.3))
+    assert (offset.level, offset.quiet) == (pytest.approx(plain.level, abs=0.2), plain.quiet)
+    result, expected = (cleaned(MUSIC + NOISE + x, hiss=12)[0] - x for x in (0.3, 0))
+    assert decibels(result - expected, NOISE) < -30
+
+
+@pytest.mark.parametrize("rate", [8000, 96_000])
+def test_hiss_falls_alike_at_other_rates_up_to_the_top(rate):
+    music = soxr.resample(MUSIC, RATE, rate)
+    noise = hiss(music.shape)
+    result, _ = cleaned(music + noise, rate, hiss=12)
+    groove = slice(rate // 4, 3 * rate // 2)
+    assert decibels(result[groove], noise[groove]) == pytest.approx(-12, abs=1)
+    assert decibels((result - music)[2 * rate :], noise) < -2
+
+
+@pytest.mark.parametrize("gains", [(1, 0), (1, -1), (1, 0.97)], ids=["dead", "vertical", "copy"])
+def test_odd_pairs_of_channels_lose_their_hiss_too(gains):
+    music, noise = MUSIC[:, :1] * gains, NOISE[:, :1] * gains + 0.01 * NOISE[:, ::-1]
+    assert decibels((cleaned(music + noise, hiss=12)[0] - music)[LEAD:], noise) < -4
+
+
+def test_a_held_chord_with_no_noise_is_left_alone():
+    organ = sum(tone(hz, 6 * RATE, 20 / hz) for hz in (220, 330, 880, 2640, 7040))[:, None]
+    assert decibels(cleaned(organ, hiss=18)[0] - organ, organ) < -50
 
 
 def test_a_soft_chord_is_not_taken_for_the_groove():

@@ -5,7 +5,7 @@ from tests.noise.grooves import RATE, clean_map, cleaned, decibels, hiss, hum, m
 from vinyljax.errors import InputError
 from vinyljax.noise.plan import plan_cleanup
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import CONTEXT_SECONDS, clean_blocks
+from vinyljax.noise.stream import clean_blocks, context_of
 
 ALL = {"hum": True, "hiss": 12, "rumble": True, "mono": True}
 MUSIC = np.tile(mono_music(), (2, 1))  # longer than one window
@@ -35,18 +35,21 @@ def test_a_kept_span_stays_bit_for_bit_with_a_smooth_way_in_and_out(whole):
         assert -70 < decibels((result - AUDIO)[edge], (whole - AUDIO)[edge]) < -40
 
 
-def test_a_passage_sounds_as_it_does_in_the_whole(whole):
-    damage = clean_map(AUDIO, keep=((13.0, 14.0),))
-    plan, context = (
-        plan_cleanup(Cleanup(**ALL), damage, lambda: [AUDIO]),
-        int(CONTEXT_SECONDS * RATE),
-    )
-    first = 11 * RATE - context
-    pairs = clean_blocks([(AUDIO[first:], 0 * AUDIO[first:])], plan, first)
-    taken = np.concatenate([correction for _, correction in pairs])[context:]
-    assert not taken[2 * RATE : 3 * RATE].any()
-    expected = (AUDIO - whole)[11 * RATE : 12 * RATE]
-    assert decibels(taken[:RATE] - expected, expected) < -20
+@pytest.mark.parametrize("start", [11, 14.5, 31])
+def test_a_passage_comes_out_just_as_it_does_in_the_whole(start):
+    audio, wanted = np.tile(AUDIO, (3, 1)), range(int(start * RATE), int((start + 3) * RATE))
+    damage = clean_map(audio, keep=((start + 2, start + 3),))
+    plan = plan_cleanup(Cleanup(**ALL), damage, lambda: [audio])
+
+    def taken(given, wanted=None):
+        passage = audio[given.start : given.stop]
+        pairs = clean_blocks([(passage, 0 * passage)], plan, given.start, wanted)
+        return np.concatenate([correction for _, correction in pairs])
+
+    context = context_of(wanted, RATE)
+    passage = taken(context, wanted)[wanted.start - context.start :][: len(wanted)]
+    assert passage[: 2 * RATE].any() and not passage[2 * RATE :].any()
+    np.testing.assert_array_equal(passage, taken(range(context.stop))[wanted])
 
 
 def test_with_nothing_asked_the_blocks_pass_through_and_nothing_is_read():

@@ -7,8 +7,7 @@ import soxr
 from tests.noise.grooves import RATE, decibels, hiss, surveyed, tune
 from tests.noise.test_walls import delayed
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
-from vinyljax.pipeline.mono_crackle import with_mono_crackle
-from vinyljax.pipeline.plan import plan_repair
+from vinyljax.pipeline.repair import repair_blocks
 
 MONO = tune()[:, None] * [1, 0.9]
 NOISE = hiss(MONO.shape, 0.002)
@@ -23,9 +22,16 @@ def map_of(audio, segments=((0, 8, "dense"),), listed=0.1, keep=(), rate=RATE):
     return DamageMap(source, segments, Events(events, rate), keep=keep, noise=surveyed(audio, rate))
 
 
-def taken(audio, damage, strength=1.0, only=None):
-    protected = plan_repair(damage, only).protected
-    pairs = with_mono_crackle([(audio, np.zeros_like(audio))], damage, protected, strength)
+@pytest.fixture(autouse=True)
+def _no_network(monkeypatch):
+    def untouched(blocks, *_):
+        return ((block, np.zeros_like(block)) for block in blocks)
+
+    monkeypatch.setattr("vinyljax.pipeline.repair.routed_estimates", untouched)
+
+
+def taken(audio, damage, strength=1.0, only=None, whole=None):
+    pairs = repair_blocks([audio], damage, strength=strength, only=only, whole=whole)
     return np.concatenate([correction for _, correction in pairs])
 
 
@@ -33,14 +39,6 @@ def taken(audio, damage, strength=1.0, only=None):
 def test_half_of_unshared_noise_goes_and_each_wall_keeps_its_own_music(gain, delay):
     audio = np.column_stack([tune(), gain * delayed(tune(), delay)]) + NOISE
     assert decibels(NOISE - taken(audio, map_of(audio)), NOISE) == pytest.approx(-3, abs=0.4)
-
-
-def test_faint_ticks_on_one_wall_fall_further_than_in_the_walls_mean():
-    ticks = np.zeros(MONO.shape)
-    for number, start in enumerate(range(1000, len(MONO) - 1000, 701)):
-        ticks[start : start + 20, number % 2] = hiss(20, 0.01, number)
-    audio = MONO + ticks + 0.1 * NOISE
-    assert decibels(ticks + 0.1 * NOISE - taken(audio, map_of(audio)), ticks) < -6
 
 
 @pytest.mark.parametrize("width", [0.03, 0.1])
@@ -52,19 +50,25 @@ def test_narrow_stereo_that_passes_for_mono_is_left_alone(width):
 
 
 def test_a_side_far_louder_than_the_crackle_is_left_alone():
-    assert not taken(MONO + NOISE, map_of(MONO + NOISE, listed=0.01)).any()
+    audio = (MONO + NOISE)[2 * RATE :]  # a lead-in would prove that the side is noise
+    assert taken(audio, map_of(audio, [(0, 6, "dense")])).any()
+    assert not taken(audio, map_of(audio, [(0, 6, "dense")], listed=0.01)).any()
 
 
-def test_only_long_stretches_with_crackle_change_and_nothing_kept():
-    borders = [0, 1.5, 2, 2.5, 3, 4, 4.1, 5, 6.5, 8]
-    regimes = ["sparse", "clean", "dense", "clean", "dense", "burst", "mixed", "dense", "clean"]
-    audio = MONO + NOISE
-    damage = map_of(audio, zip(borders, borders[1:], regimes, strict=False), keep=((6, 6.2),))
-    changed = np.flatnonzero(taken(audio, damage).any(axis=1)) / RATE
-    assert (changed[0], changed[-1]) == pytest.approx((3, 6), abs=0.001)
-    assert changed[0] >= 3
-    assert changed[-1] < 6
+def test_the_hiss_falls_evenly_through_clean_and_spared_moments_and_nothing_kept_changes():
+    audio, segments = MONO + NOISE, [(0, 3, "dense"), (3, 3.5, "clean"), (3.5, 8, "mixed")]
+    damage = replace(map_of(audio, segments, keep=((7.5, 8),)), spare=((5, 5.5),))
+    halves = (NOISE - taken(audio, damage)).reshape(16, -1, 2)
+    assert [decibels(x, NOISE) for x in halves[:15]] == pytest.approx([-3] * 15, abs=0.6)
+    np.testing.assert_array_equal(halves[15], NOISE[-RATE // 2 :])
     assert not taken(audio, damage, only=["sparse", "burst"]).any()
+
+
+def test_a_record_that_crackles_only_in_parts_keeps_all_its_hiss_also_in_an_excerpt():
+    audio = MONO + NOISE
+    damage = map_of(audio, [(0, 4, "dense"), (4, 8, "clean")])
+    assert not taken(audio, damage).any()
+    assert not taken(audio, map_of(audio), whole=damage).any()
 
 
 def test_strength_scales_it_and_a_map_without_the_walls_has_none():

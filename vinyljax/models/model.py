@@ -8,6 +8,7 @@ from flax import struct
 from vinyljax.models.backend import Backend
 from vinyljax.models.detector import Detector
 from vinyljax.models.folder import StoredModel
+from vinyljax.surface.estimate import Surface
 
 __all__ = ["Model"]
 
@@ -19,6 +20,8 @@ class Model(struct.PyTreeNode):
     clean_bias: dict[str, float]  # by sensitivity: what a clean frame costs the decoder
     name: str = struct.field(pytree_node=False)
     training: str = struct.field(pytree_node=False)  # the config that made it, as JSON
+    # None in a model that has no surface network of its own, and uses the shipped one.
+    surface: Surface | None = struct.field(default=None, kw_only=True)
 
     @classmethod
     def from_stored(cls, stored: StoredModel, where: str) -> Self:

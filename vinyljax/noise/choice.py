@@ -9,24 +9,18 @@ import math
 import numpy as np
 
 from vinyljax.damage import DamageMap, Hiss, Hum, SteadyNoise
-from vinyljax.noise.settings import (
-    ALIKE_DB,
-    FAINTEST_RUMBLE_DB,
-    UNHEARD_HISS_DB,
-    USUAL_HISS_DB,
-    Cleanup,
-)
+from vinyljax.noise.settings import ALIKE_DB, FAINTEST_RUMBLE_DB, Cleanup
 
-__all__ = ["audible_lines", "suggested"]
+__all__ = ["audible_lines", "is_mono", "suggested"]
 
 _SHORTEST_SECONDS = 5.0
-_FAINTEST_HISS_DB, _FAINTEST_TREBLE_DB = -45.0, -38.0
-# Hiss that is never heard alone is only guessed at, and a short passage misleads the guess.
-_UNHEARD_HISS_DB, _UNHEARD_SECONDS = -20.0, 8.0
+# Hiss is lowered towards the first level, in steps of 3 dB. Under the second, it is left alone.
+_AIM_DB, _FAINTEST_HISS_DB, _MOST_HISS_DB = -50.0, -45.0, 18.0
+_FAINTEST_UNHEARD_DB = -35.0  # the same for hiss that is never heard alone, which is less sure
+_FAINTEST_TREBLE_DB = -20.0  # of the hiss that is then left above the music, to be worth a cut
 _FAINTEST_COVERED_DB = -45.0  # of a line that is never heard alone
 _WORN_DB = -36.0
-_WALLS_OVER_WEAR_DB, _HISS_OVER_WEAR_DB = 4.0, 8.0  # the most that the wear accounts for
-_TOP_HZ, _FLAT_DB = (10_000, 15_000), 4.0  # a floor that has fallen no more than this is hiss
+_WALLS_OVER_WEAR_DB = 4.0  # the most that the wear accounts for
 _MOST_MUSIC_DB = -33.0  # that a treatment may take
 _NOISE_OVER_MUSIC_DB = 6.0  # in what it takes
 
@@ -38,19 +32,11 @@ def audible_lines(noise: SteadyNoise) -> list[Hum]:
     return [line for line in lines if is_exposed or line.level > _FAINTEST_COVERED_DB]
 
 
-def _is_proved(noise: SteadyNoise, hiss: Hiss, wear: float) -> bool:
-    """Whether the floor is noise. Dense music has one too, which falls towards the treble."""
-    hz, density = np.array(hiss.hz), np.maximum(hiss.lateral, hiss.vertical)
-    top = density[(hz > _TOP_HZ[0]) & (hz < _TOP_HZ[1])]
-    is_flat = len(top) and top.min() > density[hz > _TOP_HZ[0] / 4].max() - _FLAT_DB
-    is_mono = noise.walls is None or noise.walls.cut != "stereo"
-    return bool(hiss.quiet or is_flat or (is_mono and hiss.level < wear + _HISS_OVER_WEAR_DB))
-
-
-def _hiss_db(hiss: Hiss, seconds: float) -> float:
-    if hiss.quiet:
-        return USUAL_HISS_DB if hiss.level > _FAINTEST_HISS_DB else 0.0
-    return UNHEARD_HISS_DB if hiss.level > _UNHEARD_HISS_DB and seconds > _UNHEARD_SECONDS else 0.0
+def _hiss_db(hiss: Hiss) -> float:
+    """Where all is hiss to the network, it may as well be applause."""
+    if not (_FAINTEST_HISS_DB if hiss.quiet else _FAINTEST_UNHEARD_DB) <= hiss.level < 0:
+        return 0.0
+    return min(3.0 * round((hiss.level - _AIM_DB) / 3), _MOST_HISS_DB)
 
 
 def _is_noise(taken: float | None, music: float | None) -> bool:
@@ -73,10 +59,14 @@ def _wear(damage: DamageMap, noise: SteadyNoise) -> float:
     return max(clicks, noise.hiss.level - 3) if noise.hiss and noise.hiss.quiet else clicks
 
 
-def _is_mono(noise: SteadyNoise, wear: float) -> bool:
-    walls = noise.walls
-    if walls is None or walls.cut == "stereo" or walls.difference <= ALIKE_DB:
+def is_mono(damage: DamageMap) -> bool:
+    """Whether the two walls differ by enough to matter, and only by noise."""
+    noise = damage.noise
+    if not noise or not (walls := noise.walls) or walls.cut == "stereo":
         return False
+    if walls.difference <= ALIKE_DB:
+        return False
+    wear = _wear(damage, noise)
     # On a quiet record, uneven walls are as likely to be one player, a little to one side.
     uneven = _decibels(math.tanh(walls.balance * math.log(10) / 40) ** 2)
     if wear < _WORN_DB and not _is_noise(walls.difference, uneven):
@@ -88,11 +78,11 @@ def _is_mono(noise: SteadyNoise, wear: float) -> bool:
 
 
 def _highcut(noise: SteadyNoise, hiss: Hiss) -> float | None:
-    if not noise.music_ends:
+    if not noise.music_ends or not _hiss_db(hiss):
         return None
     hz, density = np.array(hiss.hz), 10 ** (np.array(hiss.lateral) / 10)
     above = _decibels(np.trapezoid(density * (hz > noise.music_ends), hz)) - noise.music
-    return noise.music_ends if above > _FAINTEST_TREBLE_DB else None
+    return noise.music_ends if above - _hiss_db(hiss) > _FAINTEST_TREBLE_DB else None
 
 
 def suggested(damage: DamageMap) -> Cleanup:
@@ -103,12 +93,11 @@ def suggested(damage: DamageMap) -> Cleanup:
     # With no sign of a groove, whatever is steady is more likely the room, or played.
     is_record = len(damage.events) > 0 or bool(noise.hiss and noise.hiss.quiet)
     has_rumble = noise.rumble is not None and noise.rumble > FAINTEST_RUMBLE_DB
-    wear = _wear(damage, noise)
-    hiss = noise.hiss if noise.hiss and _is_proved(noise, noise.hiss, wear) else None
+    hiss = noise.hiss if is_record else None
     return Cleanup(
         hum=bool(audible_lines(noise)),
         rumble=is_record and has_rumble and _is_noise(noise.rumble, noise.music_in_rumble),
-        hiss=_hiss_db(hiss, seconds) if hiss else 0.0,
-        mono=noise.live_channel is not None or _is_mono(noise, wear),
+        hiss=_hiss_db(hiss) if hiss else 0.0,
+        mono=noise.live_channel is not None or is_mono(damage),
         highcut=_highcut(noise, hiss) if hiss else None,
     )

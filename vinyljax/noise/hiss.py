@@ -1,160 +1,114 @@
-"""Lower hiss with a Wiener filter whose gains follow neighbourhoods, never single bins.
+"""What the surface network hears along a side: the empty groove, the hiss, the music's top."""
 
-Powers are in units of the hiss, so noise alone is 1. Three things keep the result natural:
-
-- Where a wide region holds only noise, a bin must stand far out to be let through. Chance peaks
-  do not, so there is no musical noise.
-- A mean over time would blunt an attack, so each frame's broad envelope is put back.
-- A stereo pair is filtered along and across the direction that the sound comes from. Both
-  channels of a source get one gain, so it stays where it is.
-"""
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Bool, Float
 
 from vinyljax.damage import Hiss
-from vinyljax.noise.bands import background, bands_at, calm_spectra
-from vinyljax.noise.floor import follow_hiss
-from vinyljax.noise.frames import TINY, blurred, from_spectra, power, to_spectra
-from vinyljax.noise.plan import NoisePlan
-from vinyljax.noise.swells import burst_gains, find_swish, noise_bursts
+from vinyljax.noise.frames import TINY, decibels
+from vinyljax.spans import spans_of
+from vinyljax.surface.spectra import BAND_HZ, BAND_WIDTH_HZ
+from vinyljax.surface.stream import Steps
 
-__all__ = ["without_hiss"]
+__all__ = ["Groove", "end_of_music", "find_groove", "groove_powers", "measure_hiss"]
 
-Channels = Float[np.ndarray, "channels samples"]
-Plane = Float[np.ndarray, "frames bins"]
-Spectra = Complex[np.ndarray, "channels frames bins"]
+Powers = Float[np.ndarray, "*batch 2 bands"]  # lateral and vertical
 
-_FRAMES_AROUND, _BINS_AROUND = 2, 1
-_REGION_BINS = 8
-_THRESHOLD = 1.25
-_THRESHOLD_IN_NOISE = 3.6
-_BURSTING = 1.5  # the noise above the music rises this much in a tenth of the frames
-_UNDER_BURSTS = 0.8  # the gain between bursts, against that in them
-_LEAST_SHARE = 0.1  # of mid's hiss that the side is taken to have, and the reverse
+_ABOVE_RUMBLE = BAND_HZ > 200
+_NO_MUSIC, _MUSIC = 0.2, 0.8  # the network's chances that count as sure
+_END_SECONDS, _GAP_SECONDS = 0.7, 1.5  # the shortest empty groove, at an end and between music
+# Against the noise under the music: a quieter stretch has the arm raised, a louder is the run-out.
+_LIKE_THE_REST = (0.1, 30.0)
+_LEAST_MUSIC = 0.1  # of the time; with less, the hiss is the whole sound, and so at 0 dB
+_ENDS_HZ = (4000.0, 10_000.0)  # from the dullest acoustic record to the brightest 78
+_TOP_SHARE = 0.02  # of the music's time, for which a band must hold some to count
 
 
-def _local(values: Plane) -> Plane:
-    return blurred(blurred(values, _FRAMES_AROUND, axis=0), _BINS_AROUND)
+class Groove(NamedTuple):
+    """What is known of the empty groove, by step."""
+
+    best: slice | None  # the longest stretch of it, if there is one
+    played: Bool[np.ndarray, " steps"]  # where the needle is down
+    empty: Bool[np.ndarray, " steps"]  # where no more is heard than in the best stretch
 
 
-def _thresholds(powers: Plane) -> Plane:
-    """The power that each bin's neighbourhood must pass to count as more than hiss."""
-    frames, bins = powers.shape
-    mean = np.full(_REGION_BINS, 1 / _REGION_BINS, np.float32)
-    regions = blurred((powers[:, :-1].reshape(-1, _REGION_BINS) @ mean).reshape(frames, -1), 2)
-    lasting = blurred(regions, _FRAMES_AROUND, axis=0) + TINY
-    emptiness = np.clip(2.15 - lasting, 0, 1)
-    thresholds = _THRESHOLD + (_THRESHOLD_IN_NOISE - _THRESHOLD) * emptiness
-    # How this frame stands to those around it. Noise alone flutters, which must not count.
-    thresholds *= (lasting + 2) / (regions + 2)
-    return thresholds[:, np.minimum(np.arange(bins), bins - 2) // _REGION_BINS]
+def _loudness(powers: Powers, rate: int, bands: np.ndarray = _ABOVE_RUMBLE) -> np.ndarray:
+    """The power of the sound in these bands."""
+    return powers.sum(axis=-2) @ (BAND_WIDTH_HZ * bands * 2 / rate)
 
 
-def _gains(powers: Plane, thresholds: Plane, least: float | Plane) -> Plane:
-    return np.maximum(1 - thresholds / np.maximum(powers, thresholds), least)
+def _under_music(steps: Steps) -> Powers:
+    """The usual noise where the music plays; or anywhere, if there is no music."""
+    playing = steps.music > _MUSIC
+    return np.median(steps.noise[playing if playing.any() else steps.sounding], axis=0)
 
 
-def _filter_alike(spectra: Spectra, hiss: Plane, least: float | Plane) -> None:
-    """One gain for all channels."""
-    powers = power(spectra).mean(axis=0) / hiss
-    spectra *= _gains(_local(powers), _thresholds(powers), least)
+def find_groove(steps: Steps, rate: int, step_seconds: float) -> Groove:
+    """A recording with no music has no empty groove either: it may be all applause."""
+    nowhere = np.zeros(len(steps.music), bool)
+    if not len(playing := np.flatnonzero(steps.music > _MUSIC)):
+        return Groove(None, ~nowhere, nowhere)
+    noise = _loudness(steps.noise, rate) / (_loudness(_under_music(steps), rate) + TINY)
+    is_like = (noise > _LIKE_THE_REST[0]) & (noise < _LIKE_THE_REST[1])
+    spans = spans_of((steps.music < _NO_MUSIC) & is_like)
+    is_gap = (spans[:, 0] > playing[0]) & (spans[:, 0] < playing[-1])
+    seconds = (spans[:, 1] - spans[:, 0]) * step_seconds
+    spans = spans[seconds >= np.where(is_gap, _GAP_SECONDS, _END_SECONDS)]
+    if not len(spans):
+        return Groove(None, ~nowhere, nowhere)
+    best = slice(*max(spans.tolist(), key=lambda span: span[1] - span[0]))
+    loudness = np.array([_loudness(steps.powers, rate, x) for x in (_ABOVE_RUMBLE, BAND_HZ >= 0)])
+    against = loudness / (np.median(loudness[:, best], axis=1, keepdims=True) + TINY)
+    empty = (against < 3).all(axis=0) & (steps.music < 0.5)
+    return Groove(best, against[0] > _LIKE_THE_REST[0], empty)
 
 
-def _filter_pair(
-    spectra: Spectra, hiss: Float[np.ndarray, "2 frames bins"], least: float | Plane
-) -> None:
-    """One gain for each eigenvector of the local covariance of mid and side."""
-    scale = np.sqrt(hiss)
-    spectra *= 1 / scale
-    mid, side = spectra
-    of_mid, of_side = power(mid), power(side)
-    powers = (of_mid + of_side) / 2
-    mean, lean = _local(powers), _local(of_mid - powers)
-    cross = _local(mid.real * side.real + mid.imag * side.imag)
-    spread = np.sqrt(np.square(lean) + np.square(cross)) + np.float32(1e-9)
-    thresholds = _thresholds(powers)
-    along, across = (_gains(one, thresholds, least) for one in (mean + spread, mean - spread))
-    common, slope = (along + across) / 2, (along - across) / (2 * spread)
-    lean *= slope
-    cross *= slope
-    spectra[0], spectra[1] = (
-        mid * (common + lean) + side * cross,
-        side * (common - lean) + mid * cross,
-    )
-    spectra *= scale
-
-
-def _learnt(hiss: Hiss, plan: NoisePlan) -> Float[np.ndarray, "2 bands"]:
-    """The lateral and the vertical hiss that is left by the stages before."""
-    hz = bands_at(plan.rate).hz
-    learnt = np.array([np.interp(hz, hiss.hz, one) for one in (hiss.lateral, hiss.vertical)])
-    learnt = 10 ** (learnt / 10) * plan.rate / 2 + TINY
-    if not plan.mono:
-        return learnt
-    # A merge keeps the direction of the cut. A live channel has twice the mean of the two.
-    kept = learnt[int(plan.walls.cut == "vertical")] if plan.walls else 2 * learnt.sum(axis=0)
-    return np.array([kept, np.full(len(hz), TINY)])
-
-
-def _steady_hiss(
-    audio: Channels, rate: int, learnt: Float[np.ndarray, "2 bands"]
-) -> Float[np.ndarray, "2 steps bands"]:
-    measured, whole = background(calm_spectra(audio, rate), rate), learnt.sum(axis=0)
-    followed = follow_hiss(whole, measured.lateral + measured.vertical, bands_at(rate))
-    return followed * (learnt / whole)[:, None]
-
-
-def without_hiss(audio: Channels, hiss: Hiss, plan: NoisePlan) -> Channels:
-    """Lower the hiss in an excerpt.
+def measure_hiss(
+    steps: Steps, rate: int, step_seconds: float, music: float, quiet: tuple[float, float] | None
+) -> Hiss | None:
+    """The hiss's level under the music, and its spectrum.
 
     Args:
-        audio: A whole number of steps. The first and last frame come out wrong.
-        hiss: What was learnt from the whole recording.
-        plan: For how much, and for what has been done to `audio`.
+        steps: What the network heard in the whole recording.
+        rate: The sample rate.
+        step_seconds: How long a step is.
+        music: The music's mean power.
+        quiet: The start and end of the empty groove, in seconds. The spectrum is measured there,
+            and without it is the network's estimate.
+
+    Returns:
+        None if the recording, or that stretch, is silent.
     """
-    rate, bands, learnt = plan.rate, bands_at(plan.rate), _learnt(hiss, plan)
-    is_pair, size = len(audio) == 2, 2 * bands.frame
-    least: float | Plane = 10 ** (-plan.hiss_db / 20)
-
-    def own(parts: np.ndarray) -> np.ndarray:
-        """From lateral and vertical to what is filtered: mid and side, or all channels as one."""
-        if is_pair:
-            return np.maximum(parts, _LEAST_SHARE * parts[::-1])
-        return parts.sum(axis=0, keepdims=True)
-
-    spectra = to_spectra(_turned(audio) / 2 if is_pair else audio, size)
-    # From bands to bins on a scale of decibels, and from steps to frames.
-    hz = np.linspace(0, rate / 2, spectra.shape[-1])
-    spreading = np.array([np.interp(hz, bands.hz, one) for one in np.eye(len(bands.hz))])
-    # Hiss more than 150 dB under the peak would overflow the ratios.
-    faintest = max(1e-15 * float(np.abs(audio).max()) ** 2, TINY)
-
-    def in_bins(levels: np.ndarray) -> np.ndarray:
-        return np.exp(np.log(own(levels) + faintest) @ spreading).astype(np.float32)
-
-    powers = power(spectra) if is_pair else power(spectra).mean(axis=0, keepdims=True)
-    swish = find_swish(powers / in_bins(learnt[:, None]), hz, hiss)
-    if swish is not None:  # what is left once the swells are divided out is steady
-        level = from_spectra(spectra / np.sqrt(swish))
-        audio = _turned(level) if is_pair else level
-    planes = in_bins(_steady_hiss(audio, rate, learnt))
-    planes = planes[:, (np.arange(spectra.shape[1]) + 1) * bands.frame // bands.step_samples]
-    if swish is not None:
-        planes *= swish
-    if plan.music_ends:
-        ratios = powers.sum(axis=0) / planes.sum(axis=0)
-        bursts = noise_bursts(ratios, hz, plan.music_ends)
-        planes *= bursts
-        if np.quantile(bursts[:, np.searchsorted(hz[:-1], plan.music_ends)], 0.9) > _BURSTING:
-            least = np.maximum(least, _UNDER_BURSTS * burst_gains(ratios / bursts, hz))
-    if not is_pair:
-        _filter_alike(spectra, planes[0], least)
-        return from_spectra(spectra)
-    _filter_pair(spectra, planes, least)
-    return _turned(from_spectra(spectra))
+    heard = steps.sounding
+    if quiet:
+        middles = (np.arange(len(heard)) + 0.5) * step_seconds
+        reach = max(quiet[1] - quiet[0], step_seconds) / 2
+        heard = heard & (np.abs(middles - sum(quiet) / 2) <= reach)
+    if not heard.any():
+        return None
+    noise, held = _under_music(steps), rate / 2 > BAND_HZ
+    spectrum = np.median(steps.powers[heard], axis=0) if quiet else noise
+    lateral, vertical = (tuple(decibels(2 * x / rate) for x in one[held]) for one in spectrum)
+    hz = tuple(BAND_HZ[held].round(1).tolist())
+    has_music = np.mean(steps.music[steps.sounding] > _MUSIC) > _LEAST_MUSIC
+    level = decibels(_loudness(noise, rate) / music) if has_music else 0.0
+    return Hiss(level, quiet, hz, lateral, vertical)
 
 
-def _turned(pair: Channels) -> Channels:
-    """Left and right from mid and side; or twice mid and side from left and right."""
-    return np.stack([pair[0] + pair[1], pair[0] - pair[1]])
+def groove_powers(hiss: Hiss, rate: int) -> Float[np.ndarray, "2 bands"] | None:
+    """The empty groove as the network takes it, if it was heard."""
+    if not hiss.quiet:
+        return None
+    densities = np.array([np.interp(BAND_HZ, hiss.hz, x) for x in (hiss.lateral, hiss.vertical)])
+    return np.float32(10 ** (densities / 10) * rate / 2 * (rate / 2 > BAND_HZ))
+
+
+def end_of_music(steps: Steps, rate: int) -> float | None:
+    """The frequency above which the network hears no music, to the next 500 Hz, if that is low."""
+    playing = steps.music > _MUSIC
+    if not playing.any():
+        return None
+    holds_music = np.mean(steps.empty[playing] < 0.5, axis=0) > _TOP_SHARE
+    end = 500 * float(np.ceil(max(1.25 * BAND_HZ[holds_music].max(initial=0), _ENDS_HZ[0]) / 500))
+    return end if end <= min(_ENDS_HZ[1], rate / 3) else None

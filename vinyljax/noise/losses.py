@@ -15,10 +15,9 @@ from vinyljax.damage import Walls
 from vinyljax.noise.bands import STEP_FRAMES, bands_at, calm_spectra
 from vinyljax.noise.excerpts import Excerpt
 from vinyljax.noise.frames import TINY, blurred, frame_size, power, to_spectra
-from vinyljax.noise.merge import wall_responses
 from vinyljax.noise.rumble import rumble_spectrum
 from vinyljax.noise.settings import USUAL_RUMBLE_HZ
-from vinyljax.noise.walls import across_the_music, are_identical
+from vinyljax.noise.walls import across_the_music, are_identical, wall_responses
 
 __all__ = ["music_in_rumble", "share_of_music_in_side"]
 

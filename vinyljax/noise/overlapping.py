@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from jaxtyping import Float
 
-from vinyljax.noise.bands import bands_at
 from vinyljax.runtime.threads import map_ahead
-from vinyljax.runtime.windows import Window, windows
+from vinyljax.runtime.windows import Window
 from vinyljax.spans import Spans, spans_of
+from vinyljax.surface.spectra import hop_at
+from vinyljax.surface.stream import CORE_HOPS, FADE_HOPS, MARGIN_HOPS, windows_of
 
 __all__ = ["Audio", "Channels", "after_repair", "ease_around", "silences_in"]
 
@@ -17,7 +18,6 @@ Audio = Float[np.ndarray, "samples channels"]
 Channels = Float[np.ndarray, "channels samples"]
 Work = Callable[[Window], Channels]
 
-_CORE_STEPS, _MARGIN_STEPS = 52, 6  # together they make a length that the FFT is quick at
 _RAMP_SECONDS = 0.1
 _SILENCE_SECONDS = 0.005
 
@@ -45,10 +45,10 @@ def silences_in(audio: Channels, rate: int) -> Spans:
 
 def _cores(work: Work, blocks: Iterable[Audio], rate: int, threaded: bool) -> Iterator[Channels]:
     """Consecutive stretches of the result. The last may run past the end."""
-    step = bands_at(rate).step_samples
-    core, margin, overhang = _CORE_STEPS * step, _MARGIN_STEPS * step, None
+    core, margin, step = (hops * hop_at(rate) for hops in (CORE_HOPS, MARGIN_HOPS, FADE_HOPS))
+    overhang = None
     fade = _rise(np.arange(step, dtype=np.float32) / step)
-    for whole in (map_ahead if threaded else map)(work, windows(blocks, core, margin)):
+    for whole in (map_ahead if threaded else map)(work, windows_of(blocks, rate)):
         result = whole[:, margin:]
         # Two windows never quite agree, and a step between them would tick.
         if overhang is not None:
@@ -62,7 +62,7 @@ def after_repair(
 ) -> Iterator[tuple[Audio, Audio, Audio]]:
     """Each `(original, correction)`, cut anew, with what `work` made of their difference there.
 
-    `work` gets a float32 window of a whole number of steps. The ends of its result go unused.
+    `work` gets each of `windows_of`, in float32. The ends of its result go unused.
     """
     waiting: deque[tuple[Audio, Audio]] = deque()
 

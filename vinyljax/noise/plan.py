@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from vinyljax.damage import DamageMap, Hiss, Hum, SteadyNoise, Walls
+from vinyljax.damage import DamageMap, Hum, SteadyNoise, Walls
 from vinyljax.errors import InputError
-from vinyljax.noise.settings import UNHEARD_HISS_DB, USUAL_RUMBLE_HZ, Cleanup
+from vinyljax.noise.hiss import groove_powers
+from vinyljax.noise.settings import USUAL_RUMBLE_HZ, Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.noise.walls import are_identical
 from vinyljax.spans import Spans
+from vinyljax.surface.estimate import Surface
 
-__all__ = ["NoisePlan", "measure_noise", "plan_cleanup", "with_measures"]
+__all__ = ["NoisePlan", "kept_spans", "measure_noise", "plan_cleanup", "with_measures"]
 
 Blocks = Iterable[Float[np.ndarray, "_ channels"]]
-
-_SHARE_UNHEARD = 0.5  # of the decibels asked for, when the hiss is never heard alone
 
 
 class NoisePlan(NamedTuple):
@@ -31,15 +31,21 @@ class NoisePlan(NamedTuple):
     mono: bool
     walls: Walls | None  # None unless two channels play
     live_channel: int | None
-    hiss: Hiss | None
     hiss_db: float
-    music_ends: float | None
+    groove: Float[np.ndarray, "2 bands"] | None  # the empty groove's powers, if it was heard
+    surface: Surface | None  # None stands for the shipped network
     highcut_hz: float | None
     notes: tuple[str, ...]  # for the user: where the plan falls short of what was asked
 
     @property
     def is_idle(self) -> bool:
-        return not (self.hums or self.rumble_hz or self.mono or self.hiss or self.highcut_hz)
+        return not (self.hums or self.rumble_hz or self.mono or self.hiss_db or self.highcut_hz)
+
+
+def kept_spans(damage: DamageMap) -> Spans:
+    """The frames that are to stay bit for bit."""
+    seconds = np.array(damage.keep).reshape(-1, 2).clip(0, damage.source.seconds)
+    return np.rint(seconds * damage.source.sample_rate).astype(np.int64)
 
 
 def with_measures(damage: DamageMap, read: Callable[[], Blocks]) -> DamageMap:
@@ -74,6 +80,7 @@ def plan_cleanup(
     damage: DamageMap,
     read: Callable[[], Blocks],
     noise: SteadyNoise | None = None,
+    surface: Surface | None = None,
 ) -> NoisePlan:
     """Decide what to take out of one recording.
 
@@ -83,6 +90,7 @@ def plan_cleanup(
         read: Gives the whole recording in blocks. It is called only if the map lacks measures,
             or if `cleanup` names a frequency of hum or a span of noise.
         noise: What `measure_noise` gave, for a caller that tries one plan after another.
+        surface: The model's surface network, if it has one of its own.
     """
     source, notes = damage.source, []
     if not cleanup:
@@ -94,16 +102,9 @@ def plan_cleanup(
         near = f"{cleanup.hum_hz:g} Hz" if cleanup.hum_hz else "50 or 60 Hz, nor any steady tone"
         notes.append(f"no hum was found near {near}, so none is taken out")
 
-    hiss_db = cleanup.hiss
-    if hiss_db and not noise.hiss:
+    if cleanup.hiss and not noise.hiss:
         where = "the span of noise" if cleanup.noise else "the recording"
-        notes.append(f"{where} is silent or too short to learn the hiss from, so none is taken out")
-    elif hiss_db > UNHEARD_HISS_DB and noise.hiss and not noise.hiss.quiet:
-        hiss_db = max(hiss_db * _SHARE_UNHEARD, UNHEARD_HISS_DB)
-        notes.append(
-            f"no quiet stretch shows the hiss alone, so it is lowered by at most {hiss_db:g} dB; "
-            "if there is one, name it as the span of noise"
-        )
+        notes.append(f"{where} is silent, so no hiss is taken out")
 
     live = noise.live_channel if source.channels == 2 else None
     walls = noise.walls if source.channels == 2 and live is None else None
@@ -123,18 +124,17 @@ def plan_cleanup(
         notes.append(f"the recording holds nothing above {highcut_hz:g} Hz, so nothing is cut")
         highcut_hz = None
 
-    kept = np.array(damage.keep).reshape(-1, 2).clip(0, source.seconds) * source.sample_rate
     return NoisePlan(
         rate=source.sample_rate,
-        kept=np.rint(kept).astype(np.int64),
+        kept=kept_spans(damage),
         hums=hums,
         rumble_hz=(cleanup.rumble_hz or USUAL_RUMBLE_HZ) if cleanup.rumble else None,
         mono=mono,
         walls=walls,
         live_channel=live,
-        hiss=noise.hiss if hiss_db else None,
-        hiss_db=hiss_db,
-        music_ends=noise.music_ends,
+        hiss_db=cleanup.hiss if noise.hiss else 0.0,
+        groove=groove_powers(noise.hiss, source.sample_rate) if noise.hiss else None,
+        surface=surface,
         highcut_hz=highcut_hz,
         notes=tuple(notes),
     )

@@ -15,7 +15,6 @@ __all__ = [
     "HUM_HZ",
     "RUMBLE_HZ",
     "STAGES",
-    "UNHEARD_HISS_DB",
     "USUAL_HISS_DB",
     "USUAL_RUMBLE_HZ",
     "Cleanup",
@@ -29,7 +28,6 @@ RUMBLE_HZ = (5.0, 200.0)
 HIGHCUT_HZ = (1000.0, 40_000.0)
 USUAL_RUMBLE_HZ = 25.0
 USUAL_HISS_DB = 12.0
-UNHEARD_HISS_DB = 6.0  # what is safe where the hiss is never heard alone
 ALIKE_DB = -45.0  # walls that differ by less, against the music, are not worth merging
 FAINTEST_RUMBLE_DB = -20.0  # nor is fainter rumble worth cutting
 _SHORTEST_NOISE_SECONDS = 0.25

@@ -7,19 +7,20 @@ from jaxtyping import Float
 
 from vinyljax.damage import SteadyNoise, Walls
 from vinyljax.errors import InputError
-from vinyljax.noise.bands import Background, background, bands_at, calm_spectra, runs_of
+from vinyljax.noise.bands import STEP_FRAMES, bands_at, calm_spectra
 from vinyljax.noise.clipping import Limits
 from vinyljax.noise.excerpts import EXCERPT_STEPS, SOFT_EXCERPTS, Excerpt, Excerpts
-from vinyljax.noise.floor import learn_hiss
-from vinyljax.noise.frames import TINY, decibels
-from vinyljax.noise.groove import find_groove, like_groove, needle_down
-from vinyljax.noise.highcut import find_end_of_music
+from vinyljax.noise.frames import TINY, decibels, power
+from vinyljax.noise.hiss import end_of_music, find_groove, measure_hiss
 from vinyljax.noise.lines import Side, find_lines
 from vinyljax.noise.losses import music_in_rumble, share_of_music_in_side
 from vinyljax.noise.rumble import rumble_power
 from vinyljax.noise.settings import ALIKE_DB, FAINTEST_RUMBLE_DB
 from vinyljax.noise.walls import fit_walls, live_channel, wall_products
 from vinyljax.runtime.windows import windows
+from vinyljax.surface.estimate import Surface
+from vinyljax.surface.spectra import OVERLAP
+from vinyljax.surface.stream import Steps, hear_window, windows_of, without_offset
 
 __all__ = ["Survey", "survey_blocks"]
 
@@ -34,19 +35,24 @@ _SOFTEST_STEPS = 4
 class Survey:
     """Pass a recording through `watch`, then ask for the `result`.
 
-    It keeps half a minute of the sound, and 4 MB an hour.
+    It keeps half a minute of the sound, and 13 MB an hour.
 
     Args:
         rate: The sample rate.
         hum_hz: Where to look for hum, in place of everywhere.
         span: Where the hiss is alone, in seconds; by default that is looked for.
+        surface: The surface network; by default the shipped one.
     """
 
     def __init__(
-        self, rate: int, hum_hz: float | None = None, span: tuple[float, float] | None = None
+        self,
+        rate: int,
+        hum_hz: float | None = None,
+        span: tuple[float, float] | None = None,
+        surface: Surface | None = None,
     ) -> None:
         self._rate, self._bands, self._hum_hz, self._span = rate, bands_at(rate), hum_hz, span
-        self._backgrounds: list[Background] = []
+        self._surface, self._heard = surface, list[Steps]()
         self._kept, self._limits = Excerpts(), Limits()
         self._products: np.ndarray | None = None
         self._energies = np.zeros(1)  # of each channel
@@ -54,25 +60,27 @@ class Survey:
 
     def watch(self, blocks: Iterable[Audio]) -> Iterator[Audio]:
         """Yield the same samples, in blocks of a few seconds."""
-        for window in windows(blocks, EXCERPT_STEPS * self._bands.step_samples, 0):
+        step = STEP_FRAMES * self._bands.frame
+        for window in windows(self._listened_to(blocks), EXCERPT_STEPS * step, 0):
             yield window.data[window.core]  # first, so that the reader can refuse what is not sound
             audio = np.ascontiguousarray(window.data.T, np.float32)
-            frames = audio.reshape(len(audio), -1, self._bands.frame)
-            energies = np.vecdot(frames, frames)
-            if not np.isfinite(energies).all():
+            if not np.isfinite(np.vecdot(audio, audio)).all():
                 seconds = window.start / self._rate
                 raise InputError(f"a sample after {seconds:.1f} s is NaN, infinite or far too loud")
-            self._measure(audio, window.core, energies)
+            self._limits.watch(audio)
+            self._measure(without_offset(audio), window.core, window.start // step)
+
+    def _listened_to(self, blocks: Iterable[Audio]) -> Iterator[Audio]:
+        for window in windows_of(blocks, self._rate):
+            yield window.data[window.core]
+            with np.errstate(all="ignore"):  # `watch` names a sample that is not a number
+                self._heard.append(_coarser(hear_window(window, self._surface)))
 
     def _measure(
-        self, audio: Float[np.ndarray, "channels samples"], core: slice, by_frame: np.ndarray
+        self, audio: Float[np.ndarray, "channels samples"], core: slice, first_step: int
     ) -> None:
-        spectra = calm_spectra(audio[:, core], self._rate)
-        measured, first_step = (
-            background(spectra, self._rate),
-            len(self._backgrounds) * EXCERPT_STEPS,
-        )
-        self._backgrounds.append(measured)
+        frames = audio.reshape(len(audio), -1, self._bands.frame)
+        by_frame = np.vecdot(frames, frames)
         sounding, energies = by_frame.sum(axis=0) > 0, by_frame.sum(axis=1, dtype=float)
         if not sounding.any():
             return
@@ -80,14 +88,12 @@ class Survey:
         self._energies = self._energies + energies
         self._samples += samples
         self._excerpts += 1
-        self._limits.watch(audio)
-        loudness = self._bands.loudness(measured.lateral + measured.vertical)
+        spectra = calm_spectra(audio[:, core], self._rate)
+        loudness = self._bands.loudness(self._bands.mean(power(spectra).mean(axis=(0, 2))))
         loudness = loudness[loudness > 0]
-        softest_power = (
-            runs_of(loudness, _SOFTEST_STEPS).mean(axis=-1).min() if len(loudness) else np.inf
-        )
         if len(loudness) >= _SOFTEST_STEPS or self._excerpts == 1:
-            self._kept.offer(Excerpt(audio, self._rate, first_step, sounding, softest_power))
+            softest = np.convolve(np.r_[loudness, np.inf], np.ones(_SOFTEST_STEPS), "valid").min()
+            self._kept.offer(Excerpt(audio, self._rate, first_step, sounding, softest))
         is_due = self._excerpts <= _FIRST_EXCERPTS or self._excerpts % _THEN_EVERY == 0
         if len(audio) == 2 and (is_due or energies.mean() / samples <= self._softest / 2):
             self._softest = min(self._softest, energies.mean() / samples)
@@ -99,32 +105,37 @@ class Survey:
         if not self._samples:
             return SteadyNoise(decibels(TINY), None, None, None, None, clipped=0.0)
         music, rate = max(self._energies.mean() / self._samples, TINY), self._rate
-        measured = Background(*map(np.concatenate, zip(*self._backgrounds, strict=True)))
-        excerpts, groove = self._kept.softest_first(), find_groove(measured, self._bands)
-        played = needle_down(measured, self._bands, groove)
-        side = Side(music, self._samples / rate, played, like_groove(measured, self._bands, groove))
+        steps = Steps(*map(np.concatenate, zip(*self._heard, strict=True)))
+        excerpts, step = self._kept.softest_first(), self._bands.step
+        groove, played, empty = find_groove(steps, rate, step)
+        found = groove and (round(groove.start * step, 2), round(groove.stop * step, 2))
+        side = Side(music, self._samples / rate, played, empty)
         hum, lines = find_lines(excerpts, side, self._hum_hz)
         walls = None if self._products is None else fit_walls(self._products, rate)
         live = live_channel(self._energies)
         rumble, in_rumble = _rumble(excerpts, walls if live is None else None, groove, music)
-        levels = measured.lateral + measured.vertical
-        empty = levels[groove] if groove else None
         clipped = self._limits.clipped / (self._samples * len(self._energies))
         return SteadyNoise(
             music=decibels(music),
             hum=hum,
-            hiss=learn_hiss(
-                measured, rate, music, [*filter(None, [hum, *lines])], groove, self._span
-            ),
+            hiss=measure_hiss(steps, rate, step, music, self._span or found),
             rumble=rumble,
             walls=walls,
             lines=lines,
             music_in_rumble=in_rumble,
             music_in_side=_music_in_side(excerpts, walls),
-            music_ends=find_end_of_music(levels[played], empty, self._bands, excerpts, music),
+            music_ends=end_of_music(steps, rate),
             live_channel=live,
             clipped=float(f"{clipped:.3g}"),
         )
+
+
+def _coarser(steps: Steps) -> Steps:
+    """From the network's steps to those of the excerpts. A median leaves out a click."""
+    count = STEP_FRAMES // OVERLAP
+    at = np.arange(-(-len(steps.music) // count) * count).reshape(-1, count)
+    music, sounding, *bands = (one.take(at, axis=0, mode="clip") for one in steps)
+    return Steps(music.max(axis=1), sounding.any(axis=1), *(np.median(x, axis=1) for x in bands))
 
 
 def _rumble(

@@ -1,19 +1,24 @@
-"""Match the two walls of a record in level and in time, and tell whether it is mono."""
+"""Match the two walls of a record in level and in time, tell whether it is mono, and merge them."""
 
 import numpy as np
 from jaxtyping import Complex, Float
 
 from vinyljax.damage import Walls
-from vinyljax.noise.frames import TINY, blurred, decibels, power
+from vinyljax.noise.frames import TINY, blurred, decibels, from_spectra, power, to_spectra
+from vinyljax.surface.spectra import hop_at
 
 __all__ = [
     "across_the_music",
     "are_identical",
     "fit_walls",
     "live_channel",
-    "wall_gains",
+    "merge_walls",
+    "unshared",
     "wall_products",
+    "wall_responses",
 ]
+
+Pair = Float[np.ndarray, "2 samples"]
 
 _MUSIC_HZ = (150, 6000)
 _MOST_DELAY = 0.0005
@@ -22,6 +27,7 @@ _STEREO_DB = -17.0
 _WIDE_DB, _STEREO_IF_WIDE_DB = -10.0, -20.0
 _MOST_BALANCE_DB = 12.0
 _IDENTICAL_DB = -65.0
+_LOWEST_UNSHARED_HZ = 100  # under this lies rumble, which has a stage of its own
 _DEAD_DB = -20.0  # a broken lead still passes the crosstalk, and picks up hum
 
 
@@ -111,7 +117,7 @@ def live_channel(energies: Float[np.ndarray, " channels"]) -> int | None:
     return int(energies.argmax()) if is_dead else None
 
 
-def wall_gains(walls: Walls) -> Float[np.ndarray, " 2"]:
+def _wall_gains(walls: Walls) -> Float[np.ndarray, " 2"]:
     """Each wall's music, against the mean of the two."""
     right = 10 ** (walls.balance / 20)
     return np.array([1, -right if walls.cut == "vertical" else right]) * 2 / (1 + right)
@@ -119,5 +125,37 @@ def wall_gains(walls: Walls) -> Float[np.ndarray, " 2"]:
 
 def across_the_music(walls: Walls) -> Float[np.ndarray, " 2"]:
     """The unit mix of the two channels in which a record's bass cancels."""
-    left, right = wall_gains(walls)
+    left, right = _wall_gains(walls)
     return np.array([right, -left]) / np.hypot(left, right)
+
+
+def wall_responses(walls: Walls, rate: int, bins: int) -> Complex[np.ndarray, "2 1 bins"]:
+    """How each wall gives the music, against one half way between them in level and in time."""
+    turn = np.exp(0.5j * np.pi * walls.delay * rate * np.linspace(0, 1, bins))
+    return (_wall_gains(walls)[:, None] * [turn, 1 / turn])[:, None].astype(np.complex64)
+
+
+def _shared(
+    audio: Pair, walls: Walls, rate: int
+) -> tuple[Complex[np.ndarray, "frames bins"], Complex[np.ndarray, "2 frames bins"]]:
+    """The one sound that best explains both walls, and what that leaves of each."""
+    spectra = to_spectra(audio, 2 * hop_at(rate))
+    responses = wall_responses(walls, rate, spectra.shape[-1])
+    shared = np.sum(spectra * (responses.conj() / power(responses).sum(axis=0)), axis=0)
+    return shared, spectra - responses * shared
+
+
+def merge_walls(audio: Pair, walls: Walls, rate: int) -> Float[np.ndarray, " samples"]:
+    """One signal from the matched walls. The first and last frame come out wrong."""
+    if walls.cut == "stereo":
+        return audio.mean(axis=0)
+    return from_spectra(_shared(audio, walls, rate)[0])
+
+
+def unshared(audio: Pair, walls: Walls, rate: int) -> Pair:
+    """What each wall holds besides that signal, above the rumble."""
+    rest = _shared(audio, walls, rate)[1]
+    hz = np.linspace(0, rate / 2, rest.shape[-1], dtype=np.float32)
+    return from_spectra(
+        rest * np.sin(np.pi / 2 * np.clip(1.5 * hz / _LOWEST_UNSHARED_HZ - 1, 0, 1)) ** 2
+    )

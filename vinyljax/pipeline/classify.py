@@ -20,8 +20,10 @@ from vinyljax.record.rules import EventRules
 from vinyljax.record.window import CORE, MARGIN, estimate_windows
 from vinyljax.regimes import FRAME, SAMPLE_RATE, frame_count
 from vinyljax.runtime.windows import windows
+from vinyljax.surface.estimate import estimate_noise
+from vinyljax.surface.stored import shipped_surface
 
-__all__ = ["classify", "estimate_damage"]
+__all__ = ["classify", "estimate_damage", "estimate_surface"]
 
 
 def _as_columns(excerpt: Float[ArrayLike, "samples *channels"]) -> Float[Array, "samples channels"]:
@@ -120,3 +122,26 @@ def estimate_damage(
         raise InputError(f'the model "{model.name}" has no network that estimates damage')
     estimate = estimate_excerpt(model.sizes, model.weights, _as_columns(excerpt))
     return estimate.damage.T.reshape(jnp.shape(excerpt))
+
+
+def estimate_surface(
+    model: Model, excerpt: Float[ArrayLike, "samples *channels"]
+) -> Float[Array, "samples *channels"]:
+    """The surface network alone. It works under `jit`, `vmap` and `grad`.
+
+    Args:
+        model: From `load_model`. One with no surface network of its own uses the shipped one.
+        excerpt: As for `classify`, with its clicks repaired. A few seconds give the best result.
+
+    Returns:
+        The hiss's waveform, in the excerpt's shape. `repair` takes out the share that `hiss` asks.
+
+    >>> import numpy, vinyljax
+    >>> hiss = numpy.random.default_rng(0).normal(0, 0.01, 44_100)
+    >>> left = hiss - estimate_surface(vinyljax.load_model(), hiss)
+    >>> bool(left.std() < 0.3 * hiss.std())
+    True
+    """
+    with jax.ensure_compile_time_eval():  # or the file would be read into a trace, and kept
+        surface = model.surface or shipped_surface()
+    return estimate_noise(surface, _as_columns(excerpt).T).T.reshape(jnp.shape(excerpt))

@@ -8,6 +8,7 @@ from vinyljax.errors import InputError
 from vinyljax.models.folder import DEFAULT_MODEL, SHIPPED, read_model, shipped_names, write_model
 from vinyljax.models.model import Model
 from vinyljax.record.model import FRONT_END, RecordModel
+from vinyljax.surface.stored import read_surface, write_surface
 
 __all__ = ["Model", "load_model", "network_of", "save_model"]
 
@@ -24,7 +25,8 @@ def _read(folder: Path) -> Model:
     if stored.front_end not in _CLASSES:
         raise InputError(f"{folder}: needs the unknown front end {stored.front_end!r}")
     module, name = _CLASSES[stored.front_end]
-    return getattr(import_module(module), name).from_stored(stored, str(folder))
+    model = getattr(import_module(module), name).from_stored(stored, str(folder))
+    return model.replace(surface=read_surface(folder))
 
 
 _read_once = cache(_read)
@@ -60,3 +62,5 @@ def network_of(model: str | Path | Model) -> RecordModel:
 def save_model(model: Model, folder: str | Path) -> None:
     """Write a model folder. The same model gives the same bytes."""
     write_model(model.to_stored(), Path(folder))
+    if model.surface:
+        write_surface(model.surface, Path(folder))

@@ -17,10 +17,11 @@ from vinyljax.damage import DamageMap, Source, is_drawn, is_on
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_STRENGTH
 from vinyljax.models.folder import DEFAULT_MODEL
+from vinyljax.noise.plan import kept_spans
 from vinyljax.pipeline.estimates import estimates_of
 from vinyljax.pipeline.kept import Kept
 from vinyljax.pipeline.loading import Model, load_model, network_of
-from vinyljax.pipeline.mono_crackle import with_mono_crackle
+from vinyljax.pipeline.mono_crackle import crackling_walls, with_mono_crackle
 from vinyljax.pipeline.plan import Plan, plan_repair
 from vinyljax.record.model import RecordModel
 from vinyljax.regimes import SAMPLE_RATE, Kind
@@ -137,12 +138,14 @@ def repair_blocks(
     model: str | Path | Model = DEFAULT_MODEL,
     kept: Kept | None = None,
     first: int = 0,
+    whole: DamageMap | None = None,
 ) -> Iterator[tuple[Audio, Audio]]:
     """Yield (original, correction) in order; the repair is their difference.
 
     The correction is exactly 0 wherever nothing is to change. It depends neither on the sizes of
     the blocks nor on `kept`, which this model's detection of this audio has filled. An excerpt that
-    starts at frame `first` is repaired as it is in its recording, from 5 s within either end.
+    starts at frame `first` is repaired as it is in its recording, from 5 s within either end,
+    if `whole` is that recording's map.
     """
     if not 0 <= strength <= MAX_STRENGTH:
         raise InputError(f"strength must be from 0 to {MAX_STRENGTH:g}, not {strength}")
@@ -158,4 +161,10 @@ def repair_blocks(
             from vinyljax.pipeline.rebuild import with_marks_rebuilt  # it too needs SciPy's filters
 
             pairs = with_marks_rebuilt(pairs, drawn, plan.protected, rate)
-    return with_mono_crackle(pairs, damage, plan.protected, strength)
+    if (
+        strength
+        and (only is None or "dense" in only)
+        and (walls := crackling_walls(whole or damage))
+    ):
+        return with_mono_crackle(pairs, walls, rate, kept_spans(damage), strength)
+    return pairs

@@ -25,13 +25,13 @@ def test_each_recording_gets_what_its_verdict_suggests(cli, tmp_path):
     save(tmp_path / "shelf" / "noisy.flac", NOISY)
     save(tmp_path / "shelf" / "quiet.flac", MUSIC + hiss(MUSIC.shape, 0.0001))
     out = cli("repair", "shelf", "--auto").out
-    assert "auto: --hum --hiss 12" in out and "auto: clicks only" in out
+    assert "auto: --hum --hiss 18" in out and "auto: clicks only" in out
     assert [stored_choice("noisy"), stored_choice("quiet")] == ["--hum --hiss 12", ""]
     assert not soundfile.read("vinyljax-out/quiet.removed.flac")[0].any()
     with Path("vinyljax-out/summary.csv").open(encoding="utf-8-sig") as table:
         assert not any("try --" in row["verdict"] for row in csv.DictReader(table))
     again = cli("repair", "shelf", "--auto").out
-    assert "2 up to date" in again and "auto: --hum --hiss 12" in again
+    assert "2 up to date" in again and "auto: --hum --hiss 18" in again
 
     cli("repair", "shelf/noisy.flac", "--hum", "--hiss", 12, "-o", "typed")
     chosen, typed = (Path(to, "noisy.repaired.flac") for to in ("vinyljax-out", "typed"))
@@ -59,7 +59,7 @@ def test_a_plain_repair_from_labels_does_not_pass_for_one_with_auto(cli, tmp_pat
     command = ("repair", "a.flac", "--damage", "none.csv")
     cli(*command)
     out = cli(*command, "--auto").out
-    assert "Auto     --hum --hiss 12" in out and "Changed  100%" in out
+    assert "Auto     --hum --hiss 18" in out and "Changed  100%" in out
     assert "up to date" in cli(*command, "--auto").out
 
 

@@ -1,0 +1,60 @@
+"""`python -m train.surface`: train the surface network. Run it again to resume."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from train.console.command import progress_bars, run
+from train.console.options import Config, Grooves, Music, Output, Seed
+from train.data.benchmark import load_benchmark
+from train.data.cache import cache_key
+from train.data.grooves import groove_files, split_groove
+from train.data.library import load_library
+from train.data.packages import CONFIGS
+from train.surface_network.fitting import SurfaceConfig, fit_surface
+from train.surface_network.noises import make_banks
+from vinyljax.app.process import tune_process
+from vinyljax.config import load_config
+from vinyljax.models.folder import MANIFEST
+from vinyljax.pipeline.loading import load_model, save_model
+from vinyljax.surface.stored import write_surface
+
+
+def main(
+    config: Config = CONFIGS / "surface.toml",
+    music: Music = None,
+    grooves: Grooves = None,
+    seed: Seed = None,
+    output: Output = Path("runs/surface"),
+) -> None:
+    """Train the network that takes out hiss, and says where there is music.
+
+    It joins the model in the output folder. If there is none, a copy of the shipped one is made.
+    """
+    settings = load_config(SurfaceConfig, config)
+    settings = settings if seed is None else replace(settings, seed=seed)
+    files, benchmark = groove_files(grooves), load_benchmark(music, 0)
+    rng = np.random.default_rng(settings.seed)
+    banks = make_banks([*map(split_groove, files)], settings.crackles, rng)
+    library = load_library(benchmark, ("fit", "unseen"), settings.lists, settings.phrases)
+    # A checkpoint is named after all that shaped it, so a change starts afresh.
+    checkpoint = output / f"checkpoint-{cache_key(benchmark.key, settings, *files)}.npz"
+    with progress_bars() as progress:
+        task = progress.add_task("surface", total=settings.steps)
+
+        def report(step: int, losses: dict[str, float]) -> None:
+            progress.update(task, completed=step)
+            listed = ", ".join(f"{name} {value:.3f}" for name, value in losses.items())
+            progress.console.print(f"step {step}: {listed}", soft_wrap=True)
+
+        surface = fit_surface(library, banks, settings, checkpoint, report)
+    if not (output / MANIFEST).exists():
+        save_model(load_model(), output)
+    write_surface(surface, output)
+    print(f"wrote {output}")
+
+
+if __name__ == "__main__":
+    tune_process()
+    run(main)

@@ -1,0 +1,117 @@
+"""The surface network's training loop. An example depends only on the seed and on its number."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array
+
+from train.data.library import Library
+from train.fitting.checkpoints import load_checkpoint, save_checkpoint
+from train.surface_network.examples import Example, draw_example
+from train.surface_network.loss import Charges, losses_of
+from train.surface_network.noises import Banks
+from vinyljax.runtime.threads import map_ahead
+from vinyljax.surface.estimate import Surface, first_weights
+from vinyljax.surface.network import SurfaceSizes
+
+__all__ = ["SurfaceConfig", "fit_surface"]
+
+_WARM_UP = 60
+_HEAD_SCALE = 0.3  # the last layers' jitter goes straight into the result
+_CLIP_NORMS = 2.5  # each example's gradient is clipped at so many times the median norm
+_OPTIMISER = optax.contrib.muon(1.0, adam_b2=0.99, consistent_rms=0.2)
+
+
+@dataclass(frozen=True)
+class SurfaceConfig:
+    seed: int = 0
+    lists: tuple[str, ...] = ()  # in `configs`: more music, and single sounds to make phrases of
+    phrases: int = 1500
+    crackles: int = 16  # how many kinds of synthetic wear are made
+    steps: int = 1000
+    batch: int = 8
+    learning_rate: float = 0.006  # at the start; it falls in a straight line to 0
+    weight_decay: float = 0.02
+    checkpoint_every: int = 100
+    network: SurfaceSizes = field(default_factory=SurfaceSizes)
+    loss: Charges = field(default_factory=Charges)
+
+    def __post_init__(self) -> None:
+        if min(self.steps, self.batch, self.checkpoint_every, self.crackles) < 1:
+            raise ValueError("steps, batch, checkpoint_every and crackles must be at least 1")
+
+
+class State(NamedTuple):
+    step: int
+    weights: Any
+    optimiser: Any
+    usual_norms: dict[str, Array]  # of an example's gradient, in the listener and in the filter
+
+
+@partial(jax.jit, static_argnums=0)
+def _lesson(config: SurfaceConfig, state: State, example: Example) -> tuple[Any, Any, Any]:
+    """One example's clipped gradient, its norms, and its losses."""
+
+    def total(weights: Any) -> tuple[Array, dict[str, Array]]:
+        losses = losses_of(Surface(weights, config.network), example, config.loss)
+        return losses.pop("total"), losses
+
+    gradient, losses = jax.grad(total, has_aux=True)(state.weights)
+    norms = {part: optax.tree.norm(own) for part, own in gradient.items()}
+    for part, norm in norms.items():
+        scale = 1 / jnp.maximum(norm, _CLIP_NORMS * state.usual_norms[part])
+        gradient[part] = {name: jnp.nan_to_num(scale * x) for name, x in gradient[part].items()}
+    return gradient, norms, losses
+
+
+@jax.jit
+def _updated(state: State, gradients: Any, norms: Any, rate: float, decay: float) -> State:
+    def moved(path: Any, weight: Array, update: Array) -> Array:
+        scale = _HEAD_SCALE if path[-1].key.startswith("head") else 1
+        return weight + rate * (scale * update - decay * weight * (weight.ndim == 2))
+
+    def nearer(usual: Array, *seen: Array) -> Array:
+        return usual * jnp.where(jnp.stack(seen) > usual, 1.01, 1 / 1.01).prod()
+
+    summed = jax.tree.map(lambda *parts: sum(parts), *gradients)
+    updates, optimiser = _OPTIMISER.update(summed, state.optimiser, state.weights)
+    weights = jax.tree.map_with_path(moved, state.weights, updates)
+    return State(state.step, weights, optimiser, jax.tree.map(nearer, state.usual_norms, *norms))
+
+
+def fit_surface(
+    library: Library,
+    banks: Banks,
+    config: SurfaceConfig,
+    checkpoint: Path,
+    report: Callable[[int, dict[str, float]], object] = lambda step, losses: None,
+) -> Surface:
+    """Train from scratch, or go on from `checkpoint` to the very same weights."""
+    weights = jax.jit(first_weights)(config.network, jax.random.key(config.seed))
+    state = State(0, weights, _OPTIMISER.init(weights), dict.fromkeys(weights, np.float32(100)))
+    state = load_checkpoint(state, checkpoint) if checkpoint.exists() else state
+
+    def learn(number: int) -> tuple[Any, Any, Any]:
+        example = draw_example(library, banks, np.random.default_rng([config.seed, number]))
+        return jax.block_until_ready(_lesson(config, state, example))
+
+    figures = []
+    for step in range(state.step + 1, config.steps + 1):
+        numbers = range(step * config.batch, (step + 1) * config.batch)
+        gradients, norms, losses = zip(*map_ahead(learn, numbers), strict=True)
+        rate = config.learning_rate * min(step / _WARM_UP, 1 - (step - 1) / config.steps)
+        state = _updated(state, gradients, norms, rate, config.weight_decay)._replace(step=step)
+        figures += jax.device_get(losses)
+        if step % config.checkpoint_every == 0 or step == config.steps:
+            save_checkpoint(state, checkpoint)
+            report(step, {name: float(np.mean([x[name] for x in figures])) for name in figures[0]})
+            figures = []
+    return Surface(jax.device_get(state.weights), config.network, json.dumps(asdict(config)))

@@ -1,0 +1,198 @@
+"""The music of an example, with all that sounds most like noise and is none."""
+
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+from jaxtyping import Float
+
+from train.data.library import Library
+from train.surface_network.frames import (
+    HZ,
+    SAMPLES,
+    SECONDS,
+    Curve,
+    Hops,
+    Spectra,
+    high_pass,
+    low_pass,
+    mixed,
+    power_of,
+    seconds_at,
+    spectra_at,
+    unit,
+    wavy,
+)
+from train.surface_network.noises import Banks, frames_of
+from vinyljax.degradation.levels import from_db, log_uniform, rms
+from vinyljax.regimes import SAMPLE_RATE
+
+__all__ = ["Course", "Music", "draw_course", "draw_music"]
+
+Sound = Float[np.ndarray, "2 samples"]
+
+_TIME = np.arange(SAMPLES, dtype=np.float32) / SAMPLE_RATE
+_COURSE_SAMPLES = 128  # for which a course's gain holds
+_LOSSY_EDGE, _TOP_SHIFT = 1450, 600  # in bins
+
+
+class Course(NamedTuple):
+    """How the music's level runs, against that of the rest of the record."""
+
+    seconds: tuple[float, ...]
+    decibels: tuple[float, ...]
+    empty: tuple[float, float] | None = None  # the span with no music at all
+
+    def at(self, seconds: np.ndarray) -> np.ndarray:
+        return np.float32(from_db(np.interp(seconds, self.seconds, self.decibels)))
+
+
+class Music(NamedTuple):
+    spectra: Spectra  # at a power of 1, before the course lowered it
+    wave: Float[np.ndarray, " samples"]  # roughly what the stylus follows, at an RMS near 1
+
+
+def draw_course(rng: np.random.Generator) -> Course:
+    """It plays on, starts, stops, pauses between tracks, grows soft, or is not there at all."""
+    kind, off = rng.choice(6, p=[0.55, 0.1, 0.12, 0.08, 0.09, 0.06]), -140.0
+    start, end = np.sort(rng.uniform(0.3, SECONDS - 0.3, 2))
+    rise = rng.choice([0.01, 0.01, log_uniform(rng, 0.1, 4)])
+    fall, faint = log_uniform(rng, 0.1, 9), rng.uniform(-60, -25)
+    opens = (end, end + 0.01, end + 0.01 + rise), (off, -45.0, 0.0)
+    closes = (start - fall, start, start + 0.2), (0.0, faint, off)
+    if kind == 1:
+        return Course(*opens, (0, end))
+    if kind == 2:
+        return Course(*closes, (start + 0.2, SECONDS))
+    if kind == 3 and end > start + 0.4:
+        return Course(closes[0] + opens[0], closes[1] + opens[1], (start + 0.2, end))
+    if kind == 4:
+        return Course((start - 1, start, end, end + 1), tuple(rng.choice([0, faint / 1.5], 4)))
+    return Course((0,), (off,), (0, SECONDS)) if kind == 5 else Course((0,), (0,))
+
+
+def _recording(library: Library, rng: np.random.Generator) -> Sound:
+    source = library.excerpts[rng.integers(len(library.excerpts))]
+    speed = 2 ** rng.uniform(-0.5, 0.6) if rng.random() < 0.33 else 1
+    needed = int(SAMPLES * speed) + 8
+    sound = np.asarray(source[rng.integers(len(source) - needed) :][:needed])
+    return (sound if speed == 1 else soxr.resample(sound, speed, 1, "LQ"))[:SAMPLES].T
+
+
+def _phrases(library: Library, rng: np.random.Generator) -> Sound:
+    """Drums, exposed notes or speech. Music repeats itself, so a few phrases take turns."""
+    length = len(library.phrases[0])
+    chosen = rng.choice(rng.integers(len(library.phrases), size=3), 2 + SAMPLES // length)
+    ramp = np.minimum(np.arange(length, dtype=np.float32)[::-1] / 3000, 1)
+    whole = np.concatenate([library.phrases[n].T * ramp for n in chosen], axis=1)
+    return whole[:, rng.integers(length) :][:, :SAMPLES]
+
+
+def _held_notes(rng: np.random.Generator) -> Sound:
+    """An organ, a drone or a bell, which lasts as long as hiss does."""
+    base, count = log_uniform(rng, 65, 3000), rng.integers(2, 9)
+    is_bell = rng.random() < 0.5
+    ratios = log_uniform(rng, 1, 9, count) if is_bell else rng.integers(2, 17, count) / 2
+    sound, age = (
+        np.zeros((2, SAMPLES), np.float32),
+        (_TIME + rng.uniform(0, 9)) % rng.uniform(3, 20),
+    )
+    for hertz in (base * ratios)[base * ratios < 19_000]:
+        turns = np.arange(SAMPLES) * (hertz / SAMPLE_RATE)
+        tone = np.sin(np.float32(2 * np.pi) * np.float32(turns - np.floor(turns)))
+        if is_bell:
+            tone *= np.exp(-age * np.float32(rng.uniform(0, 1))) * np.minimum(300 * age, 1)
+        sound += np.float32(rng.uniform(-0.3, 1, (2, 1)) * from_db(rng.uniform(-30, 0))) * tone
+    return sound
+
+
+def _sound(library: Library, rng: np.random.Generator) -> Sound:
+    kind = rng.random()
+    if kind < 0.66:
+        return _recording(library, rng)
+    front = _phrases(library, rng) if kind < 0.92 and len(library.phrases) else _held_notes(rng)
+    if rng.random() < 0.65:
+        return front
+    behind = _recording(library, rng)
+    gain = from_db(rng.uniform(-30, 5)) * rms(front[:, ::17]) / (rms(behind[:, ::17]) + 1e-9)
+    return front + np.float32(gain) * behind
+
+
+def _texture(banks: Banks, hops: Hops, rng: np.random.Generator) -> Spectra:
+    """Played noise: a crowd, birds or breath in a narrow range, or brushes and cymbals in time."""
+    lowest, seconds = log_uniform(rng, 400, 5000), seconds_at(hops)
+    colour: Curve = high_pass(lowest, rng.uniform(1.5, 6)) * wavy(2, rng)
+    gains = from_db(
+        np.interp(seconds, np.linspace(0, SECONDS, 9), rng.normal(0, rng.uniform(0, 5), 9))
+    )
+    if lowest > 2800 or rng.random() < 0.3:
+        beat = log_uniform(rng, 0.15, 3)
+        age = (seconds / beat + rng.random()) % 1
+        gains *= np.exp(-age * rng.uniform(1.5, 7)) * np.minimum(
+            1, age / log_uniform(rng, 0.01, 0.4)
+        )
+        colour *= low_pass(lowest * rng.uniform(2, 12), rng.uniform(1, 3))
+    else:
+        colour *= low_pass(lowest * rng.uniform(1.2, 4), rng.uniform(1, 5))
+    colour *= np.float32(
+        from_db(
+            np.interp(np.log2(HZ), np.linspace(8, 15, 70), rng.normal(0, rng.uniform(0, 3), 70))
+        )
+    )
+    grain = banks.crackles if rng.random() < 0.5 else [banks.white]
+    return frames_of(grain, hops, rng) * np.outer(np.float32(gains), colour)
+
+
+def _width(is_old: bool, rng: np.random.Generator) -> Float[np.ndarray, "2 2"]:
+    """A mix of the channels: mono, narrow or as it is, and a little out of balance."""
+    width = 0 if is_old else rng.choice([0, log_uniform(rng, 0.03, 1), 1], p=[0.17, 0.13, 0.7])
+    matrix = np.array([[1 + width, 1 - width], [1 - width, 1 + width]])
+    return matrix[:: rng.choice([-1, 1])] * from_db(rng.normal(0, 0.8, (2, 1)))
+
+
+def _delay_right(spectra: Spectra, seconds: float) -> None:
+    """As a crooked cartridge or a converter does."""
+    angles, (real, imag) = np.float32(2 * np.pi * seconds) * HZ, spectra[:, 1]
+    cos, sin = np.cos(angles), np.sin(angles)
+    spectra[:, 1] = real * cos - imag * sin, real * sin + imag * cos
+
+
+def draw_music(
+    library: Library,
+    banks: Banks,
+    course: Course,
+    is_old: bool,
+    hops: Hops,
+    rng: np.random.Generator,
+) -> Music:
+    """Music as a record holds it. That of an old one is mono, and has no top."""
+    sound, colour, width = _sound(library, rng), wavy(2.5, rng), _width(is_old, rng)
+    sound = sound / np.float32(rms(sound[:, ::17]) + 1e-9)
+    if is_old:
+        colour *= low_pass(log_uniform(rng, 2500, 9500), rng.uniform(2.5, 9))
+        colour *= high_pass(log_uniform(rng, 40, 250), rng.uniform(1, 4))
+    elif rng.random() < 0.2:
+        colour *= low_pass(log_uniform(rng, 3000, 16_000), rng.uniform(1, 6))
+    elif rng.random() < 0.17:  # a piccolo, a triangle or birds, with nothing under them
+        lowest = log_uniform(rng, 300, 3500)
+        colour *= high_pass(lowest, rng.uniform(3, 9)) * low_pass(lowest * rng.uniform(2, 9), 4)
+    level = power_of(mixed(width, spectra_at(sound, hops[::8])) * colour) ** 0.5
+    sound *= course.at(_TIME[::_COURSE_SAMPLES]).repeat(_COURSE_SAMPLES)
+    spectra = spectra_at(sound, hops)
+    if rng.random() < 0.55:  # most of the sources are lossy, and have lost their top
+        top = spectra[..., _LOSSY_EDGE:]
+        slope = np.geomspace(1, log_uniform(rng, 0.1, 1), top.shape[-1], dtype=np.float32)
+        top += spectra[..., _LOSSY_EDGE - _TOP_SHIFT : -_TOP_SHIFT] * (
+            rng.uniform(0.1, 0.6) * slope
+        )
+    spectra *= colour / np.float32(level)
+    if rng.random() < 0.13:
+        texture = unit(_texture(banks, hops, rng)) * course.at(seconds_at(hops))[:, None]
+        # Mostly the one is well in front of the other.
+        behind, is_in_front = np.float32(from_db(rng.uniform(-45, 0))), rng.random() < 0.5
+        texture *= (colour / colour.max()) ** 0.5 if is_old else 1
+        spectra = texture + behind * spectra if is_in_front else spectra + behind**0.5 * texture
+    spectra = mixed(width, spectra)
+    if rng.random() < 0.15:
+        _delay_right(spectra, rng.normal(0, 3e-5))
+    return Music(spectra, sound[0])

@@ -1,0 +1,77 @@
+"""`surface.safetensors`: the file that holds the surface network in a model folder."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import safetensors.numpy
+from flax.traverse_util import flatten_dict, unflatten_dict
+
+from vinyljax.atomic import atomic_path
+from vinyljax.config import parse_versioned
+from vinyljax.errors import InputError
+from vinyljax.runtime.trace_cache import disk_cached_jit
+from vinyljax.surface.estimate import Surface, first_weights
+from vinyljax.surface.network import SurfaceSizes
+
+__all__ = ["SURFACE_FILE", "read_surface", "shipped_surface", "write_surface"]
+
+SURFACE_FILE, VERSION = "surface.safetensors", 1
+_SHIPPED = Path(__file__).parents[1] / "models" / "shipped" / "record"
+
+
+@dataclass(frozen=True)
+class _Header:
+    """The JSON in the file's metadata."""
+
+    sizes: SurfaceSizes
+    training: dict[str, Any]
+
+
+@disk_cached_jit
+def _blank_weights(sizes: SurfaceSizes) -> dict[str, Any]:
+    """Empty arrays that carry the shapes, so that the command line keeps them with its traces."""
+    shapes = jax.eval_shape(lambda: first_weights(sizes, jax.random.key(0)))
+    return jax.tree.map(lambda one: jnp.zeros((0, *one.shape)), flatten_dict(shapes, sep="/"))
+
+
+def write_surface(surface: Surface, folder: Path) -> None:
+    header = {"version": VERSION, **asdict(_Header(surface.sizes, json.loads(surface.training)))}
+    weights = {
+        n: np.ascontiguousarray(x) for n, x in flatten_dict(surface.weights, sep="/").items()
+    }
+    with atomic_path(folder / SURFACE_FILE) as partial:
+        partial.write_bytes(safetensors.numpy.save(weights, {"vinyljax": json.dumps(header)}))
+
+
+def _read(path: Path) -> Surface:
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            document = json.loads((file.metadata() or {}).get("vinyljax", "{}"))
+            weights = {name: file.get_tensor(name).astype(np.float32) for name in file.keys()}  # noqa: SIM118
+    except (OSError, ValueError, TypeError, safetensors.SafetensorError) as error:
+        raise InputError(f"{path}: not readable as weights: {error}") from None
+    header = parse_versioned(_Header, document, VERSION, path)
+    for name, blank in _blank_weights(header.sizes).items():
+        shape, values = blank.shape[1:], weights.get(name)
+        if values is None or values.shape != shape or not np.isfinite(values).all():
+            raise InputError(f"{path}: {name} must be {shape} finite numbers")
+    nested = unflatten_dict(jax.device_put(weights), sep="/")
+    return Surface(nested, header.sizes, json.dumps(header.training))
+
+
+@cache
+def shipped_surface() -> Surface:
+    return _read(_SHIPPED / SURFACE_FILE)
+
+
+def read_surface(folder: Path) -> Surface | None:
+    """None if the folder holds no surface network."""
+    if folder == _SHIPPED:
+        return shipped_surface()
+    return _read(folder / SURFACE_FILE) if (folder / SURFACE_FILE).exists() else None
