@@ -26,14 +26,14 @@ def test_each_recording_gets_what_its_verdict_suggests(cli, tmp_path):
     save(tmp_path / "shelf" / "quiet.flac", MUSIC + hiss(MUSIC.shape, 0.0001))
     out = cli("repair", "shelf", "--auto").out
     assert "auto: --hum --hiss 18" in out and "auto: clicks only" in out
-    assert [stored_choice("noisy"), stored_choice("quiet")] == ["--hum --hiss 12", ""]
+    assert [stored_choice("noisy"), stored_choice("quiet")] == ["--hum --hiss 18", ""]
     assert not soundfile.read("vinyljax-out/quiet.removed.flac")[0].any()
     with Path("vinyljax-out/summary.csv").open(encoding="utf-8-sig") as table:
         assert not any("try --" in row["verdict"] for row in csv.DictReader(table))
     again = cli("repair", "shelf", "--auto").out
     assert "2 up to date" in again and "auto: --hum --hiss 18" in again
 
-    cli("repair", "shelf/noisy.flac", "--hum", "--hiss", 12, "-o", "typed")
+    cli("repair", "shelf/noisy.flac", "--hum", "--hiss", 18, "-o", "typed")
     chosen, typed = (Path(to, "noisy.repaired.flac") for to in ("vinyljax-out", "typed"))
     assert chosen.read_bytes() == typed.read_bytes()
 
