@@ -181,8 +181,7 @@ def repair(
     keep, spare = _checked_spans("keep", keep), _checked_spans("spare", spare)
     kept, model = Kept(), load_model(model)
     if damage is None:
-        options = {"model": model, "sensitivity": sensitivity, "kept": kept}
-        damage = _detect(columns, int(sample_rate), None, **options)
+        damage = _detect(columns, int(sample_rate), None, model, sensitivity=sensitivity, kept=kept)
     expected = (damage.source.sample_rate, damage.source.frames, damage.source.channels)
     if expected != (sample_rate, *columns.shape):
         raise InputError(

@@ -92,7 +92,7 @@ def _empty_groove(heard: Spectra, rng: np.random.Generator) -> Float[np.ndarray,
     tilt = np.cumsum(rng.normal(0, unlike * (1 + abs(level) / 8) / 2, 6))
     decibels = np.interp(np.arange(BANDS), np.linspace(0, BANDS, 6), tilt - tilt.mean())
     gains = from_db(decibels + level + rng.normal(0, unlike)) ** 2
-    return np.float32(np.median(_wall_powers(heard), axis=-1) * gains)
+    return np.asarray(np.median(_wall_powers(heard), axis=-1) * gains, np.float32)
 
 
 def _add_ends(
@@ -111,7 +111,9 @@ def _add_ends(
     # Mostly the change lasts to an end of the example at which there is no music.
     inner = np.where([start == 0, end == SECONDS] & (rng.random(2) < 0.7), [-9, 99], inner)
     ramp = rng.choice([0.05, log_uniform(rng, 0.05, 1)])
-    inside = np.float32((np.minimum(seconds - inner[0], inner[1] - seconds) / ramp).clip(0, 1))
+    inside = np.asarray(
+        (np.minimum(seconds - inner[0], inner[1] - seconds) / ramp).clip(0, 1), np.float32
+    )
     if (kind := rng.random()) < 0.55:
         is_raised = kind < 0.35
         level = rng.uniform(-55, -12) if is_raised else rng.uniform(3, 22)
@@ -197,6 +199,7 @@ def draw_example(library: Library, banks: Banks, rng: np.random.Generator) -> Ex
         # The walls may have been merged since the groove was measured.
         is_merged = np.allclose(channels, 0.5, atol=0.02) and rng.random() < 0.4
         groove = _empty_groove((lead_in if is_merged else mixed(channels, lead_in)) * top, rng)
-    for part in parts if gains is not None else ():
-        part *= gains[: part.shape[2]]
-    return Example(*parts, groove, first)
+    if gains is not None:
+        for part in parts:
+            part *= gains[: part.shape[2]]
+    return Example(parts[0], parts[1], parts[2], groove, first)

@@ -96,7 +96,7 @@ def fit_surface(
 ) -> Surface:
     """Train from scratch, or go on from `checkpoint` to the very same weights."""
     weights = jax.jit(first_weights)(config.network, jax.random.key(config.seed))
-    state = State(0, weights, _OPTIMISER.init(weights), dict.fromkeys(weights, np.float32(100)))
+    state = State(0, weights, _OPTIMISER.init(weights), dict.fromkeys(weights, jnp.float32(100)))
     state = load_checkpoint(state, checkpoint) if checkpoint.exists() else state
 
     def learn(number: int) -> tuple[Any, Any, Any]:

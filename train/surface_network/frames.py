@@ -74,7 +74,7 @@ def mixed(matrix: object, spectra: Spectra) -> Spectra:
 
 
 def low_pass(hertz: float, order: float) -> Curve:
-    return np.float32((1 + (HZ / np.float64(hertz)) ** (2 * order)) ** -0.5)
+    return np.asarray((1 + (HZ / np.float64(hertz)) ** (2 * order)) ** -0.5, np.float32)
 
 
 def high_pass(hertz: float, order: float) -> Curve:
@@ -85,4 +85,4 @@ def wavy(decibels: float, rng: np.random.Generator) -> Curve:
     """A random response that wanders by about so many decibels in an octave."""
     knots = np.linspace(4, 15, 11) + rng.uniform(-0.4, 0.4, 11)
     levels = np.cumsum(rng.normal(0, decibels, len(knots)))
-    return np.float32(10 ** (np.interp(np.log2(HZ), knots, levels - levels[6]) / 20))
+    return np.asarray(10 ** (np.interp(np.log2(HZ), knots, levels - levels[6]) / 20), np.float32)

@@ -23,7 +23,7 @@ Bands = Float[Array, "2 bands steps"]
 
 # Each cell's share of an energy, which is measured above the rumble.
 _HEARD = np.float32(CELL_WIDTH_HZ * (0.03 * (CELL_HZ > 60) + 1 / (1 + (200 / (CELL_HZ + 1)) ** 4)))
-_AUDIBLE = np.float32((BAND_HZ > 120) & (BAND_HZ < 18_000))
+_AUDIBLE = np.asarray((BAND_HZ > 120) & (BAND_HZ < 18_000), np.float32)
 _MASKED = 0.012  # a sound this far under another in its band, in power, is not heard
 _CAUTION = 0.2  # too high a level takes music, so it costs half as much again as too low a one
 _EMPTY_STEPS = 3  # on either side, in which an empty band holds no music either
@@ -46,7 +46,7 @@ def _decibels(ratio: Array) -> Array:
 
 
 def _of_filter(
-    error: Cells, harm: Cells, music: Cells, noise: Cells, charges: Charges
+    charges: Charges, error: Cells, harm: Cells, music: Cells, noise: Cells
 ) -> dict[str, Array]:
     """Each is the power of a sound, summed over the channels."""
     charged = error + charges.harm * harm
@@ -94,19 +94,21 @@ def _of_listener(heard: Heard, music: Bands, noise: Bands, whole: Array) -> dict
 
 def losses_of(surface: Surface, example: Example, charges: Charges) -> dict[str, Array]:
     """Each part of the loss, and their weighted "total". Those of the filter are in decibels."""
-    steps = in_bins(example.music[:, :, :STEPS] + example.noise[:, :, :STEPS] + example.other)
+    music, noise, other, groove = (jnp.asarray(part) for part in example[:4])
+    steps = in_bins(music[:, :, :STEPS] + noise[:, :, :STEPS] + other)
     prepared = prepare(steps)
-    heard = listen(surface, steps, example.groove, prepared)
-    music, noise = (prepared.of(in_bins(x)) for x in (example.music, example.noise))
+    heard = listen(surface, steps, groove, prepared)
+    music, noise = (prepared.of(in_bins(x)) for x in (music, noise))
     music_power, noise_power = cell_powers(music), cell_powers(noise)
-    bands = (to_bands(x[:, :STEPS]).swapaxes(1, 2) for x in (music_power, noise_power))
-    losses = _of_listener(heard, *bands, jnp.minimum(prepared.scale**2, 1e4))
+    of_music, of_noise = (to_bands(x[:, :STEPS]).swapaxes(1, 2) for x in (music_power, noise_power))
+    losses = _of_listener(heard, of_music, of_noise, jnp.minimum(prepared.scale**2, 1e4))
 
     music, noise = music[:, :, STEPS:], noise[:, :, STEPS:]
     factors = weigh(surface, music + noise, heard, example.first)
     harm = filtered(factors, music)
     error = harm + filtered(factors, noise) - noise
     powers = cell_powers(error), cell_powers(harm), music_power[:, STEPS:], noise_power[:, STEPS:]
-    losses |= _of_filter(*(one.sum(axis=0) for one in powers), charges)
+    losses |= _of_filter(charges, *(one.sum(axis=0) for one in powers))
     charged = ("error", "heard", "worse", "level", "empty", "music")
-    return losses | {"total": sum(getattr(charges, name) * losses[name] for name in charged)}
+    total = sum(getattr(charges, name) * losses[name] for name in charged)
+    return losses | {"total": jnp.asarray(total)}

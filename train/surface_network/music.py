@@ -44,7 +44,7 @@ class Course(NamedTuple):
     empty: tuple[float, float] | None = None  # the span with no music at all
 
     def at(self, seconds: np.ndarray) -> np.ndarray:
-        return np.float32(from_db(np.interp(seconds, self.seconds, self.decibels)))
+        return np.asarray(from_db(np.interp(seconds, self.seconds, self.decibels)), np.float32)
 
 
 class Music(NamedTuple):
@@ -72,7 +72,7 @@ def draw_course(rng: np.random.Generator) -> Course:
 
 
 def _recording(library: Library, rng: np.random.Generator) -> Sound:
-    source = library.excerpts[rng.integers(len(library.excerpts))]
+    source = library.excerpts[int(rng.integers(len(library.excerpts)))]
     speed = 2 ** rng.uniform(-0.5, 0.6) if rng.random() < 0.33 else 1
     needed = int(SAMPLES * speed) + 8
     sound = np.asarray(source[rng.integers(len(source) - needed) :][:needed])
@@ -90,7 +90,7 @@ def _phrases(library: Library, rng: np.random.Generator) -> Sound:
 
 def _held_notes(rng: np.random.Generator) -> Sound:
     """An organ, a drone or a bell, which lasts as long as hiss does."""
-    base, count = log_uniform(rng, 65, 3000), rng.integers(2, 9)
+    base, count = log_uniform(rng, 65, 3000), int(rng.integers(2, 9))
     is_bell = rng.random() < 0.5
     ratios = log_uniform(rng, 1, 9, count) if is_bell else rng.integers(2, 17, count) / 2
     sound, age = (

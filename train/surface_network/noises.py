@@ -69,7 +69,7 @@ def _impulses(rate: float, spread_db: float, limit_db: float, rng: np.random.Gen
             np.sin(angles),
         ]
         shape = rng.normal(0.5, 1, 3 * width) * np.exp(-np.arange(3 * width) / width)
-        sound += signal.oaconvolve(train, np.float32(shape)[None], "same")
+        sound += signal.oaconvolve(train, np.asarray(shape, np.float32)[None], "same")
     return sound
 
 
@@ -78,12 +78,13 @@ def _knock(rng: np.random.Generator) -> Sound:
     time = np.arange(int(log_uniform(rng, 0.15, 1.5) * SAMPLE_RATE)) / SAMPLE_RATE
     crack = rng.standard_normal((2, len(time))) * np.exp(-time / log_uniform(rng, 0.0005, 0.04))
     parts = [signal.lfilter([1], [1, -rng.uniform(0, 0.995)], crack)]
-    for hertz in log_uniform(rng, 8, 320, rng.integers(4)):
+    for hertz in log_uniform(rng, 8, 320, int(rng.integers(4))):
         decay = min(log_uniform(rng, 0.5, 6) / hertz, time[-1] / 4)
         ring = np.sin(2 * np.pi * hertz * time) * np.exp(-time / decay)
         parts.append(np.outer(rng.normal(0, 1, 2), ring))
     if rng.random() < 0.4:
-        crossings = np.cumsum(np.geomspace(*log_uniform(rng, 8, 300, 2), len(time))) / SAMPLE_RATE
+        slow, fast = log_uniform(rng, 8, 300, 2)
+        crossings = np.cumsum(np.geomspace(slow, fast, len(time))) / SAMPLE_RATE
         crossings += np.cumsum(rng.normal(0, 0.02, len(time)))
         grain = np.exp(-(crossings % 1) * rng.uniform(0, 12)) * np.hanning(len(time))
         scrape = rng.standard_normal((2, len(time))) * grain
@@ -94,8 +95,8 @@ def _knock(rng: np.random.Generator) -> Sound:
         )
         swell = np.hanning(2 * len(time))
         parts = [signal.sosfilt(deep, rng.standard_normal((2, len(swell)))) * swell]
-    sound = sum(part / rms(part) * from_db(rng.uniform(-15, 0)) for part in parts)
-    return np.pad(sound, ((0, 0), (OVERLAP * HOP - rng.integers(HOP), OVERLAP * HOP)))
+    sound = np.sum([part / rms(part) * from_db(rng.uniform(-15, 0)) for part in parts], axis=0)
+    return np.pad(sound, ((0, 0), (OVERLAP * HOP - int(rng.integers(HOP)), OVERLAP * HOP)))
 
 
 def _at_one(knock: Spectra) -> Spectra:
@@ -139,7 +140,7 @@ def make_banks(grooves: Sequence[Groove], count: int, rng: np.random.Generator) 
 
 def frames_of(bank: Sequence[Spectra], hops: Hops, rng: np.random.Generator) -> Spectra:
     """From a random place in one of these sounds, which repeats if it is short."""
-    whole = bank[rng.integers(len(bank))]
+    whole = bank[int(rng.integers(len(bank)))]
     return whole.take(hops + rng.integers(whole.shape[2]), axis=2, mode="wrap")
 
 

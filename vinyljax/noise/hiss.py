@@ -101,7 +101,7 @@ def groove_powers(hiss: Hiss, rate: int) -> Float[np.ndarray, "2 bands"] | None:
     if not hiss.quiet:
         return None
     densities = np.array([np.interp(BAND_HZ, hiss.hz, x) for x in (hiss.lateral, hiss.vertical)])
-    return np.float32(10 ** (densities / 10) * rate / 2 * (rate / 2 > BAND_HZ))
+    return np.asarray(10 ** (densities / 10) * rate / 2 * (rate / 2 > BAND_HZ), np.float32)
 
 
 def end_of_music(steps: Steps, rate: int) -> float | None:

@@ -155,12 +155,12 @@ def _sound_of(factors: Factors, frames: Spectra, prepared: Prepared) -> Hops:
 
 
 # Only the two parts of the network are slow to compile, and they are alike at every sample rate.
-def hear(surface: Surface, hops: Hops, groove: Groove) -> Hearing:
+def hear(surface: Surface, hops: Hops | np.ndarray, groove: Groove | np.ndarray) -> Hearing:
     """Listen to a pair of channels, which hold a multiple of 8 hops."""
     return _hear(surface.sizes, surface.weights, _steps_of(hops), groove)
 
 
-def noise_in(surface: Surface, hops: Hops, hearing: Hearing, first: int) -> Hops:
+def noise_in(surface: Surface, hops: Hops | np.ndarray, hearing: Hearing, first: int) -> Hops:
     """The noise in a part of what was heard, which begins with hop `first`.
 
     The part's first and last `MARGIN` frames are only context, so the result is shorter by as many

@@ -23,7 +23,7 @@ __all__ = [
 ]
 
 # A product with this sums the powers of the bands that are heard as hiss.
-ABOVE_RUMBLE = np.float32(BAND_WIDTH_HZ * (BAND_HZ > 200) / BAND_WIDTH_HZ.sum())
+ABOVE_RUMBLE = np.asarray(BAND_WIDTH_HZ * (BAND_HZ > 200) / BAND_WIDTH_HZ.sum(), np.float32)
 _BLOCK_STEPS, _REACH_STEPS = 8, 72  # of `nearby_mean`: the second is 6.7 s
 _FAINTEST = 1e-9  # against the power of the sound nearby, which is taken as 1
 _BINS_APART = 3  # under a Hann window, steady noise is unrelated between such bins
@@ -53,7 +53,7 @@ def cell_powers(spectra: Spectra) -> Float[Array, "2 frames cells"]:
 
 def wall_powers(spectra: Spectra) -> Float[Array, "2 bands frames"]:
     """The lateral and the vertical power: of half the channels' sum and half their difference."""
-    halves = np.float32([[0.5, 0.5], [0.5, -0.5]])
+    halves = jnp.asarray([[0.5, 0.5], [0.5, -0.5]], np.float32)
     return to_bands(cell_powers(turned(halves, spectra))).swapaxes(1, 2)
 
 
@@ -100,7 +100,7 @@ def describe_steps(spectra: Spectra, groove: Float[Array, "2 bands"]) -> StepFea
 
     powers = cell_powers(spectra)
     bands = by_band(powers)
-    loudness = ABOVE_RUMBLE @ bands.sum(axis=0)
+    loudness = jnp.asarray(ABOVE_RUMBLE) @ bands.sum(axis=0)
     sounding = jnp.float32(loudness > 1e-11)
     unit = nearby_mean(loudness, sounding) + 1e-12
     least = _FAINTEST * unit
@@ -165,5 +165,5 @@ def describe_frames(spectra: Spectra, noise: Float[Array, "2 frames cells"]) -> 
     likeness = [jnp.sum(x[:, 0] * x[:, 1], axis=0) for x in (along, across)]
     around = (level(x[:2] / noise) for x in (local, held, wide))
     inputs = [*level(excesses), *around, 3 * jnp.stack(likeness) - 0.5]
-    conjugated = along * np.float32([[1, 1], [1, -1]])[..., None, None]
+    conjugated = along * np.asarray([[1, 1], [1, -1]], np.float32)[..., None, None]
     return FrameFeatures(jnp.concatenate(inputs), jnp.concatenate([conjugated, across]), excesses)

@@ -52,11 +52,11 @@ BIN_HZ = np.arange(BINS, dtype=np.float32) * np.float32(SAMPLE_RATE / 2 / BINS)
 _ZONES = ((0, 448, 1), (448, 896, 4), (896, BINS, 12))
 CELL_BINS = np.concatenate([np.full((end - first) // size, size) for first, end, size in _ZONES])
 CELLS, BANDS = len(CELL_BINS), 48
-CELL_WIDTH_HZ = np.float32(CELL_BINS * BIN_HZ[1])
-CELL_HZ = np.float32((np.cumsum(CELL_BINS) - (CELL_BINS + 1) / 2) * BIN_HZ[1])
+CELL_WIDTH_HZ = np.asarray(CELL_BINS * BIN_HZ[1], np.float32)
+CELL_HZ = np.asarray((np.cumsum(CELL_BINS) - (CELL_BINS + 1) / 2) * BIN_HZ[1], np.float32)
 _LINEAR_UNDER_HZ = 600  # where the bands stop narrowing
 BAND_HZ = np.geomspace(_LINEAR_UNDER_HZ, CELL_HZ[-1] + _LINEAR_UNDER_HZ, BANDS) - _LINEAR_UNDER_HZ
-_TRIANGLES = np.float32([np.interp(CELL_HZ, BAND_HZ, one) for one in np.eye(BANDS)])
+_TRIANGLES = np.asarray([np.interp(CELL_HZ, BAND_HZ, one) for one in np.eye(BANDS)], np.float32)
 BAND_WIDTH_HZ = _TRIANGLES @ CELL_WIDTH_HZ
 _MUSIC_BINS = slice(20, 400)  # from above the rumble to 4 kHz
 
@@ -70,7 +70,9 @@ def hop_at(rate: int) -> int:
 
 def window_of(size: int) -> Float[np.ndarray, " size"]:
     """A Hann window, scaled so that white noise has its own variance in every bin."""
-    return np.float32(np.sin(np.pi * np.arange(size) / size) ** 2 * np.sqrt(8 / 3 / size))
+    return np.asarray(
+        np.sin(np.pi * np.arange(size) / size) ** 2 * np.sqrt(8 / 3 / size), np.float32
+    )
 
 
 def to_spectra(hops: Float[Array, "2 hops hop"], stride: int = 1) -> Spectra:

@@ -71,10 +71,11 @@ def _steps_of(surface: Surface, hops: Float[np.ndarray, "2 hops hop"]) -> Steps:
     heard, (turn, scale), powers = jax.device_get(hear(surface, hops, _UNHEARD))
     noise = np.exp(heard.noise, dtype=float) / np.square(scale, dtype=float) / 2 * heard.sounding
     lateral = np.tensordot(lateral_shares(turn)[:, 0], noise, 1)
-    walls = np.float32([lateral, np.maximum(noise.sum(axis=0) - lateral, 0)])
+    walls = np.asarray([lateral, np.maximum(noise.sum(axis=0) - lateral, 0)], np.float32)
     music, empty = expit(heard.music) * heard.sounding, expit(heard.empty).min(axis=0)
-    by_step = (np.moveaxis(one, -1, 0) for one in (powers, walls, empty))
-    return Steps(music, heard.sounding > 0, *by_step)
+    return Steps(
+        music, heard.sounding > 0, powers.transpose(2, 0, 1), walls.transpose(2, 0, 1), empty.T
+    )
 
 
 def hear_window(window: Window, surface: Surface | None = None) -> Steps:
