@@ -1,15 +1,18 @@
 """Measure `vinyljax album`: its cuts, curves, loudness, wow and speed.
 
-    python -m eval.album GROOVES
+    python -m eval.album GROOVES ENDS
 
-GROOVES is a folder of surface noise. `--only` measures some tables again, and keeps the others.
-It needs ffmpeg and sox.
+GROOVES is a folder of surface noise. ENDS holds a real `needle-drop`, `closing-thump` and `run-
+out`; without it, the sides that need them are left out. `--only` measures some tables again, and
+keeps the others. It needs ffmpeg and sox.
 
-Tracks: Each of 40 sides has four to seven tracks of 40 to 90 s from the corpus's test music, with
-gaps of 1.5 to 5 s and the needle's fall and lift. Two tracks in three fade over 4 to 10 s. Three in
-ten have a rest of 2.5 s, and as many a passage 26 dB down. Printed lengths are up to 3 s off. A
-real groove lies 25 to 40 dB down. A track is right if all of it is there, with at most 1.5 s of
-groove before and 4.5 s after.
+Tracks: Each of 40 plain sides has four to seven tracks of 40 to 90 s from the corpus's test music,
+with gaps of 1.5 to 5 s and the needle's fall and lift. Two tracks in three fade over 4 to 10 s.
+Three in ten have a rest of 2.5 s, and as many a passage 26 dB down. Printed lengths are up to 3 s
+off. A real groove lies 25 to 40 dB down. A track is right if all of it is there, with at most 1.5 s
+of groove before and 4.5 s after. `support/awkward_sides.py` adds four shorter sides of each of six
+kinds. If `album` refuses a true list, all of that side's tracks count as wrong. Each side is also
+given a list with a title too many, and one with a title too few, at a random place.
 
 The sides are not repaired: each groove is repaired once, alone, and then laid under the music. So
 the figures leave out whatever the repair does differently under music. sox and ffmpeg get the same
@@ -26,10 +29,12 @@ Speed is the CPU time of the whole command, from a repaired side of 20 minutes a
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
@@ -41,6 +46,7 @@ from jaxtyping import Float
 
 import vinyljax
 from eval.support.album_sides import BuiltSide, build_side, looped_groove, swayed, trimmed
+from eval.support.awkward_sides import END_NAMES, KINDS, Stock
 from eval.support.options import ResultFile, publish
 from eval.support.transfer_sets import read_folder
 from train.console.command import run
@@ -55,12 +61,15 @@ from vinyljax.album.profile import profile_of
 from vinyljax.album.tracks import Entry
 from vinyljax.album.wow import TURNTABLE_RPM
 from vinyljax.album.wow_watch import sway_of
+from vinyljax.errors import InputError
 from vinyljax.regimes import SAMPLE_RATE
+from vinyljax.runtime.blas import one_blas_thread
 
 Stereo = Float[np.ndarray, "samples 2"]
 Table = dict[str, dict[str, Any]]
 
-PARTS = ("tracks", "curves", "loudness", "wow", "speed")
+PARTS = ("tracks", "peers", "curves", "loudness", "wow", "speed")
+_PLAIN, _LENGTHS, _TITLES = "plain", "titles and lengths", "titles alone"
 _BEFORE_SECONDS, _AFTER_SECONDS, _SLACK_SECONDS = 1.5, 4.5, 0.02
 _PEER_THRESHOLDS_DB, _PEER_GAP_SECONDS = (-40, -46, -52), 1.4
 _WOW_DEPTH, _WOW_SECONDS, _OFF_SPEED = 0.005, 60, 0.02
@@ -75,6 +84,10 @@ def _call(*command: object) -> str:
 def _write(path: Path, audio: Stereo, rate: int = SAMPLE_RATE) -> Path:
     soundfile.write(path, audio.clip(-1, 1), rate, "PCM_16")
     return path
+
+
+def _repaired(noise: Stereo) -> Stereo:
+    return np.asarray(vinyljax.repair(noise, SAMPLE_RATE).audio)
 
 
 def _silencedetect(path: Path, seconds: float) -> dict[int, np.ndarray]:
@@ -120,41 +133,96 @@ def _judged(found: np.ndarray, built: BuiltSide) -> Iterator[str]:
             yield "right" if before <= _BEFORE_SECONDS and after <= _AFTER_SECONDS else "long"
 
 
-def tracks(pieces: Sequence[Stereo], grooves: Sequence[Stereo], sides: int, folder: Path) -> Table:
-    repaired = [np.asarray(vinyljax.repair(groove, SAMPLE_RATE).audio) for groove in grooves]
-    verdicts: dict[str, list[str]] = defaultdict(list)
-    for number in range(sides):
-        rng, which = np.random.default_rng([0, number]), number % len(grooves)
-        built = build_side(pieces, grooves[which], repaired[which], rng)
-        side = Side("", layout_of(profile_of([built.audio], SAMPLE_RATE)))
-        lists = {
-            "titles and lengths": [Entry("", seconds=length) for length in built.printed],
-            "titles alone": [Entry("")] * len(built.printed),
-            "no list": [],
-        }
-        found = {}
-        for name, entries in lists.items():
-            plan = plan_album([side], entries, 1, lambda warning: None)
-            found[name] = np.array([track[:2] for track in plan.tracks[0]])
-        if number < sides // 4:
-            path = _write(folder / "side.wav", built.audio)
-            found["no list, on the peers' sides"] = found["no list"]
-            for db, spans in _silencedetect(path, side.layout.seconds).items():
-                found[f"ffmpeg silencedetect at {db} dB"] = _padded(spans)
-            for db, spans in _sox_silence(path, built.audio).items():
-                found[f"sox silence at {db} dB"] = _padded(spans)
-        for name, spans in found.items():
-            verdicts[name] += _judged(spans, built)
+def _sides(stocks: Sequence[Stock], count: int) -> Iterator[tuple[str, BuiltSide]]:
+    """`count` plain sides, and a tenth as many of each other kind."""
+    for number in range(count):
+        stock = stocks[number % len(stocks)]
+        yield _PLAIN, build_side(*stock[:3], np.random.default_rng([0, number]))
+    for place, (kind, build) in enumerate(KINDS.items()):
+        for number in range(count // 10 if stocks[0].ends or "needle" not in kind else 0):
+            rng = np.random.default_rng([3, place, number])
+            yield kind, build(stocks[(place + number) % len(stocks)], rng)
+
+
+def _planned(side: Side, lengths: Sequence[float | None]) -> tuple[np.ndarray | None, list[str]]:
+    """The tracks, unless the list is refused, and the warnings."""
+    warnings: list[str] = []
+    try:
+        plan = plan_album([side], [Entry("", seconds=one) for one in lengths], 1, warnings.append)
+    except InputError:
+        return None, warnings
+    return np.array([track[:2] for track in plan.tracks[0]]), warnings
+
+
+def _share(verdicts: Sequence[str]) -> float:
+    return round(100 * verdicts.count("right") / len(verdicts), 1)
+
+
+def _counted(verdicts: Sequence[str]) -> dict[str, float]:
     return {
-        name: {
-            "tracks": len(all_of),
-            "right, %": round(100 * all_of.count("right") / len(all_of), 1),
-            "whole, but too long": all_of.count("long"),
-            "lacks what is 10 dB under the groove": all_of.count("shaved"),
-            "lacks more": all_of.count("cut into"),
-        }
-        for name, all_of in verdicts.items()
+        "tracks": len(verdicts),
+        "right, %": _share(verdicts),
+        "whole, but too long": verdicts.count("long"),
+        "lacks what is 10 dB under the groove": verdicts.count("shaved"),
+        "lacks more": verdicts.count("cut into"),
     }
+
+
+def tracks(sides: Iterable[tuple[str, BuiltSide]], peers_sides: int) -> dict[str, Table]:
+    verdicts: dict[str, list[str]] = defaultdict(list)
+    by_kind: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    overhangs, outcomes = defaultdict(list), defaultdict(list)
+    for number, (kind, built) in enumerate(sides):
+        side = Side("", layout_of(profile_of([built.audio], SAMPLE_RATE)))
+        lists = {_LENGTHS: built.printed, _TITLES: [None] * len(built.printed), "no list": []}
+        for name, lengths in lists.items():
+            found = _planned(side, lengths)[0]
+            judged = ["refused"] * len(lengths) if found is None else list(_judged(found, built))
+            verdicts[name] += judged
+            by_kind[kind][name] += judged
+        if number < peers_sides:
+            verdicts["no list, on the peers' sides"] += judged
+        overhangs[kind].append(side.layout.breaks[-1].end - built.tracks[-1, 1])
+
+        rng = np.random.default_rng([4, number])
+        at, extra = rng.integers(len(built.printed)), rng.uniform(40, 90)
+        for name, added in (_LENGTHS, extra), (_TITLES, None):
+            before, (lost, *after) = lists[name][:at], lists[name][at:]
+            wrong = {"many": [*before, added, lost, *after], "few": [*before, *after]}
+            for way, lengths in wrong.items():
+                found, warnings = _planned(side, lengths)
+                outcome = "refused" if found is None else "warned" if warnings else "silent"
+                outcomes[f"{name}, one too {way}"].append(outcome)
+    return {
+        "tracks": {
+            name: _counted(all_of) | {"refused": all_of.count("refused")}
+            for name, all_of in verdicts.items()
+        },
+        "tracks by kind of side": {
+            kind: {
+                "tracks": len(lists_of[_TITLES]),
+                **{f"{name}, %": _share(all_of) for name, all_of in lists_of.items()},
+                "last end after the music's, median, s": round(np.median(overhangs[kind]), 1),
+                "latest, s": round(max(overhangs[kind]), 1),
+            }
+            for kind, lists_of in by_kind.items()
+        },
+        "tracks from a wrong list, in sides": {
+            name: {outcome: all_of.count(outcome) for outcome in ("refused", "warned", "silent")}
+            for name, all_of in outcomes.items()
+        },
+    }
+
+
+def peers(sides: Iterable[tuple[str, BuiltSide]], folder: Path) -> Table:
+    verdicts: dict[str, list[str]] = defaultdict(list)
+    for _, built in sides:
+        path = _write(folder / "side.wav", built.audio)
+        for db, spans in _silencedetect(path, len(built.audio) / SAMPLE_RATE).items():
+            verdicts[f"ffmpeg silencedetect at {db} dB"] += _judged(_padded(spans), built)
+        for db, spans in _sox_silence(path, built.audio).items():
+            verdicts[f"sox silence at {db} dB"] += _judged(_padded(spans), built)
+    return {name: _counted(all_of) for name, all_of in verdicts.items()}
 
 
 def curves() -> Table:
@@ -231,20 +299,24 @@ def speed(pieces: Sequence[Stereo], groove: Stereo, folder: Path) -> Table:
     for bits in (16, 24):
         side = folder / "side.repaired.flac"
         soundfile.write(side, audio.clip(-1, 1), SAMPLE_RATE, f"PCM_{bits}")
-        album = [sys.executable, "-m", "vinyljax", "album", side, "-o", folder / "out", "--force"]
+        album = [sys.executable, "-m", "vinyljax", "album", side, "-o", folder / "out"]
         commands = {
             "ffmpeg": ["ffmpeg", "-nostdin", "-y", "-i", side, folder / "again.flac"],
             "album": album,
             "album --wow": [*album, "--wow"],
         }
-        cpu = {name: min(_cpu_seconds(one) for _ in range(2)) for name, one in commands.items()}
+        cpu = {
+            name: min(_cpu_seconds(one, folder / "out") for _ in range(2))
+            for name, one in commands.items()
+        }
         for name, seconds in cpu.items():
             ratio = round(seconds / cpu["ffmpeg"], 2)
             table[f"{name}, {bits} bits"] = {"CPU, s": round(seconds, 1), "against ffmpeg": ratio}
     return table
 
 
-def _cpu_seconds(command: Sequence[object]) -> float:
+def _cpu_seconds(command: Sequence[object], output: Path) -> float:
+    shutil.rmtree(output, ignore_errors=True)  # or the album would be up to date
     before = sum(os.times()[2:4])
     _call(*command)
     return sum(os.times()[2:4]) - before
@@ -252,7 +324,10 @@ def _cpu_seconds(command: Sequence[object]) -> float:
 
 def main(
     grooves: Annotated[Path, typer.Argument(help="A folder of surface noise.", file_okay=False)],
-    sides: Annotated[int, typer.Option(min=4, help="How many sides to cut.")] = 40,
+    ends: Annotated[
+        Path | None, typer.Argument(help="A folder of needle noises.", file_okay=False)
+    ] = None,
+    sides: Annotated[int, typer.Option(min=4, help="How many plain sides to cut.")] = 40,
     split: Annotated[str, typer.Option(help="Whose music: test, validation or fit.")] = "test",
     only: Annotated[list[str] | None, typer.Option(help=f"Any of {', '.join(PARTS)}.")] = None,
     output: ResultFile = Path("docs/figures/album.json"),
@@ -261,20 +336,30 @@ def main(
     rows = [row for row in read_list("corpus.tsv") if row.split == split]
     pieces = [trimmed(read_stereo(one.file)) for one in listed_recordings(rows)]
     noises = list(read_folder(grooves).values())
-    with TemporaryDirectory() as name:
+    needles = read_folder(ends) if ends else {}
+    if ends and (missing := sorted(set(END_NAMES) - set(needles))):
+        raise InputError(f"{ends}: holds no {missing[0]}")
+
+    def built() -> Iterator[tuple[str, BuiltSide]]:
+        repaired = {name: _repaired(needle) for name, needle in needles.items()}
+        return _sides([Stock(pieces, one, _repaired(one), repaired) for one in noises], sides)
+
+    tables = json.loads(output.read_bytes()) if only and output.exists() else {}
+    tables.pop("version", None)
+    with TemporaryDirectory() as name, one_blas_thread():
         folder = Path(name)
-        parts = {
-            "tracks": lambda: tracks(pieces, noises, sides, folder),
-            "curves, worst error in dB": curves,
-            "loudness": lambda: loudness(pieces, folder),
-            "wow": lambda: wow(pieces, noises),
-            "speed, on 20 minutes": lambda: speed(pieces, noises[0], folder),
+        parts: dict[str, Callable[[], dict[str, Table]]] = {
+            "tracks": lambda: tracks(built(), sides // 4),
+            "peers": lambda: {"peers": peers(islice(built(), sides // 4), folder)},
+            "curves": lambda: {"curves, worst error in dB": curves()},
+            "loudness": lambda: {"loudness": loudness(pieces, folder)},
+            "wow": lambda: {"wow": wow(pieces, noises)},
+            "speed": lambda: {"speed, on 20 minutes": speed(pieces, noises[0], folder)},
         }
-        tables = {
-            title: part() for title, part in parts.items() if title.startswith(tuple(only or PARTS))
-        }
-    kept = json.loads(output.read_bytes()) if only and output.exists() else {}
-    publish({title: table for title in parts if (table := (kept | tables).get(title))}, output)
+        for part in PARTS:
+            tables |= parts[part]() if part in (only or PARTS) else {}
+    order = sorted(tables, key=lambda title: PARTS.index(re.split("[ ,]", title)[0]))
+    publish({title: tables[title] for title in order}, output)
 
 
 if __name__ == "__main__":

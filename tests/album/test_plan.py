@@ -46,14 +46,16 @@ def test_blocks_of_any_size_give_the_same_profile():
     np.testing.assert_array_equal(whole.levels, parts.levels)
 
 
-@pytest.mark.parametrize("kind", ["one track", "noisy", "hum", "opposed", "mono", "no groove"])
+@pytest.mark.parametrize(
+    "kind", ["one track", "noisy", "hum", "opposed", "mono", "no groove", "DC"]
+)
 def test_other_kinds_of_transfer(kind):
     parts = [tune(1, 35, fade=4), 3.0, tune(5, 35, fade=4)][: 1 if kind == "one track" else 3]
     audio, spans = side(*parts, groove={"noisy": 0.015, "no groove": 0}.get(kind, GROOVE))
     if kind == "hum":
         time = np.arange(len(audio))[:, None] / RATE
         audio += sum(0.002 / n * np.sin(2 * np.pi * 50 * n * time) for n in range(1, 20))
-    audio = {"opposed": audio * [1, -1], "mono": audio[:, :1]}.get(kind, audio)
+    audio = {"opposed": audio * [1, -1], "mono": audio[:, :1], "DC": audio + 0.3}.get(kind, audio)
     assert_whole(planned([heard(audio)])[0].tracks[0], spans)
 
 
@@ -70,16 +72,54 @@ def test_a_slow_fade_in_is_kept_from_under_the_groove():
     assert start - 4.5 < planned([one])[0].tracks[0][0].start <= start < one.layout.music[0, 0] - 1
 
 
-def test_a_locked_groove_is_left_out():
+def test_a_thump_in_each_turn_is_left_out():
     audio, spans = side(tune(1, 35, fade=3), 20.0)
     for turn in np.arange(44, 62, 1.8):
         audio[round(turn * RATE) :][:200] += 0.3 * np.hanning(200)[:, None]
     assert_whole(planned([heard(audio)])[0].tracks[0], spans)
 
 
+@pytest.mark.parametrize(("wait", "louder"), [(1, 10), (6, 4)])
+def test_a_track_ends_within_2_s_of_its_music_before_a_noisy_run_out(wait, louder):
+    audio, ((_, end),) = side(tune(1, 15, fade=3), 25.0)
+    audio[round((end + wait) * RATE) :] *= louder
+    plan, warnings = planned([heard(audio)])
+    assert 0 <= plan.tracks[0][-1].end - end <= min(wait, 2) and not warnings
+
+
+def test_the_loud_start_of_an_excerpt_is_kept():
+    audio = side(tune(3, 2), 2.0, tune(1, 20, fade=3))[0][4 * RATE :]
+    assert planned([heard(audio)], [Entry("a")])[0].tracks[0][0].start == 0
+
+
+def test_a_moment_of_music_far_from_the_rest_is_left_out_and_told():
+    audio, spans = side(tune(1, 20, fade=3), 20.0, tune(3, 1.5))
+    plan, warnings = planned([heard(audio)], [Entry("a")])
+    assert_whole(plan.tracks[0], spans[:1])
+    assert "the music at 0:4" in warnings
+
+
+@pytest.mark.parametrize(("turn", "gap"), [(1.81, 3.0), (0.77, 3.0), (1.333, 0.0)])
+def test_a_locked_groove_is_left_out_and_told(turn, gap):
+    loop = np.resize(tune(5, turn), 20 * RATE)
+    audio, ((_, end), _) = side(tune(1, 15, fade=gap), gap, loop)
+    plan, warnings = planned([heard(audio[: -7 * RATE])], [Entry("a")])
+    assert 0 <= plan.tracks[0][0].end - end <= 6 and "locked groove" in warnings
+
+
+@pytest.mark.parametrize("kind", ["it fades", "more follows", "no turn is as long"])
+def test_a_track_made_of_a_loop_is_no_locked_groove(kind):
+    loop = np.resize(tune(5, 1.6 if kind == "no turn is as long" else 1.8), 20 * RATE)
+    loop[-6 * RATE :] *= np.linspace(1, kind != "it fades", 6 * RATE)
+    audio, spans = side(tune(1, 15, fade=2), 3.0, loop, *[3.0, tune(3, 15)] * (kind[0] == "m"))
+    assert_whole(planned([heard(audio)], [Entry("a")] * len(spans))[0].tracks[0], spans)
+
+
 def test_both_sides_may_lie_in_one_file():
     (first, early), (second, late) = side(tune(1, 35, fade=3)), side(tune(5, 35, fade=3))
-    audio = np.concatenate([first, np.zeros((20 * RATE, 2)), second])
+    handling = np.cumsum(np.random.default_rng(0).normal(0, 1e-3, (2 * RATE, 2)), axis=0)
+    pause = np.pad(handling * np.hanning(2 * RATE)[:, None], [(9 * RATE, 9 * RATE), (0, 0)])
+    audio = np.concatenate([first, pause, second])
     plan, _ = planned([heard(audio)], [Entry("a", side="A"), Entry("b", side="B")])
     assert_whole(plan.tracks[0], [*early, *(np.array(late) + len(first) / RATE + 20)])
 
@@ -89,17 +129,33 @@ def test_tracks_that_run_together_are_cut_without_a_gap():
     plan, warnings = planned([heard(audio)], [Entry("a", seconds=42), Entry("b", seconds=49)])
     first, second = plan.tracks[0]
     assert first.end == second.start == pytest.approx(spans[1][0], abs=0.3)
-    assert "no gap was heard before 'b'" in warnings
+    assert "'b' starts at 0:44, by the list's lengths; no gap was heard" in warnings
 
 
 def test_disagreements_are_told_with_their_place():
     one, _ = three_tracks()
-    assert "a gap at " in planned([one], [Entry("a"), Entry("b")])[1]
-    assert "starts at 1:12, but" in planned([one], [Entry(title) for title in "abcd"])[1]
     wrong = [Entry("a", seconds=40), Entry("b", seconds=50), Entry("c", seconds=100)]
     assert "lasts 0:40, but the list says 1:40" in planned([one], wrong)[1]
     with pytest.raises(InputError, match="1 tracks do not fit the audio's 3 \\+ 3"):
         planned([one, one], [Entry("a")])
+
+
+@pytest.mark.parametrize(
+    ("lengths", "said"),
+    [
+        ((None, None), "is a title missing"),
+        ((40, 40), "is a title missing"),
+        ((None,) * 5, "a title too many|sounds like a rest"),
+        ((40, 35, 50, 40), "a title too many|sounds like a rest"),
+    ],
+)
+def test_a_list_that_is_out_by_a_whole_track_is_refused_and_shown_beside_the_audio(lengths, said):
+    entries = [Entry(f"Song {number}", seconds=length) for number, length in enumerate(lengths)]
+    with pytest.raises(InputError, match=said) as error:
+        planned([three_tracks()[0]], entries)
+    rows = error.value.__notes__[1:-1]
+    assert sum(" from " in row for row in rows) == 3
+    assert all(row.endswith(entry.title) for row, entry in zip(rows, entries, strict=False))
 
 
 def test_a_list_is_shared_among_the_sides_and_its_lengths_follow_the_speed():

@@ -9,21 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from vinyljax.album.groove import Sounds, find_sounds
-from vinyljax.album.profile import FRAMES_IN_A_STEP, Profile
-from vinyljax.spans import span_mask
+from vinyljax.album.margins import margin_after, margin_before, until_noise
+from vinyljax.album.music import LONGEST_GAP, find_music
+from vinyljax.album.profile import FRAMES_IN_A_CHORD, Profile
+from vinyljax.spans import join_spans, span_mask
 
 __all__ = ["Break", "Layout", "layout_of"]
 
 # Lengths of time are in seconds.
 _CONTEXT, _SEAM_CONTEXT, _SEAM_SPACING = 30.0, 4.0, 2.0
-_SHORTEST_GAP, _WHOLE_GAP, _SURE_GAP = 0.9, 4.0, 6.0
+_SHORTEST_GAP, _GAP_KEPT, _SURE_GAP = 0.9, 2.7, 6.0
 _MOST_OF_A_KIND = 400
 _SEAM_ODDS = -14.0
-# What is kept beyond the last sound that stands out: more for a slow fade.
-_BEFORE, _SLOW_RISE, _MOST_BEFORE, _AFTER = 0.8, 1.8, 4.5, 3.3
-_SLOPE_DB, _ONSET_DB, _STRAIGHT_RAMP = 18.0, 24.0, 0.87
-_LONGEST_CLIMB = 200  # frames
 _PARTED = 0.02  # left out between two tracks, since edges that meet are not faded
 # From logistic regression on sides built of the corpus's fit and validation music, with more
 # weight on a pause's length, since real music has fewer long rests than those sides.
@@ -45,60 +42,48 @@ class Layout(NamedTuple):
     seconds: float
     breaks: list[Break]
     music: Float[np.ndarray, "spans 2"]
-    thumps: Float[np.ndarray, "spans 2"]
+    locked: Float[np.ndarray, "spans 2"]  # a locked groove, which is not among the music
 
 
 def layout_of(profile: Profile) -> Layout:
-    sounds = find_sounds(profile)
-    music, thumps = (np.minimum(s * profile.frame_seconds, profile.seconds) for s in sounds[:2])
-    if not len(music):
-        return Layout(profile.seconds, [], music, thumps)
-    silences = np.column_stack([sounds.music[:-1, 1], sounds.music[1:, 0]])
+    kept, stray, locked, height = find_music(profile)
+    music, locked_seconds = (
+        np.minimum(spans * profile.frame_seconds, profile.seconds)
+        for spans in (join_spans(np.concatenate([kept, stray]), 0), locked)
+    )
+    if not len(kept):
+        return Layout(profile.seconds, [], music, locked_seconds)
+    is_music = span_mask(kept, len(height))
+    silences = kept.ravel()[1:-1].reshape(-1, 2)
     longest = np.argsort(silences[:, 0] - silences[:, 1], kind="stable")[:_MOST_OF_A_KIND]
-    is_music = span_mask(sounds.music, len(profile.levels))
-    inner = [_pause(profile, sounds, is_music, *silences[index]) for index in longest]
+    inner = [_pause(profile, height, is_music, *silences[index]) for index in longest]
     inner += _seams(profile, is_music)
 
-    first, last = music[0, 0], music[-1, 1]
-    fall = thumps[thumps[:, 1] <= first, 1].max(initial=-np.inf) + _PARTED
-    lift = thumps[thumps[:, 0] >= last, 0].min(initial=np.inf) - 10 * _PARTED
-    start = max(first - _margin_before(profile, sounds.height[sounds.music[0, 0] :]), fall, 0)
-    end = last + _margin_after(profile, sounds.height[: sounds.music[-1, 1]])
-    lead_in = Break(0, start, (0, first), 0)
-    run_out = Break(min(end, lift, profile.seconds), profile.seconds, (last, profile.seconds), 0)
-    return Layout(profile.seconds, [lead_in, *sorted(inner), run_out], music, thumps)
+    (low, _), (_, high) = kept[[0, -1]]
+    first, last = np.minimum(
+        np.array([low, high]) * profile.frame_seconds, profile.seconds
+    ).tolist()
+    start = first - min(margin_before(height[low:]), until_noise(profile, low, -1))
+    end = last + min(margin_after(height[:high]), until_noise(profile, high, 1))
+    lead_in = Break(0, max(start, 0), (0, first), 0)
+    run_out = Break(min(end, profile.seconds), profile.seconds, (last, profile.seconds), 0)
+    return Layout(profile.seconds, [lead_in, *sorted(inner), run_out], music, locked_seconds)
 
 
-def _climb(height: Float[np.ndarray, " frames"], decibels: float) -> int:
-    """The frames that the music takes to get this far over the groove."""
-    return int(np.argmax(np.append(height[:_LONGEST_CLIMB] > decibels, True)))
-
-
-def _margin_before(profile: Profile, height: Float[np.ndarray, " frames"]) -> float:
-    """A fade-in began under the groove. A faint noise just before a loud start is margin itself."""
-    frames = _climb(height, _SLOPE_DB)
-    ramp = height[: frames + 1]
-    is_slow = frames * profile.frame_seconds > _SLOW_RISE and ramp.std() > 0
-    if is_slow and np.corrcoef(ramp, np.arange(len(ramp)))[0, 1] > _STRAIGHT_RAMP:
-        return min(1.5 * frames * profile.frame_seconds, _MOST_BEFORE)
-    wait = _climb(height, _ONSET_DB) * profile.frame_seconds
-    return float(np.clip(1.25 - wait, 0.1, _BEFORE)) if wait < 2 * _BEFORE else _BEFORE
-
-
-def _margin_after(profile: Profile, height: Float[np.ndarray, " frames"]) -> float:
-    """The slower the music sinks into the groove, the longer it goes on beneath it."""
-    return _AFTER + 0.35 * _climb(height[::-1], _SLOPE_DB) * profile.frame_seconds
-
-
-def _pause(profile: Profile, sounds: Sounds, is_music: np.ndarray, low: int, high: int) -> Break:
+def _pause(
+    profile: Profile, height: np.ndarray, is_music: np.ndarray, low: int, high: int
+) -> Break:
     since, until = float(low * profile.frame_seconds), float(high * profile.frame_seconds)
-    before = _margin_before(profile, sounds.height[high:])
-    after = _margin_after(profile, sounds.height[:low])
-    start = until - min(before, (until - since) * max(before / (before + after), 0.3))
-    # An ordinary gap is kept whole, so that the album plays with the record's own pace.
-    end = min(since + max(after, _WHOLE_GAP), start - _PARTED)
+    before, after = margin_before(height[high:]), margin_after(height[:low])
+    if high - low > LONGEST_GAP:
+        before = min(before, until_noise(profile, high, -1))
+        after = min(after, until_noise(profile, low, 1))
+    else:  # an ordinary gap is kept, so that the album plays with the record's own pace
+        before = min(before, (until - since) * max(before / (before + after), 0.5))
+        after += _GAP_KEPT
     odds = _features(profile, is_music, low, high) @ _WEIGHTS + _BIAS
-    return Break(end, start, (since, until), max(float(odds), _SEAM_ODDS + 4))
+    end = min(since + after, until - before - _PARTED)
+    return Break(end, until - before, (since, until), max(float(odds), _SEAM_ODDS + 4))
 
 
 def _features(
@@ -113,7 +98,7 @@ def _features(
     decay = np.argmax(level[::-1] >= np.percentile(level, 75) - 6) * profile.frame_seconds
     tone = np.percentile(old, 75, axis=0) - np.percentile(new, 75, axis=0)
     flux = [abs(np.diff(one, axis=0, prepend=one[:1])).mean(axis=0) + 0.1 for one in (old, new)]
-    chords = [_unit(profile.partials[np.unique(f // FRAMES_IN_A_STEP)]) for f in (before, after)]
+    chords = [_unit(profile.partials[np.unique(f // FRAMES_IN_A_CHORD)]) for f in (before, after)]
     likeness = chords[0] @ chords[1].T
     repetition = np.mean([np.median(np.triu(one @ one.T, 4).max(axis=1)) for one in chords])
     return np.array(

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate, groupby, pairwise
+from itertools import accumulate, groupby, pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from vinyljax.album.breaks import Break, Layout
 from vinyljax.album.search import Wanted, choose_freely, choose_listed, length_tolerance
@@ -18,7 +19,7 @@ __all__ = ["Plan", "Side", "found_tracks", "plan_album"]
 
 Warn = Callable[[str], None]
 
-_DOUBTFUL_ODDS = 2.0  # as a logarithm, either way
+_DOUBTFUL_ODDS, _SURE_ODDS = 2.0, 4.0  # as logarithms, either way
 _SHORTEST_PAUSE_SECONDS = 0.8
 _SHORTEST_TRACK_SECONDS = 0.05
 _WORTH_TELLING_SECONDS = 0.6
@@ -29,6 +30,7 @@ class Side(NamedTuple):
     name: str
     layout: Layout
     edited: Sequence[Track] | None = None  # the cuts that were made by ear
+    is_draft: bool = False  # its plan only lends titles to other cuts, so a misfit stops nothing
 
 
 class Plan(NamedTuple):
@@ -59,9 +61,10 @@ def plan_album(sides: Sequence[Side], entries: Sequence[Entry], speed: float, wa
                 raise InputError(f"{side.name}: no music was found in it")
         plan = _as_listed(sides, entries, speed, warn) if entries else _as_heard(sides, warn)
     for side, tracks in zip(sides, plan.tracks, strict=True):
-        for start, end in _left_out(side.layout, tracks):
-            span = f"{format_time(start, 1)}-{format_time(end, 1)}"
+        for span in _left_out(side.layout.music, tracks):
             warn(f"{side.name}: the music at {span} lies outside every track, and is left out")
+        for span in _left_out(side.layout.locked, tracks):
+            warn(f"{side.name}: what repeats at {span} is taken for a locked groove, and left out")
     return plan._replace(total=plan.total or sum(map(len, plan.tracks)))
 
 
@@ -91,11 +94,9 @@ def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, wa
         if (choice := choose_listed(breaks, wanted))
     ]
     if not choices:
-        by_ear = ", as cut in `listen`" if any(side.edited for side in sides) else ""
         counts = " + ".join(str(len(side.edited or found_tracks(side.layout))) for side in sides)
-        raise InputError(
-            f"the list's {len(entries)} tracks do not fit the audio's {counts}{by_ear}"
-        )
+        problem = f"the list's {len(entries)} tracks do not fit the audio's {counts}"
+        raise _mismatch(problem, sides, entries, speed)
     choice, first, wanted = max(choices, key=lambda one: one[0].score)
     if len(wanted) < len(entries):
         last = first + len(wanted)
@@ -105,10 +106,8 @@ def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, wa
         cut = side.edited or _between(chosen)
         listed = [next(remaining) for _ in chosen[1:]]
         if len(listed) != len(cut):
-            raise InputError(
-                f"{side.name}: the list has {len(listed)} tracks for it, but {len(cut)} were cut "
-                "in `listen`; mend the one or the other"
-            )
+            problem = f"the list has {len(listed)} tracks for it, but `listen` has {len(cut)}"
+            raise _mismatch(f"{side.name}: {problem}", [side], listed, speed)
         tracks.append(
             [
                 track._replace(
@@ -117,7 +116,9 @@ def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, wa
                 for track, entry in zip(cut, listed, strict=True)
             ]
         )
-        for doubt in _disagreements(side, chosen, listed, speed):
+        for doubt, is_grave in _disagreements(side, chosen, listed, speed):
+            if is_grave and not side.is_draft:
+                raise _mismatch(f"{side.name}: {doubt}", [side], listed, speed)
             warn(f"{side.name}: {doubt}")
     return Plan(tracks, first + 1, len(entries))
 
@@ -149,34 +150,74 @@ def _readings(
 
 def _disagreements(
     side: Side, chosen: Sequence[Break], listed: Sequence[Entry], speed: float
-) -> Iterator[str]:
-    agrees = []
-    for (old, new), entry in zip(pairwise(chosen), listed, strict=True):
-        length, printed = (new.silence[0] - old.silence[1]) / speed, entry.seconds
-        agrees.append(bool(printed and abs(length - printed) < 3 * length_tolerance(printed)))
-        if printed and not agrees[-1]:
-            yield (
-                f"{entry.title!r}, from {format_time(old.start)}, lasts {format_time(length)}, "
-                f"but the list says {format_time(printed)}"
-            )
-    if side.edited:
-        for track, entry in zip(side.edited, listed, strict=True):
-            if track.title and entry.title not in ("", track.title):
-                yield f"{track.title!r}, as it is called in `listen`, overrules {entry.title!r}"
-        return
-    for one, entry, by_length in zip(chosen[1:-1], listed[1:], agrees, strict=False):
-        if not _is_pause(one):
-            basis = "by the list's lengths" if by_length else "which is only a guess"
-            yield f"no gap was heard before {entry.title!r}; it starts at {_when(one)}, {basis}"
-        elif one.odds < -_DOUBTFUL_ODDS and not by_length:
-            yield f"{entry.title!r} starts at {_when(one)}, but that pause sounds like a rest"
+) -> Iterator[tuple[str, bool]]:
+    """Each doubt, and whether it means that the list has a track too many or too few."""
+    lengths = [(new.silence[0] - old.silence[1]) / speed for old, new in pairwise(chosen)]
+    agrees = [
+        abs(length - entry.seconds) < 3 * length_tolerance(entry.seconds) if entry.seconds else None
+        for length, entry in zip(lengths, listed, strict=True)
+    ]
+    if not side.edited:
+        yield from _doubtful_cuts(chosen, listed, agrees)
+        yield from _uncut_gaps(side.layout.breaks, chosen, listed, agrees)
+    for old, entry, length, is_right in zip(chosen, listed, lengths, agrees, strict=False):
+        if entry.seconds and not is_right:
+            heard = f"{entry.title!r}, from {format_time(old.start)}, lasts {format_time(length)}"
+            yield f"{heard}, but the list says {format_time(entry.seconds)}", False
+
+
+def _doubtful_cuts(
+    chosen: Sequence[Break], listed: Sequence[Entry], agrees: Sequence[bool | None]
+) -> Iterator[tuple[str, bool]]:
+    for one, entry, around in zip(chosen[1:-1], listed[1:], pairwise(agrees), strict=True):
+        starts = f"{entry.title!r} starts at {_when(one)}"
+        if any(around) and False not in around:
+            if not _is_pause(one):
+                yield f"{starts}, by the list's lengths; no gap was heard there", False
+        elif not _is_pause(one):
+            yield f"no gap was heard before {entry.title!r}, or the list has a title too many", True
+        elif one.odds < -_DOUBTFUL_ODDS:
+            yield f"{starts}, but that pause sounds like a rest", one.odds < -_SURE_ODDS
+
+
+def _uncut_gaps(
+    breaks: Sequence[Break],
+    chosen: Sequence[Break],
+    listed: Sequence[Entry],
+    agrees: Sequence[bool | None],
+) -> Iterator[tuple[str, bool]]:
     least = min((one.odds for one in chosen[1:-1]), default=np.inf)
-    for one in side.layout.breaks[1:-1]:
+    for one in breaks[1:-1]:
         within = int(np.searchsorted([cut.start for cut in chosen], one.start)) - 1
         is_rival = one.odds > min(_DOUBTFUL_ODDS, max(least, 0) - _DOUBTFUL_ODDS)
         if one not in chosen and _is_pause(one) and is_rival and not agrees[within]:
-            title = listed[within].title
-            yield f"there may be a gap at {_when(one)}, inside {title!r}; is a title missing?"
+            where = f"there may be a gap at {_when(one)}, inside {listed[within].title!r}"
+            # A length that is far off bears out a gap that is only likely.
+            enough = _SURE_ODDS if agrees[within] is None else 0
+            yield f"{where}; is a title missing?", one.odds > enough
+
+
+def _mismatch(
+    problem: str, sides: Sequence[Side], entries: Sequence[Entry], speed: float
+) -> InputError:
+    """An error whose notes show the audio's tracks beside the list's."""
+    heard = [
+        f"{format_time((track.end - track.start) / speed):>5} from {format_time(track.start)}"
+        + f" of {side.name}" * (len(sides) > 1)
+        for side in sides
+        for track in side.edited or found_tracks(side.layout)
+    ]
+    listed = [
+        f"{format_time(entry.seconds) if entry.seconds else '':>5} {entry.title}"
+        for entry in entries
+    ]
+    source = "Cut in `listen`" if any(side.edited for side in sides) else "Heard"
+    error, width = InputError(problem), max(map(len, [source, *heard]))
+    error.add_note(f"      {source:{width}}    Listed")
+    for number, (left, right) in enumerate(zip_longest(heard, listed, fillvalue=""), 1):
+        error.add_note(f"  {number:2}  {left:{width}}    {right}".rstrip())
+    error.add_note("Mend the list, give each track's length in it, or make the cuts in `listen`.")
+    return error
 
 
 def _is_pause(one: Break) -> bool:
@@ -236,12 +277,11 @@ def _timed_side(side: Side, entries: Sequence[Entry], warn: Warn) -> list[Track]
     return tracks
 
 
-def _left_out(layout: Layout, tracks: Sequence[Track]) -> list[list[float]]:
+def _left_out(spans: Float[np.ndarray, "spans 2"], tracks: Sequence[Track]) -> Iterator[str]:
+    """For each stretch outside the tracks, where these spans lie in it, if they do."""
     covered = join_spans(np.array([track[:2] for track in tracks]).reshape(-1, 2), 0)
-    lost = []
-    for start, end in np.concatenate([[0], covered.ravel(), [layout.seconds]]).reshape(-1, 2):
-        music = layout.music.clip(start, end)
-        music = music[music[:, 1] > music[:, 0]]
-        if np.diff(music).sum() > _WORTH_TELLING_SECONDS:
-            lost.append([music[0, 0], music[-1, 1]])
-    return lost
+    for start, end in np.concatenate([[0], covered.ravel(), [np.inf]]).reshape(-1, 2):
+        lost = spans.clip(start, end)
+        lost = lost[lost[:, 1] > lost[:, 0]]
+        if np.diff(lost).sum() > _WORTH_TELLING_SECONDS:
+            yield f"{format_time(lost[0, 0], 1)}-{format_time(lost[-1, 1], 1)}"

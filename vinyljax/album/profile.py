@@ -1,6 +1,6 @@
-"""What the search for tracks knows of a side: its level in bands, and its partials."""
+"""What the search for tracks knows of a side: where there is music, its levels and its partials."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,13 +8,16 @@ import numpy as np
 from jaxtyping import Float
 from scipy import fft
 
+from vinyljax.album.filtering import Block
+from vinyljax.album.repetition import Repetition, repeating_spans
 from vinyljax.runtime.windows import windows
+from vinyljax.surface.stream import STEP_SECONDS, hear_music
 
-__all__ = ["FRAMES_IN_A_STEP", "Profile", "profile_of"]
+__all__ = ["FRAMES_IN_A_CHORD", "FRAMES_IN_A_SECOND", "Profile", "profile_of"]
 
-FRAMES_IN_A_STEP = 8
-_FRAME_SECONDS = 2048 / 44100
-_STEPS_AT_ONCE = 4
+FRAMES_IN_A_CHORD, FRAMES_IN_A_SECOND = 8, 21
+_FRAMES_AT_ONCE = 4 * FRAMES_IN_A_CHORD
+_FRAME_SECONDS = STEP_SECONDS / 2
 # Half octaves, above the rumble.
 _BAND_EDGES_HZ = 125 * 2 ** (np.arange(13) / 2)
 _PARTIALS_HZ = (200, 4000)
@@ -27,49 +30,66 @@ class Profile(NamedTuple):
 
     seconds: float
     frame_seconds: float
+    odds: Float[np.ndarray, " frames"]  # the logarithm of those for music, by the surface network
+    power: Float[np.ndarray, " frames"]  # dB, with the rumble
     levels: Float[np.ndarray, "frames bands"]  # dB
-    # How far a frame's partials are those of the frame before: 0 for noise and clicks, at most 1.
-    tonality: Float[np.ndarray, " frames"]
-    partials: Float[np.ndarray, "steps bins"]  # dB over the spectrum's envelope
+    partials: Float[np.ndarray, "chords bins"]  # dB over the spectrum's envelope
+    repeating: Float[np.ndarray, "spans 2"]  # the seconds in which every turn sounds the same
 
 
-def profile_of(
-    blocks: Iterable[Float[np.ndarray, "_ channels"]], rate: int, speed: float = 1.0
-) -> Profile:
-    """`speed` is how much faster the record should turn, which moves its music into the bands."""
+def profile_of(blocks: Iterable[Block], rate: int, speed: float = 1.0) -> Profile:
+    """Read a side once. `speed` is how much faster the record should turn than it did."""
     size = fft.next_fast_len(round(_FRAME_SECONDS * rate * speed), real=True)
-    hz = fft.rfftfreq(size, 1 / (rate * speed))
-    edges = np.unique(np.searchsorted(hz, _BAND_EDGES_HZ))
-    bins = np.arange(edges[-1])
-    to_bands = np.array([(low <= bins) & (bins < high) for low, high in pairwise(edges)], "f4").T
-    fine = slice(*np.searchsorted(hz, _PARTIALS_HZ))
-    to_partials = _less_envelope(fine.stop - fine.start)
-    taper = (np.hanning(size) / size).astype(np.float32)
+    spectrum, repetition = _Spectrum(size, rate * speed), Repetition(rate)
+    rows, samples = [], 0
 
-    levels, tonality, partials = [], [], []
-    samples, last = 0, np.zeros((1, len(to_partials)), np.float32)
-    for window in windows(blocks, size * FRAMES_IN_A_STEP * _STEPS_AT_ONCE, 0):
-        samples += window.core.stop
-        power = np.full((len(window.data) // size, edges[-1]), _SILENCE, np.float32)
-        for channel in np.ascontiguousarray(window.data.T, np.float32):
-            frames = channel.reshape(-1, size)
-            frames *= taper
-            spectra = fft.rfft(frames)[:, : edges[-1]]
-            power += spectra.real**2 + spectra.imag**2
-        levels.append(10 * np.log10(power @ to_bands))
-        peaks = 10 * np.log10(power[:, fine]) @ to_partials
-        shapes = peaks / (np.linalg.norm(peaks, axis=1, keepdims=True) + 0.1)
-        tonality.append((shapes * np.concatenate([last, shapes[:-1]])).sum(axis=1))
-        partials.append(peaks.reshape(_STEPS_AT_ONCE, FRAMES_IN_A_STEP, -1).mean(axis=1))
-        last = shapes[-1:]
-    count = -(-samples // size)
+    def measured() -> Iterator[Block]:
+        nonlocal samples
+        for window in windows(blocks, size * _FRAMES_AT_ONCE, 0):
+            yield window.data[window.core]
+            samples += window.core.stop
+            channels = np.array(window.data.T, np.float32, order="C")
+            channels[:, window.core] -= channels[:, window.core].mean(axis=1, keepdims=True)
+            rows.append((*spectrum(channels), [repetition(channels)]))
+
+    chances = hear_music(measured(), round(rate * speed)).clip(1e-6, 1 - 1e-6)
+    odds = np.log(chances / (1 - chances))
+    power, levels, partials, turns = map(np.concatenate, zip(*rows, strict=True))
+    count, frame_seconds = -(-samples // size), size / rate
+    steps = (np.arange(count) + 0.5) * frame_seconds / speed / STEP_SECONDS
     return Profile(
         samples / rate,
-        size / rate,
-        np.concatenate(levels)[:count],
-        np.concatenate(tonality)[:count],
-        np.concatenate(partials)[: -(-count // FRAMES_IN_A_STEP)],
+        frame_seconds,
+        np.interp(steps, np.arange(len(odds)) + 0.5, odds),
+        power[:count],
+        levels[:count],
+        partials[: -(-count // FRAMES_IN_A_CHORD)],
+        repeating_spans(turns, _FRAMES_AT_ONCE * frame_seconds),
     )
+
+
+class _Spectrum:
+    """Measures a few frames of `size` samples: their power, their levels and their partials."""
+
+    def __init__(self, size: int, rate: float) -> None:
+        hz = fft.rfftfreq(size, 1 / rate)
+        edges = np.unique(np.searchsorted(hz, _BAND_EDGES_HZ))
+        bins = np.arange(edges[-1])
+        self._bands = np.float32([(low <= bins) & (bins < high) for low, high in pairwise(edges)]).T
+        self._fine = slice(*np.searchsorted(hz, _PARTIALS_HZ))
+        self._partials = _less_envelope(len(hz[self._fine]))
+        self._taper = (np.hanning(size) / size).astype(np.float32)
+
+    def __call__(self, channels: Float[np.ndarray, "channels samples"]) -> tuple[np.ndarray, ...]:
+        frames = channels.reshape(len(channels), _FRAMES_AT_ONCE, -1)
+        spectra = fft.rfft(frames * self._taper)[..., : len(self._bands)]
+        bins = np.sum(spectra.real**2 + spectra.imag**2, axis=0) + np.float32(_SILENCE)
+        peaks = 10 * np.log10(bins[:, self._fine]) @ self._partials
+        return (
+            10 * np.log10(np.vecdot(frames, frames).mean(axis=0) / frames.shape[-1] + _SILENCE),
+            10 * np.log10(bins @ self._bands),
+            peaks.reshape(-1, FRAMES_IN_A_CHORD, peaks.shape[-1]).mean(axis=1).astype(np.float16),
+        )
 
 
 def _less_envelope(bins: int) -> Float[np.ndarray, "bins bins"]:

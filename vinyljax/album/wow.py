@@ -15,10 +15,10 @@ from vinyljax.album.filtering import Block
 from vinyljax.album.glides import HOP_SECONDS, Glides, slope_gain
 from vinyljax.album.warp import warped
 
-__all__ = ["TURNTABLE_RPM", "Sway", "find_sway", "steadied"]
+__all__ = ["OFF_SPEED", "TURNTABLE_RPM", "Sway", "find_sway", "steadied"]
 
 TURNTABLE_RPM = (100 / 3, 45.0, 78.0)
-_OFF_SPEED = 0.04
+OFF_SPEED = 0.04  # how far from those a turntable may run, as a share
 _LEAST_DEPTH, _MOST_DEPTH = 0.0006, 0.04
 _SEARCH_SECONDS = 36.0  # over which a turntable keeps its phase
 _FOLLOW_SECONDS = (8, 16, 32, 64)
@@ -97,7 +97,7 @@ def _turn_rate(glides: Glides, speeds: Sequence[float]) -> tuple[float, float]:
     series = np.bincount(place, votes - votes.mean(), -(-(place[-1] + 1) // length) * length)
     power = (abs(fft.rfft(series.reshape(-1, length), 8 * length)) ** 2).sum(axis=0)
     hz = fft.rfftfreq(8 * length, HOP_SECONDS)
-    near = np.any([abs(hz * 60 / rpm - 1) <= _OFF_SPEED for rpm in speeds], axis=0)
+    near = np.any([abs(hz * 60 / rpm - 1) <= OFF_SPEED for rpm in speeds], axis=0)
     best = np.argmax(np.where(near, power, -1))
     others = abs(np.log(hz[1:] / hz[best])) < 0.7
     return float(hz[best]), float(power[best] / (np.median(power[1:][others]) + 1e-12))

@@ -176,7 +176,9 @@ def plan_tracks(edition: Edition, sides: Sequence[Side], warn: Tell) -> Plan:
             return plan_album(sides, entries, speed, warn)
         except InputError as misfit:
             warn(f"{misfit}. The cuts stand, and take the titles that fit them")
-    uncut = [side._replace(edited=None) if side.name in by_ear else side for side in sides]
+    uncut = [
+        side._replace(edited=None, is_draft=True) if side.name in by_ear else side for side in sides
+    ]
     plan = plan_album(uncut, entries, speed, doubts.append)
     for doubt in doubts:
         if is_whole or not doubt.startswith(tuple(by_ear)):
