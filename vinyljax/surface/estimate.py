@@ -18,6 +18,7 @@ from vinyljax.surface.spectra import (
     HOP,
     OVERLAP,
     Spectra,
+    above,
     from_cells,
     from_spectra,
     in_bins,
@@ -43,6 +44,7 @@ __all__ = [
 ]
 
 MARGIN = 8  # the frames that the filter needs on either side of those that it answers for
+_LOWEST_HZ = 20  # what lies under hearing is left to the stage for rumble
 _HOPS_MULTIPLE = OVERLAP * STEP_MULTIPLE
 
 Hops = Float[Array, "2 hops hop"]  # a pair of channels, cut into hops
@@ -150,7 +152,7 @@ def _weigh(sizes: SurfaceSizes, weights: Any, frames: Spectra, heard: Heard, fir
 @disk_cached_jit
 def _sound_of(factors: Factors, frames: Spectra, prepared: Prepared) -> Hops:
     inner = slice(MARGIN, -MARGIN)
-    noise = filtered(factors[:, :, inner], frames[:, :, inner])
+    noise = filtered(factors[:, :, inner] * above(_LOWEST_HZ), frames[:, :, inner])
     return from_spectra(turned(prepared.turn.T / prepared.scale, noise))
 
 

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 
 from vinyljax.runtime.layers import pooled, product, repeated, shifted
 from vinyljax.surface.features import describe_frames, describe_steps, nearby_mean
-from vinyljax.surface.spectra import BANDS, CELL_BINS, CELL_HZ, CELLS, OVERLAP, Spectra, from_bands
+from vinyljax.surface.spectra import BANDS, CELL_BINS, CELLS, OVERLAP, Spectra, from_bands
 
 __all__ = ["STEP_MULTIPLE", "Filter", "Heard", "Listener", "SurfaceSizes"]
 
@@ -26,8 +26,6 @@ _HINTS = 4  # what the listener tells the filter, besides what it is taught to s
 # The filter takes at most so many times the noise's power from a cell, so it cannot take a cymbal.
 # Chance alone lifts a cell of few bins far. Where a band is empty, the limit is 22 dB higher.
 _MOST_TAKEN, _MORE_IF_EMPTY = np.float32(3.5 + 6 / CELL_BINS), 5.0
-# Under this lie rumble and DC, which have stages of their own.
-_ABOVE_BASS = np.float32(np.sin(np.pi / 2 * np.clip(CELL_HZ / 50 - 1, 0, 1)) ** 2)
 
 Stream = Float[Array, "width rows columns"]
 
@@ -219,4 +217,4 @@ class Filter(_Layers):
         # A flaw that shows plainly in one channel is in the other too.
         shared = (1 - own) * own[::-1] * jnp.tanh(said[3]) - across
         factors = [own + along + across, shared * slopes[2] - along * slopes[0], -along * slopes[1]]
-        return jnp.stack(factors) * _ABOVE_BASS
+        return jnp.stack(factors)

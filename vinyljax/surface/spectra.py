@@ -26,6 +26,7 @@ __all__ = [
     "HOP",
     "OVERLAP",
     "Spectra",
+    "above",
     "from_bands",
     "from_cells",
     "from_spectra",
@@ -120,6 +121,11 @@ def to_bands(values: Float[Array, "*batch cells"]) -> Float[Array, "*batch bands
 def from_bands(values: Float[Array, "*batch bands"], cells: int = 1) -> Float[Array, "*batch some"]:
     """Along straight lines between the bands' centres, at every so many `cells`."""
     return values @ _TRIANGLES.reshape(BANDS, -1, cells).mean(axis=-1)
+
+
+def above(hertz: float) -> Float[np.ndarray, " cells"]:
+    """Gains that rise from 0 at this frequency to 1 an octave higher."""
+    return np.asarray(np.sin(np.pi / 2 * np.clip(CELL_HZ / hertz - 1, 0, 1)) ** 2, np.float32)
 
 
 def turn_of(spectra: Spectra) -> Turn:
