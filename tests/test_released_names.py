@@ -1,4 +1,4 @@
-"""Every name and `python -m` command that the manuals of 9eed0d5 and 4d80a35 offer."""
+"""Every name and `python -m` command that the manual offers."""
 
 import runpy
 import sys
@@ -13,15 +13,14 @@ NAMES = {
     "train.data.paper_features": "split_features",
     "train.fitting.backend": "fit_backend score_backend",
     "train.fitting.router": "posteriors",
-    "train.paper_command": "read_config",
-    "train.paper_model": "ROUTER_INPUTS scored",
-    "train.paper_run": "paper_run",
+    "train.console.options": "read_config",
+    "train.paper_method.model": "ROUTER_INPUTS scored",
+    "train.paper_method.run": "paper_run",
     "vinyljax": "DamageMap Event InputError Repaired Segment classify detect load_model"
-    " read_damage repair write_damage",
+    " estimate_damage estimate_surface read_damage repair save_model write_damage",
     "vinyljax.decoding.penalties": "Penalties frame_costs transition_costs",
     "vinyljax.decoding.smooth": "log_likelihood marginals smooth_cost",
     "vinyljax.decoding.viterbi": "Decoder",
-    "vinyljax.io.damage_file": "damage_schema",
     "vinyljax.io.maps.damage_file": "damage_schema",
     "vinyljax.scoring.bootstrap": "difference resample",
     "vinyljax.scoring.bulk": "evaluate_audio evaluate_decoders",
@@ -47,6 +46,7 @@ COMMANDS = {
     "train.paper": "--music . --config my.toml -o runs/mine",
     "train.penalties": "--music . --config my.toml --learn my.toml",
     "train.record": "",
+    "train.surface": "--grooves . -o runs/mine",
     "train.weigher": "",
 }
 

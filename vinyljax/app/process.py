@@ -31,6 +31,8 @@ def tune_process() -> None:
     # Each window has a thread already. More of them only spin, or hand work to and fro.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0")
+    # Or JAX would claim three quarters of a GPU's memory at once.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # With a heap for each thread, what the compiler or one pass frees is of no use to the next.
     if "MALLOC_ARENA_MAX" not in os.environ:
