@@ -23,6 +23,11 @@ class Curve(NamedTuple):
     treble: float = math.inf
     shelf: float = 0.0
 
+    @property
+    def rolloff(self) -> float:
+        """The treble's fall at 10 kHz, in dB."""
+        return -10 * math.log10(1 + (_ROLLOFF_HZ / self.treble) ** 2)
+
     def response(self, hz: "Float[np.ndarray, ' bins']") -> "Complex[np.ndarray, ' bins']":
         """With a gain of 1 at 1 kHz. Every frequency must be above zero."""
         bass = (self.turnover + 1j * hz) / (self.shelf + 1j * hz)

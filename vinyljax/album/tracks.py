@@ -18,6 +18,7 @@ class Track(NamedTuple):
     end: float
     title: str = ""
     artist: str = ""
+    is_dropped: bool = False  # it keeps its place in the list, and is not written
 
     def named(self, number: int) -> str:
         return self.title or f"Track {number}"
@@ -66,6 +67,7 @@ def named_after(tracks: Sequence[Track], listed: Sequence[Track]) -> list[Track]
                 end=track.end,
                 title=track.title or match.title,
                 artist=track.artist or match.artist,
+                is_dropped=track.is_dropped,
             )
         named.append(track)
     return named

@@ -21,9 +21,8 @@ from vinyljax.runtime.windows import Window
 from vinyljax.surface.spectra import hop_at
 from vinyljax.surface.stream import CORE_HOPS, FADE_HOPS, MARGIN_HOPS, hiss_in
 
-__all__ = ["CONTEXT_SECONDS", "clean_blocks", "context_of", "window_frames"]
+__all__ = ["clean_blocks", "context_of", "window_frames"]
 
-CONTEXT_SECONDS = 2.0
 _HIGHCUT_ORDER = 12  # 72 dB an octave: the noise is gone within half of one, and it rings for 1 ms
 
 

@@ -18,9 +18,9 @@ from vinyljax.errors import InputError
 from vinyljax.io.text import read_bytes
 from vinyljax.store.document import Document, Given, Part
 from vinyljax.store.place import HIDDEN_FOLDER
-from vinyljax.store.stamps import STAMP_LENGTH, stamp
+from vinyljax.store.stamps import STAMP_LENGTH, source_stamp, stamp
 
-__all__ = ["AlbumDecisions", "AlbumSide", "Albums", "Copy"]
+__all__ = ["AlbumDecisions", "AlbumSide", "Albums", "Copy", "album_stamps"]
 
 ALBUM_SUFFIX = ".album.json"
 _MAX_GIVEN_BYTES = 16 << 20
@@ -112,6 +112,15 @@ class AlbumDecisions(Document):
                 if copy.folder == folder and (is_same_format or name == COVER_NAME):
                     known.setdefault(name, set()).update(stamps)
         return known
+
+
+def album_stamps(root: Path) -> list[tuple[str, str]]:
+    """They change whenever an album's decisions do."""
+    stamps = []
+    for path in sorted(root.glob(f"*{ALBUM_SUFFIX}")):
+        with suppress(FileNotFoundError):  # it was renamed just now
+            stamps.append((path.name, source_stamp(path)))
+    return stamps
 
 
 class Albums:

@@ -19,7 +19,16 @@ from vinyljax.store.stamps import source_of
 __all__ = ["EDITS", "STEADY", "Added", "Decisions", "Labels", "Title"]
 
 STEADY = tuple(field.name for field in fields(Cleanup))
-EDITS = ("damage", "labels", "added", "keep", "spare", "cuts", "titles")  # the rest are settings
+EDITS = (
+    "damage",
+    "labels",
+    "added",
+    "keep",
+    "spare",
+    "cuts",
+    "titles",
+    "dropped",
+)  # the rest are settings
 _DETAILS = {"hum": "hum_hz", "rumble": "rumble_hz", "hiss": "noise"}  # each is part of its stage
 
 
@@ -83,6 +92,8 @@ class Decisions(Document):
     spare: tuple[Span, ...] = Field(default=(), description="{count} spared passage{s}")
     cuts: tuple[Span, ...] = Field(default=(), description="{count} track{s} cut by ear")
     titles: tuple[Title, ...] = Field(default=(), description="{count} typed title{s}")
+    # A moment of each track that the album goes without.
+    dropped: tuple[float, ...] = Field(default=(), description="{count} dropped track{s}")
 
     # No decisions, but what they are about. The stamps tell our files without the hidden receipt.
     RECORDS = ("file", "checksum", "wrote")
@@ -155,11 +166,15 @@ class Decisions(Document):
             if title or artist
         ]
         cuts = [track[:2] for track in tracks] if is_cut else self.cuts
-        return self.changed(cuts=cuts, titles=titles)
+        dropped = [round((one.start + one.end) / 2, 3) for one in tracks if one.is_dropped]
+        return self.changed(cuts=cuts, titles=titles, dropped=dropped)
 
     def titled(self, tracks: Sequence[Track]) -> list[Track]:
-        """With the typed titles in place of their own."""
-        named = list(tracks)
+        """With the typed titles in place of their own, and with those that are dropped marked."""
+        named = [
+            one._replace(is_dropped=any(one.start <= time < one.end for time in self.dropped))
+            for one in tracks
+        ]
         for one in self.titles:
             playing = (
                 n for n, track in enumerate(tracks) if track.start <= (one.at or -1) < track.end

@@ -9,6 +9,7 @@ from vinyljax.store.decisions import STEADY, Decisions
 from vinyljax.store.stamps import digest, stamp
 
 __all__ = [
+    "OF_THE_ALBUM",
     "SHIPPED_MODELS",
     "album_recipe",
     "edits_digest",
@@ -20,7 +21,7 @@ __all__ = [
 
 # Looked at directly, since the module that loads models imports JAX.
 SHIPPED_MODELS = Path(__file__).parents[1] / "models" / "shipped"
-_OF_THE_ALBUM = ("cuts", "titles")  # every other decision shapes the repair
+OF_THE_ALBUM = ("cuts", "titles", "dropped")  # every other decision shapes the repair
 
 
 def shipped_models() -> list[str]:
@@ -41,7 +42,7 @@ def has_events_for(recipe: str, decisions: Decisions) -> bool:
 
 
 def repair_recipe(decisions: Decisions) -> str:
-    return digest(map_recipe(decisions), decisions.without(*_OF_THE_ALBUM).chosen)
+    return digest(map_recipe(decisions), decisions.without(*OF_THE_ALBUM).chosen)
 
 
 def album_recipe(album: AlbumDecisions, *others: object) -> str:

@@ -26,6 +26,7 @@ def test_each_recording_gets_what_its_verdict_suggests(cli, tmp_path):
     save(tmp_path / "shelf" / "quiet.flac", MUSIC + hiss(MUSIC.shape, 0.0001))
     out = cli("repair", "shelf", "--auto").out
     assert "auto: --hum --hiss 18" in out and "auto: clicks only" in out
+    assert "  --hum: Hum at 60 Hz, " in out and "  --hiss 18: Hiss, " in out
     assert [stored_choice("noisy"), stored_choice("quiet")] == ["--hum --hiss 18", ""]
     assert not soundfile.read("vinyljax-out/quiet.removed.flac")[0].any()
     with Path("vinyljax-out/summary.csv").open(encoding="utf-8-sig") as table:

@@ -8,7 +8,6 @@ from eval.support.browser import listening
 from tests.app.cli.conftest import cli, real_cli
 from tests.app.listen.sides import FAKES, in_folder
 from vinyljax.app.cli import prepare_listening
-from vinyljax.app.listen.side.side import Side
 
 __all__ = ["cli", "real_cli"]
 
@@ -42,7 +41,7 @@ def open_side(cli, monkeypatch):
     sides = []
     monkeypatch.setattr(prepare_listening.sys, "setswitchinterval", lambda seconds: None)
     monkeypatch.setattr(
-        prepare_listening, "serve", lambda _, found, *__, **___: sides.append(Side(found[0]))
+        prepare_listening, "serve", lambda _, shelf, *__: sides.append(shelf.side(0))
     )
 
     def start(*arguments):

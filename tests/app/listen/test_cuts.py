@@ -40,8 +40,14 @@ def test_what_each_edit_makes_of_the_tracks():
     assert cuts.cut((), 2, 3, 30).tracks == (Track(2, 3),)
     assert cuts.joined(TWO, 3).tracks == (Track(1, 20, "a"),)
     assert cuts.moved(TWO, 1, [8, 9]).tracks == (Track(1, 8, "a"), Track(9, 20, "b"))
-    with pytest.raises(InputError, match="within one track"):
-        cuts.cut(TWO, 9, 13, 30)
+    assert cuts.cut(TWO, 9, 13, 30).tracks == (Track(1, 9, "a"), Track(13, 20, "b"))
+    assert cuts.cut(TWO, 18, 31, 30).tracks == (TWO[0], Track(12, 18, "b"))
+    assert cuts.cut(TWO, 1.1, 3, 30).tracks == (Track(3, 10, "a"), TWO[1])
+    assert cuts.cut(TWO, 0, 11, 30).tracks == (without := cuts.dropped(TWO, 0).tracks)
+    assert without[0].is_dropped and cuts.dropped(without, 0).tracks == TWO
+    for time in (12, 12.1, 19.9):
+        with pytest.raises(InputError, match=r"starts there|too near"):
+            cuts.cut(TWO, time, time, 30)
 
 
 def test_edits_of_version_1_still_open_and_take_cuts(tmp_path):

@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 from tests.app.cli.fakes import detect_blocks
 from tests.app.listen.sides import FOUND, MARKUP, MISSED, get, sounds, worn_side
 from tests.io.recordings import RATE, music, save
+from tests.noise.grooves import hiss, hum, old_record, stereo_music
 from vinyljax.io.maps.damage_file import write_damage
 from vinyljax.io.markers.files import read_damage
 
@@ -220,21 +221,20 @@ def test_each_key_and_button_acts_on_what_the_page_shows(listen, visit, tmp_path
 
 
 def test_the_noise_form_stays_put_and_takes_numbers_as_typed(listen, visit, tmp_path):
-    time = np.arange(12 * RATE)[:, None] / RATE
-    notes = music(12) * np.exp(-12 * (time % 0.5)) * (time > 2)
-    noise = np.random.default_rng(1).normal(0, 0.01, notes.shape) + 0.02 * np.sin(
-        100 * np.pi * time
-    )
-    save(tmp_path / "side.wav", notes + noise)
+    tune = stereo_music()
+    save(tmp_path / "side.wav", tune + hum(60, len(tune)) + hiss(tune.shape))
     page = visit(listen("side.wav").url)
     page.wait_for_selector("body.ready")
     verdict, form = page.locator("#verdict"), page.locator("#steady")
-    expect(verdict).to_contain_text("tick Hum")
+    advice = {
+        name: verdict.locator("li", has_text=name).locator("button") for name in ("Hum", "Hiss")
+    }
+    expect(advice["Hum"]).to_have_text("Try")
     assert "--" not in verdict.inner_text()
     place = form.bounding_box()
     for name in ("Hum", "Hiss"):
         page.get_by_role("checkbox", name=name).check()
-        expect(verdict).not_to_contain_text(f"tick {name}")
+        expect(advice[name]).to_have_text("On")
         assert form.bounding_box() == place
 
     page.fill("[name=hiss_db]", "0")
@@ -244,6 +244,26 @@ def test_the_noise_form_stays_put_and_takes_numbers_as_typed(listen, visit, tmp_
     type_times(page, "1", "1.1")
     page.get_by_role("button", name="Learn here").click()
     expect(page.locator("#status")).to_contain_text("at least 0.25 s")
+
+
+def test_advice_is_followed_with_its_own_value(listen, visit, tmp_path):
+    tune, _ = old_record()
+    save(tmp_path / "side.wav", tune + hiss(tune.shape, 0.09))
+    url = listen("side.wav").url
+    (hertz,) = [
+        one["value"] for one in get(url, "state")["advice"] if one["treatment"] == "highcut"
+    ]
+    assert hertz < 8000
+    page = visit(url)
+    flags, box = page.locator("#flags"), page.get_by_role("checkbox", name="High cut")
+    page.wait_for_selector("body.ready")
+    box.check()
+    expect(flags).to_have_text(f"--highcut {hertz:g}")
+    page.fill("[name=highcut_hz]", "9000")
+    box.uncheck()
+    expect(flags).to_have_text("")
+    page.locator("#verdict li", has_text="The music ends").locator("button").click()
+    expect(flags).to_have_text(f"--highcut {hertz:g}")
 
 
 HINT_COLOURS = """(keys) => keys.map((key) => {

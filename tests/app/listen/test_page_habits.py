@@ -1,14 +1,16 @@
 """What holds all over the page: for every field, every edit, and every size of window."""
 
+import json
 import re
 
 import numpy as np
 import pytest
+import soundfile
 from playwright.sync_api import expect
 
 from tests.app.cli.fakes import stalled_process
-from tests.app.listen.sides import get, post, state_when, worn_side
-from tests.app.listen.test_page import press, ready, type_times, visit
+from tests.app.listen.sides import FOUND, MISSED, get, post, sounds, state_when, worn_side
+from tests.app.listen.test_page import hear, press, ready, type_times, visit
 from tests.io.recordings import RATE, save
 
 __all__ = ["visit"]
@@ -114,6 +116,11 @@ def test_cuts_are_made_at_the_cursor_and_removed_only_in_view(listen, visit, tmp
     assert column(url, "start") == pytest.approx([0.5, 4.25, 15], abs=1e-3)
     assert column(url, "end") == pytest.approx([3, 15, 20])
 
+    press(page, "d")
+    expect(page.locator("#tracks b")).to_have_text(["\N{EN DASH}", "1", "2"])
+    page.get_by_role("button", name="Drop").click()
+    expect(page.locator("#tracks b")).to_have_text(["1", "2", "3"])
+
     type_times(page, "9", "8")
     expect(status).to_contain_text("must come after")
     page.fill("#to", "9.1")
@@ -144,6 +151,102 @@ def test_lists_keep_their_order_and_play_stays_in_sight(listen, visit, tmp_path)
         page.locator("#next").click()
         expect(page.locator("#play")).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_place_in_the_list_outlives_a_save(listen, visit, tmp_path):
+    worn_side(tmp_path / "side.wav", 12, clicks=np.arange(1, 45) / 4)
+    page = ready(visit(listen("side.wav").url))
+    status, rank = page.locator("#status"), page.locator("#rank")
+
+    def save():
+        press(page, "s")
+        expect(status).to_contain_text("Saved in")
+
+    for time in ("0.250", "0.500", "0.750"):
+        press(page, "j")
+        expect(status).to_contain_text(f"Click at 0:0{time}")
+        press(page, "m")
+        expect(status).to_contain_text("Marked")
+    save()
+    expect(rank).to_have_text("41 places")
+    press(page, "j")
+    expect(status).to_contain_text("Click at 0:01.000")
+    for count in range(2, 42):
+        press(page, "j")
+        expect(rank).to_have_text(f"{count} of 41")
+    expect(status).to_contain_text("Click at 0:11.000")
+    type_times(page, "0.9", "9.1")
+    press(page, "m")
+    save()
+    expect(rank).to_have_text("8 of 8")
+    expect(page.locator("#events li")).to_have_count(8)
+
+
+def test_a_page_that_fails_leads_back(listen, visit, tmp_path):
+    worn_side(tmp_path / "rips" / "a.wav")
+    page = visit(listen("rips").url, refusals=True)
+    (tmp_path / "out" / "a.repaired.wav").write_text("no sound")
+    page.locator("tbody a").click()
+    expect(page.locator("#cause")).to_contain_text("a.repaired.wav")
+    page.get_by_role("link", name="Back to the first page").click()
+    expect(page.locator("h1")).to_have_text("Transfers by damage")
+
+
+def test_sensitivity_and_strength_are_heard_drawn_and_then_saved(listen, visit, tmp_path):
+    worn_side(tmp_path / "side.wav", 40)
+    url = listen("side.wav").url
+    page = ready(visit(url))
+    click, missed = round(FOUND[1] * RATE), round(MISSED * RATE)
+    before = get(url, "waveform", start=0, stop=40 * RATE, columns=400)
+
+    page.get_by_role("button", name="Strong").click()
+    with page.expect_response(lambda answer: answer.headers.get("caveat") == "untried"):
+        page.locator("#strength").fill("0.5")
+    expect(page.locator("#flags")).to_have_text("--sensitivity strong --strength 0.5")
+    heard = sounds(url, 0, 1 << 17)[1]
+    assert (heard[click, 0], heard[missed, 1]) == pytest.approx((0.45, 0.375), abs=1e-3)
+    # What has been heard is not patched into a view that is too long to draw it all.
+    assert get(url, "waveform", start=0, stop=40 * RATE, columns=400) == before
+    close = get(url, "waveform", start=missed, stop=missed + 1, columns=1)
+    assert np.frombuffer(close, "f4").reshape(3, 2, 2)[1, 1, 0] == heard[missed, 1]
+
+    page.reload()
+    expect(ready(page).locator("#saved")).to_have_text("1 unsaved edit")
+    press(page, "s")
+    expect(page.locator("#status")).to_contain_text("Saved in")
+    expect(page.locator("#events li")).to_have_count(len(FOUND) + 1)
+    saved = soundfile.read(tmp_path / "out/side.repaired.wav", len(heard))[0]
+    np.testing.assert_allclose(heard, saved, atol=1e-4)
+    assert json.loads((tmp_path / "out/side.decisions.json").read_text())["strength"] == 0.5
+
+
+def test_the_album_s_sound_comes_in_mid_play_with_no_gap_and_no_tick(listen, visit, tmp_path):
+    time = np.arange(60 * RATE) / RATE
+    save(tmp_path / "side.wav", 0.3 * np.sin(2 * np.pi * 1000 * time)[:, None] * [1, 1])
+    url = listen("side.wav").url
+    post(url, "album", played_at=45, rpm=78, curve="flat")
+    post(url, "prepare")
+    state_when(url, lambda state: not state["isBusy"])
+    page = visit(url, recorded=True)
+    page.wait_for_selector("body.ready")
+    press(page, "4")
+    get(url, "album-sound", start=0, stop=1)
+    press(page, "2", "Space")
+    page.wait_for_function("lastHeard(1)[0].some(Boolean)", polling=20)
+    hear(page, 0.5)
+    first = page.evaluate("heard.length")
+    for key in "42":
+        press(page, key)
+        hear(page, 1.5)
+    played = np.array(
+        json.loads(page.evaluate(f"JSON.stringify(lastHeard(heard.length - {first})[0])"))
+    )
+
+    steps = played[: len(played) // 882 * 882].reshape(-1, 882)  # of 20 ms
+    pitches = 50 * abs(np.fft.rfft(steps * np.hanning(882))).argmax(axis=1)
+    assert pitches[np.diff(pitches, prepend=0) != 0].tolist() == [1000, 1750, 1000]
+    assert steps.std(axis=1).min() > 0.15 and steps.std(axis=1).max() < 0.23
+    assert abs(np.diff(played)).max() < 0.3 * 2 * np.pi * 1750 / RATE
 
 
 # For each column of the canvas, the first and the last row that have the waveform's colour.

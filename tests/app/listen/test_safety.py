@@ -76,8 +76,8 @@ def test_part_of_a_saved_mark_is_taken_away_in_every_picture_and_in_the_file(ope
 
     def seconds_with_something_removed(draw, length):
         for _ in range(20):
-            values, finished = draw(side.draft, 0, length * RATE, 4 * length)
-            if finished:
+            values, caveat = draw(side.draft, 0, length * RATE, 4 * length)
+            if caveat != "unfinished":
                 return set(
                     np.rint(
                         np.flatnonzero(values[2].max(axis=tuple(range(values.ndim - 2))) > 0.5) / 4

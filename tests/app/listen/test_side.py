@@ -11,12 +11,11 @@ from tests.app.cli import fakes
 from tests.io.recordings import RATE, music, save
 from vinyljax.app.listen.side import pictures
 from vinyljax.app.listen.side.cache import read_cached_damage
-from vinyljax.app.listen.side.edits import Edit, changes_of, cropped, edited
+from vinyljax.app.listen.side.edits import Edit, changes_of, cropped
 from vinyljax.app.listen.side.journal import Journal
 from vinyljax.app.listen.side.pair import Pair
 from vinyljax.app.listen.side.pinpoint import pinpoint
 from vinyljax.app.listen.side.survey import Survey
-from vinyljax.app.report.overview import Strip
 from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, Segment, Source
 from vinyljax.errors import InputError
 from vinyljax.io.audio.pair import write_pair
@@ -108,6 +107,10 @@ def damage():
 EDITS = (Edit("mark", 0.15, 2.5), Edit("unmark", 0.4, 0.6), Edit("repair", 1.5, 1.52, 1))
 
 
+def edited(damage, changes):
+    return cropped(damage, changes, 0, damage.source.frames)
+
+
 def test_the_later_edit_wins_and_doing_all_again_changes_nothing(damage):
     result = edited(damage, changes_of(EDITS, damage))
     assert result.keep == ((0.1, 0.4), (0.6, 1.5), (1.52, 2.5))
@@ -117,7 +120,7 @@ def test_the_later_edit_wins_and_doing_all_again_changes_nothing(damage):
 
 
 def test_an_excerpt_of_the_map_starts_at_zero(damage):
-    part = cropped(damage, Strip.of(damage), changes_of(EDITS, damage), RATE, 3 * RATE)
+    part = cropped(damage, changes_of(EDITS, damage), RATE, 3 * RATE)
     assert [event.start for event in part.events] == [0.5, 1.0]
     np.testing.assert_allclose(part.keep, [(0, 0.5), (0.52, 1.5)])
     np.testing.assert_allclose([s.end for s in part.segments], [0.5, 0.52, 0.8, 2])

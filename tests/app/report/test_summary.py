@@ -13,13 +13,14 @@ def test_the_numbers_of_a_known_side(side):
     assert (summary.seconds, summary.events_per_minute, summary.score) == (8, 37.5, 21.875)
     assert "5 clicks were found" in summary.verdict
     assert "revolution" not in summary.verdict
-    assert Summary(**json.loads(json.dumps(summary._asdict()))) == summary
+    assert Summary.stored(json.loads(json.dumps(summary._asdict()))) == summary
 
 
 def test_a_clean_side_and_a_worn_one(side):
     def verdict(regime):
         segments = (Segment(0, 8, regime, 1),)
-        return summarise(replace(side.damage, segments=segments, events=side.damage.events[:0]))[-1]
+        damage = replace(side.damage, segments=segments, events=side.damage.events[:0])
+        return summarise(damage).verdict
 
     assert verdict("clean") == "Clean. No clicks or crackle were found."
     assert verdict("dense") == "Heavy wear. Crackle runs throughout."

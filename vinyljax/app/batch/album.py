@@ -23,7 +23,15 @@ from vinyljax.store.place import Place
 from vinyljax.store.recordings import side_of
 from vinyljax.store.stamps import digest
 
-__all__ = ["LABELS_SUFFIX", "Edition", "decide", "plan_tracks", "with_typed_titles"]
+__all__ = [
+    "LABELS_SUFFIX",
+    "Edition",
+    "decide",
+    "plan_tracks",
+    "playback_of",
+    "with_typed_titles",
+    "without_dropped",
+]
 
 LABELS_SUFFIX = ".tracks.txt"
 Tell = Callable[[str], None]
@@ -38,13 +46,6 @@ class Edition(NamedTuple):
     album: Album
     rate: int
     inputs: list[Path]  # the sides come first
-
-    @property
-    def playback(self) -> Playback:
-        chosen = self.decisions
-        return Playback(
-            chosen.speed_factor, CURVES[chosen.preamp], parse_curve(chosen.curve or "riaa")
-        )
 
     def tags_of(self, listed: Plan) -> list[dict[str, str]]:
         """The tags of each track, but for title and number. The plan has the list's titles."""
@@ -61,6 +62,10 @@ class Edition(NamedTuple):
         is_given = found or not chosen.copies  # and not what an earlier release left
         cuts = [digest(side.cuts) for side in sides if side.cuts and is_timed and is_given]
         return self._replace(decisions=chosen.changed(overruled=cuts))
+
+
+def playback_of(chosen: AlbumDecisions) -> Playback:
+    return Playback(chosen.speed_factor, CURVES[chosen.preamp], parse_curve(chosen.curve or "riaa"))
 
 
 def decide(
@@ -199,3 +204,12 @@ def with_typed_titles(listed: Sequence[Track], decisions: Decisions, warn: Tell)
     for title in {one.title for one in decisions.titles} - {"", *(one.title for one in tracks)}:
         warn(f"{title!r}, which was typed in `listen`, has no track of its own now")
     return tracks
+
+
+def without_dropped(plan: Plan) -> Plan:
+    """The other tracks close up their numbers."""
+    tracks = [[track for track in side if not track.is_dropped] for side in plan.tracks]
+    if not any(tracks):
+        raise InputError("every track is dropped; take one back in `listen`")
+    fewer = sum(map(len, plan.tracks)) - sum(map(len, tracks))
+    return plan._replace(tracks=tracks, total=plan.total - fewer)

@@ -47,7 +47,9 @@ def list_recordings(folder: Path, outcomes: Sequence[Outcome]) -> list[Listed]:
     for place in {*places_in(folder), *(outcome.job.place for outcome in outcomes)}:
         if summary := (receipt := Receipt.load(place)).result.get("summary"):
             cleanup = Cleanup(**receipt.result.get("cleanup", {}))
-            found[place] = Listed(place, Path(receipt.source), Summary(**summary), None, cleanup)
+            found[place] = Listed(
+                place, Path(receipt.source), Summary.stored(summary), None, cleanup
+            )
     for name, (source, error) in failures(folder, outcomes).items():
         place = Place(folder, name)
         found[place] = found.get(place, Listed(place, Path(source)))._replace(error=error)

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vinyljax.app.batch.failure import explain
-from vinyljax.app.batch.passes import Passes
+from vinyljax.app.batch.passes import Earlier, Passes
+from vinyljax.app.batch.patching import changed_spans
 from vinyljax.app.batch.plan import Job
 from vinyljax.app.process import give_back_memory
-from vinyljax.app.report.advice import without_followed
 from vinyljax.app.report.summary import Summary, summarise
 from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Audio
@@ -52,7 +52,7 @@ class Outcome(NamedTuple):
     @property
     def verdict(self) -> str:
         """Without the suggestions that this run has followed."""
-        return without_followed(self.summary.verdict, self.cleanup) if self.summary else ""
+        return self.summary.after(self.cleanup).verdict if self.summary else ""
 
 
 def run_job(
@@ -128,7 +128,7 @@ def _make(
             stored.commit(decisions)
     return Outcome(
         job,
-        summary=Summary(**result["summary"]),
+        summary=Summary.stored(result["summary"]),
         stretches=tuple(Stretch(*row) for row in result["stretches"]),
         changed=result.get("changed") if is_repair else None,
         written=tuple(due),
@@ -164,6 +164,20 @@ def _wanted(
     return wanted
 
 
+def _earlier_repair(stored: Revision, passes: Passes, repaired: Path) -> Earlier | None:
+    """If only marks have changed since it was written, it is still right away from them."""
+    receipt, spans = stored.receipt, changed_spans(stored.start, passes.decisions)
+    is_current = receipt.recipe_of(repaired) == repair_recipe(stored.start)
+    if (
+        spans
+        and is_current
+        and not passes.job.settings.force
+        and Cleanup(**receipt.result.get("cleanup", {})) == passes.cleanup
+    ):
+        return Earlier(repaired, spans)
+    return None
+
+
 def _write(
     job: Job,
     stored: Revision,
@@ -186,7 +200,8 @@ def _write(
             write_markers(damage, name, place(suffix))
     give_back_memory()
     if repaired in due:
-        result["changed"] = passes.repair(damage, place(repaired), place(removed))
+        earlier = _earlier_repair(stored, passes, job.output(repaired))
+        result["changed"] = passes.repair(damage, place(repaired), place(removed), earlier)
     if REPORT_SUFFIX in due:
         passes.report(
             damage, place(REPORT_SUFFIX), place(repaired) if job.settings.repair else None

@@ -4,9 +4,17 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from vinyljax.app.batch.patching import (
+    MARGIN_SECONDS,
+    REACH_SECONDS,
+    Pairs,
+    excerpt_of,
+    patched,
+)
 from vinyljax.app.batch.plan import Job
 from vinyljax.app.batch.unchanged import Unchanged
 from vinyljax.app.process import give_back_memory
@@ -31,12 +39,20 @@ from vinyljax.store.document import Given
 from vinyljax.store.recipes import shipped_models
 from vinyljax.store.stamps import checksum_of, source_of, stamp, watched
 
-__all__ = ["Passes", "corrections", "search_excerpt"]
+if TYPE_CHECKING:
+    from vinyljax.surface.estimate import Surface
+
+__all__ = ["Earlier", "Passes", "corrections", "search_excerpt", "surface_of"]
 
 TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file of no stated length
 _FRAMES_BETWEEN_TRIMS = 1 << 21
 
-Pairs = Iterator[tuple[Audio, Audio]]
+
+class Earlier(NamedTuple):
+    """A repaired file, and the seconds at which the marks have changed since it was written."""
+
+    repaired: Path
+    changed: list[tuple[float, float]]
 
 
 def corrections(
@@ -45,21 +61,41 @@ def corrections(
     damage: DamageMap,
     first: int = 0,
     kept: Kept | None = None,
+    whole: DamageMap | None = None,
 ) -> Pairs:
     from vinyljax.pipeline.repair import repair_blocks
 
     model, only, strength = _model(decisions), decisions.only, decisions.strength
     return repair_blocks(
-        blocks, damage, only=only, strength=strength, model=model, kept=kept, first=first
+        blocks,
+        damage,
+        only=only,
+        strength=strength,
+        model=model,
+        kept=kept,
+        first=first,
+        whole=whole,
     )
 
 
-def search_excerpt(decisions: Decisions, audio: Audio, sample_rate: int) -> DamageMap:
-    """For a click that the user has heard there, so the search is the keenest."""
+def search_excerpt(
+    decisions: Decisions, audio: Audio, sample_rate: int, sensitivity: str, kept: Kept | None = None
+) -> DamageMap:
     from vinyljax.pipeline.detect import detect_blocks
 
     shape, model = (sample_rate, audio.shape[1]), _model(decisions)
-    return detect_blocks([audio], *shape, model=model, sensitivity="strong", path="the excerpt")
+    return detect_blocks(
+        [audio], *shape, model=model, sensitivity=sensitivity, path="the excerpt", kept=kept
+    )
+
+
+def surface_of(decisions: Decisions) -> "Surface | None":
+    """That of the user's own model. None stands for the shipped one."""
+    if not isinstance(model := _model(decisions), Path):
+        return None
+    from vinyljax.surface.stored import read_surface
+
+    return read_surface(model)
 
 
 def _model(decisions: Decisions) -> str | Path:
@@ -133,20 +169,25 @@ class Passes:
         self.cleanup = chosen.filled_from(suggested(damage), left) if left else chosen
         return replace(damage, auto=self.cleanup.flags if decisions.auto else None)
 
-    def repair(self, damage: DamageMap, repaired: Path, removed: Path) -> float:
+    def repair(
+        self, damage: DamageMap, repaired: Path, removed: Path, earlier: Earlier | None
+    ) -> float:
         """Returns the share of the samples that changed."""
         source = damage.source
-        pairs = corrections(self.decisions, self._tracked(), damage, kept=self._kept)
         write = partial(write_pair, self.reader, source.frames)
+        clicks = partial(corrections, self.decisions, self._tracked(), damage, kept=self._kept)
         if self.job.settings.add or self.given:
             unchanged = Unchanged(damage, self._detected, self.decisions, self.cleanup)
             if self.cleanup:  # which changes every sample, so the clicks are watched before it
-                changed = write(self._cleaned(unchanged.passing(pairs), damage), repaired, removed)
+                changed = write(
+                    self._cleaner(damage)(unchanged.passing(clicks())), repaired, removed
+                )
             else:
-                changed = write(self._cleaned(pairs, damage), repaired, removed, unchanged.watch)
+                changed = write(self._cleaner(damage)(clicks()), repaired, removed, unchanged.watch)
             self.warnings += unchanged.explanations()
         else:
-            changed = write(self._cleaned(pairs, damage), repaired, removed)
+            pairs = self._patched(damage, earlier) if earlier else self._cleaner(damage)(clicks())
+            changed = write(pairs, repaired, removed)
         self.warnings += self._overs.warnings()
         return changed / (source.frames * source.channels)
 
@@ -154,7 +195,7 @@ class Passes:
         """The sound that `repair` would write."""
         damage = self.map(saved)
         pairs = corrections(self.decisions, self._tracked(), damage, kept=self._kept)
-        yield from (original - taken for original, taken in self._cleaned(pairs, damage))
+        yield from (original - taken for original, taken in self._cleaner(damage)(pairs))
 
     def report(self, damage: DamageMap, path: Path, repaired: Path | None) -> None:
         from vinyljax.app.report.page import write_report
@@ -174,16 +215,38 @@ class Passes:
 
         write_plot(path, damage, self._tracked())
 
-    def _cleaned(self, pairs: Pairs, damage: DamageMap) -> Pairs:
-        """The steady noise comes out, if that was asked for, and what will clip is counted."""
+    def _cleaner(self, damage: DamageMap) -> Callable[..., Pairs]:
+        """It takes out the steady noise, if that was asked for, and counts what will clip."""
+        plan = None
         if self.cleanup:
             from vinyljax.noise.plan import plan_cleanup
             from vinyljax.noise.stream import clean_blocks
 
-            plan = plan_cleanup(self.cleanup, damage, self.reader.blocks)
+            plan = plan_cleanup(
+                self.cleanup, damage, self.reader.blocks, surface=surface_of(self.decisions)
+            )
             self.warnings += plan.notes
-            pairs = clean_blocks(pairs, plan)
-        return pairs if written_encoding(self.reader)[0].floating else self._overs.passing(pairs)
+        is_float = written_encoding(self.reader)[0].floating
+
+        def cleaned(pairs: Pairs, first: int = 0) -> Pairs:
+            pairs = clean_blocks(pairs, plan, first) if plan else pairs
+            return pairs if is_float else self._overs.passing(pairs)
+
+        return cleaned
+
+    def _patched(self, damage: DamageMap, earlier: Earlier) -> Pairs:
+        from vinyljax.noise.stream import window_frames
+
+        def redo(blocks: Iterable[Audio], start: int, stop: int) -> Pairs:
+            excerpt = excerpt_of(damage, start, stop)
+            return cleaned(corrections(self.decisions, blocks, excerpt, start, whole=damage), start)
+
+        rate, cleaned = damage.source.sample_rate, self._cleaner(damage)
+        # Steady noise is judged in windows, and their margins carry a change into the next one.
+        spread = 5 * window_frames(rate) // 4 if self.cleanup else 0
+        reach, margin = (round(time * rate) + spread for time in (REACH_SECONDS, MARGIN_SECONDS))
+        renewed = np.rint(np.array(earlier.changed) * rate).astype(int) + np.array([-reach, reach])
+        return patched(self._tracked(), earlier.repaired, renewed, margin, redo)
 
     @cached_property
     def _source(self) -> Source:
@@ -238,7 +301,7 @@ class Passes:
         from vinyljax.pipeline.detect import detect_blocks
 
         rate, model = self.reader.sample_rate, _model(self.decisions)
-        survey, wow = Survey(rate), WowWatch(rate)
+        survey, wow = Survey(rate, surface=surface_of(self.decisions)), WowWatch(rate)
         damage = detect_blocks(
             wow.watch(survey.watch(blocks)),
             rate,

@@ -8,7 +8,7 @@ from pathlib import Path
 from vinyljax.io.audio.wav.chunks import is_chunked
 from vinyljax.store.place import MAP_SUFFIX, Place, is_aside
 
-__all__ = ["AUDIO_NAME", "find_recordings"]
+__all__ = ["AUDIO_NAME", "as_people_count", "find_recordings"]
 
 AUDIO_NAME = re.compile(
     r"(?i)\.(aac|aif[cf]?|alac|ape|au|bwf|caf|d[fs]f|flac|m4[ab]|mka|mp[23c]|og[ag]|opus"
@@ -26,17 +26,17 @@ def find_recordings(root: Path, on_error: Callable[[OSError], None]) -> Iterator
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(folders, key=_as_people_count)
+        folders[:] = sorted(folders, key=as_people_count)
         folders[:] = [one for one in folders if one[0] != "." and not is_aside(Path(folder, one))]
-        for name in sorted(names, key=_as_people_count):
+        for name in sorted(names, key=as_people_count):
             path = Path(folder, name)
             if not name.startswith(".") and _is_audio(path) and not _is_output(path):
                 yield path
 
 
-def _as_people_count(name: str) -> tuple[object, ...]:
+def as_people_count(name: str) -> tuple[object, ...]:
     """
-    >>> sorted(["Vol. 10", "Vol. 2", "side 2.wav", "Side.wav"], key=_as_people_count)
+    >>> sorted(["Vol. 10", "Vol. 2", "side 2.wav", "Side.wav"], key=as_people_count)
     ['Side.wav', 'side 2.wav', 'Vol. 2', 'Vol. 10']
     """
 

@@ -6,6 +6,7 @@ import typer
 
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli import options
+from vinyljax.app.cli.album import Library
 from vinyljax.app.cli.repair import with_repair_options
 
 __all__ = ["listen"]
@@ -28,6 +29,7 @@ def listen(
     settings: Settings,
     inputs: options.Inputs,
     output: options.Output = options.DEFAULT_OUTPUT,
+    library: Library = None,
     port: Port = 0,
     no_browser: NoBrowser = False,
     scheduler: options.Scheduler = None,
@@ -35,4 +37,6 @@ def listen(
     """Repair if need be, then hear, see and mend the result in a browser."""
     from vinyljax.app.cli.prepare_listening import repair_and_serve
 
-    raise typer.Exit(repair_and_serve(inputs, output, settings, scheduler, port, not no_browser))
+    raise typer.Exit(
+        repair_and_serve(inputs, output, settings, scheduler, port, not no_browser, library)
+    )

@@ -6,7 +6,6 @@ from pathlib import Path
 from vinyljax.app.batch.catalogue import list_recordings
 from vinyljax.app.batch.job import Outcome
 from vinyljax.app.listen.side.journal import Journal
-from vinyljax.app.report.advice import without_followed
 from vinyljax.app.report.index import Entry
 from vinyljax.store.place import REPORT_SUFFIX, Place
 from vinyljax.store.recordings import is_edited
@@ -19,9 +18,7 @@ def entries(
 ) -> list[Entry]:
     rows = []
     for one in list_recordings(folder, outcomes):
-        summary = one.summary and one.summary._replace(
-            verdict=without_followed(one.summary.verdict, one.cleanup)
-        )
+        summary = one.summary and one.summary.after(one.cleanup)
         edits = is_edited(one.place), Journal.is_pending(one.place.journal)
         rows.append(Entry(one.name, link(one.place), summary, one.error, *edits))
     return rows

@@ -2,16 +2,18 @@
 
 import math
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from functools import partial
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import typer
 from rich.progress import Progress
 
-from vinyljax.album.breaks import layout_of
+from vinyljax.album.breaks import Layout, layout_of
 from vinyljax.album.correction import Faults, Playback, corrected, corrected_time, faults_of, mended
 from vinyljax.album.filtering import Block
 from vinyljax.album.formats import COVER_NAME
@@ -23,7 +25,15 @@ from vinyljax.album.tags import as_jpeg
 from vinyljax.album.track_list import label_lines
 from vinyljax.album.tracks import Track
 from vinyljax.album.wow import Sway
-from vinyljax.app.batch.album import LABELS_SUFFIX, Edition, decide, plan_tracks, with_typed_titles
+from vinyljax.app.batch.album import (
+    LABELS_SUFFIX,
+    Edition,
+    decide,
+    plan_tracks,
+    playback_of,
+    with_typed_titles,
+    without_dropped,
+)
 from vinyljax.app.batch.job import rehearse, run_job
 from vinyljax.app.batch.plan import Job, plan_jobs
 from vinyljax.app.batch.settings import Settings
@@ -42,7 +52,7 @@ from vinyljax.store.recordings import owner_of, settled
 from vinyljax.store.shelving import Shelving
 from vinyljax.store.stamps import source_of, stamp
 
-__all__ = ["make_album"]
+__all__ = ["album_of", "make_album"]
 
 _REPAIRED = ".repaired"
 _OFFSET_WORTH_TELLING = 0.001
@@ -81,6 +91,21 @@ def make_album(
         raise InputError(problems[0])
     if pipes := [path for path in flags.get("tracks", ()) if path.is_fifo()]:  # read only once
         flags = {**flags, "tracks": [x.read_bytes() if x in pipes else x for x in flags["tracks"]]}
+    say(album_of(jobs, flags, forget, force=settings.force, dry_run=dry_run))
+
+
+def album_of(
+    jobs: Sequence[Job],
+    flags: Mapping[str, Any],
+    forget: Sequence[str] = (),
+    *,
+    force: bool = False,
+    dry_run: bool = False,
+    layouts: Sequence[Layout] = (),
+    bars: Callable[[], AbstractContextManager[Progress]] = progress_bar,
+) -> str:
+    """Returns where the album is. The page has the sides' `layouts` already, and its own `bars`."""
+    output = jobs[0].place.root
     edition_of = partial(decide, output, {job.source: _place(job) for job in jobs}, flags, forget)
     _check_speed(edition_of(lambda note: None).decisions, flags)  # before the first repair
 
@@ -89,20 +114,22 @@ def make_album(
         stack.enter_context(locked(Place(output, "")))
         edition = edition_of(_note).against([master.decisions for master in masters])
         album, chosen = edition.album, edition.decisions
-        shelving = Shelving(edition.albums, chosen, album[:2], edition.inputs, settings.force)
+        shelving = Shelving(edition.albums, chosen, album[:2], edition.inputs, force)
         say(f"{album.artist} - {album.title}  {chosen.in_force}".rstrip())
         sides_recipe = [(one.recipe, one.decisions.chosen) for one in masters]
         cover = album.cover and zlib.crc32(album.cover.data)
         recipe = album_recipe(chosen, sides_recipe, album.tags, cover, album.bits, edition.rate)
         if not dry_run and shelving.is_current(recipe):
             shelving.confirm(_note)
-            say(f"Already up to date in {shelving.folder}")
-            return
-        with progress_bar() as bar:
-            sides = [_survey(master, output, chosen, stack, bar) for master in masters]
+            return f"Already up to date in {shelving.folder}"
+        with bars() as bar:
+            both = zip_longest(masters, layouts)
+            sides = [_survey(master, layout, output, chosen, stack, bar) for master, layout in both]
         listed = plan_tracks(edition, [one.side for one in sides], _warn)
         typed = zip(listed.tracks, (master.decisions for master in masters), strict=True)
         plan = listed._replace(tracks=[with_typed_titles(*both, _warn) for both in typed])
+        tagged = zip(chain(*plan.tracks), edition.tags_of(listed), strict=True)
+        plan, tags = without_dropped(plan), [own for track, own in tagged if not track.is_dropped]
         _show(plan, sides, chosen)
         if dry_run:
             stored = edition.albums.found or chosen
@@ -113,15 +140,17 @@ def make_album(
             for job, tracks, first in zip(jobs, plan.tracks, plan.first_numbers, strict=True):
                 place = job.place._replace(name=job.place.name.removesuffix(_REPAIRED))
                 text = label_lines(tracks, first)
-                if write_labels(place, LABELS_SUFFIX, text, guarded, settings.force, _warn):
+                if write_labels(place, LABELS_SUFFIX, text, guarded, force, _warn):
                     say(f"Wrote {place.path(LABELS_SUFFIX)}")
-            say(f"Would write {shelving.folder}")
+            said = f"Would write {shelving.folder}"
         else:
-            _write(edition, shelving, recipe, plan, edition.tags_of(listed), sides, stack)
+            with bars() as bar:
+                said = _write(edition, shelving, recipe, plan, tags, sides, stack, bar)
         for master, tracks in zip(masters, listed.tracks, strict=True):
             is_trial = master.rehearsal or (dry_run and edition.albums.found)
             if master.place.decisions.exists() and not is_trial:  # `listen` starts from it
                 write_plan(master.place, tracks)
+    return said
 
 
 def _check_speed(chosen: AlbumDecisions, flags: Mapping[str, Any]) -> None:
@@ -173,7 +202,7 @@ def _master(job: Job, dry_run: ExitStack | None) -> _Master:
         from vinyljax.app.listen.side.journal import Journal  # slow to import
 
         journal = Journal.load(place.journal, source_of(decisions.checksum))
-        if journal.sound_edits or journal.cleanup is not None:
+        if journal.changes_sound:
             _warn(f"{job.name}: unsaved edits of its sound are left out; save them in `listen`")
         decisions = journal.with_tracks(decisions)
     return _Master(job.name, place, decisions, audio, transfer, recipe, rehearsal)
@@ -190,13 +219,21 @@ def _tracked(
 
 
 def _survey(
-    master: _Master, folder: Path, chosen: AlbumDecisions, stack: ExitStack, bar: Progress
+    master: _Master,
+    layout: Layout | None,
+    folder: Path,
+    chosen: AlbumDecisions,
+    stack: ExitStack,
+    bar: Progress,
 ) -> _Surveyed:
     with open_audio(master.audio) as reader:
         rate, label = reader.sample_rate, f"Reading {master.place.stem}"
         spool = stack.enter_context(closing(Spool(folder, rate, reader.channels)))
         blocks = _tracked(master.rehearsal or reader.blocks(), bar, label, reader.frames)
-        layout = layout_of(profile_of(spool.keep(blocks), rate, chosen.speed_factor))
+        if layout:
+            deque(spool.keep(blocks), maxlen=0)
+        else:
+            layout = layout_of(profile_of(spool.keep(blocks), rate, chosen.speed_factor))
     transfer = _tracked(master.transfer(), bar, "Measuring", spool.frames)
     rpm = chosen.played_at or chosen.rpm
     faults = faults_of(spool.blocks(), transfer, rate, rpm, declip=chosen.declip, wow=chosen.wow)
@@ -231,21 +268,21 @@ def _write(
     tags: Sequence[dict[str, str]],
     sides: Sequence[_Surveyed],
     stack: ExitStack,
-) -> None:
-    album, playback, cuts = edition.album, edition.playback, list[Cut]()
-    with progress_bar() as bar:
-        for side, tracks, first in zip(sides, plan.tracks, plan.first_numbers, strict=True):
-            spool = _correct(side, edition.albums.root, edition.rate, playback, stack, bar)
-            cuts += _cuts(spool, tracks, first, playback, side.faults.sway)
-        cuts = [cut._replace(tags=own | cut.tags) for cut, own in zip(cuts, tags, strict=True)]
-        shelving.in_the_way([album.file_name(cut.number, plan.total, cut.title) for cut in cuts])
-        advance = partial(bar.advance, bar.add_task("Writing", total=len(cuts)))
-        with shelving.stage() as stage:
-            paths, gain, meter = write_tracks(stage, album, cuts, plan.total, advance)
-            shelving.publish([*paths, *_cover_file(album, shelving, stage)], recipe, _note)
+    bar: Progress,
+) -> str:
+    album, playback, cuts = edition.album, playback_of(edition.decisions), list[Cut]()
+    for side, tracks, first in zip(sides, plan.tracks, plan.first_numbers, strict=True):
+        spool = _correct(side, edition.albums.root, edition.rate, playback, stack, bar)
+        cuts += _cuts(spool, tracks, first, playback, side.faults.sway)
+    cuts = [cut._replace(tags=own | cut.tags) for cut, own in zip(cuts, tags, strict=True)]
+    shelving.in_the_way([album.file_name(cut.number, plan.total, cut.title) for cut in cuts])
+    advance = partial(bar.advance, bar.add_task("Writing", total=len(cuts)))
+    with shelving.stage() as stage:
+        paths, gain, meter = write_tracks(stage, album, cuts, plan.total, advance)
+        shelving.publish([*paths, *_cover_file(album, shelving, stage)], recipe, _note)
     loudness = "" if meter.lufs is None else f", {meter.lufs:.1f} LUFS"
     count = f"{len(cuts)} track{'s' * (len(cuts) > 1)}"
-    say(f"Wrote {shelving.folder}: {count}, gain {20 * math.log10(gain):+.1f} dB{loudness}")
+    return f"Wrote {shelving.folder}: {count}, gain {20 * math.log10(gain):+.1f} dB{loudness}"
 
 
 def _cover_file(album: Album, shelving: Shelving, stage: Path) -> list[Path]:
@@ -271,8 +308,7 @@ def _correct(
     if (blocks := corrected(blocks, old.rate, rate, playback, side.faults.sway)) is source:
         return old
     new = stack.enter_context(closing(Spool(folder, rate, old.channels)))
-    for _ in new.keep(blocks):
-        pass
+    deque(new.keep(blocks), maxlen=0)
     old.close()
     return new
 

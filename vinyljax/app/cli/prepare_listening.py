@@ -8,16 +8,21 @@ from contextlib import AbstractContextManager, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
+import typer
+from rich.progress import Progress, TaskID
+
 from vinyljax.app.batch.catalogue import list_recordings
 from vinyljax.app.batch.job import Outcome, run_job
-from vinyljax.app.batch.passes import corrections, search_excerpt
 from vinyljax.app.batch.plan import Job, index_link, plan_jobs
 from vinyljax.app.batch.ranking import update_index
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.listing import entries
 from vinyljax.app.cli.run_jobs import run_jobs, write_list
+from vinyljax.app.listen.record.record import Record, Step
 from vinyljax.app.listen.recording import Recording, Saved
+from vinyljax.app.listen.side.pair import Pair
 from vinyljax.app.listen.web.server import claim_port, serve
+from vinyljax.app.listen.web.shelf import Shelf
 from vinyljax.app.process import give_back_memory
 from vinyljax.app.report.summary import Summary
 from vinyljax.errors import InputError
@@ -40,6 +45,7 @@ def repair_and_serve(
     scheduler: str | None,
     port: int,
     open_browser: bool,
+    library: Path | None,
 ) -> int:
     """Returns the exit code. Standard output gets the address and nothing else."""
 
@@ -63,12 +69,17 @@ def repair_and_serve(
             if one.summary
         ]
         if done:
-            recordings = [*done, *_earlier(output, outcomes)] if ranked else done
+            recordings = [
+                *done,
+                *_earlier(output, outcomes),
+            ]  # a side may belong with an earlier one
             links = {one.place: str(number) for number, one in enumerate(recordings)}
             listing = partial(entries, output, outcomes, links.get)
             give_back_memory()
             sys.setswitchinterval(_TURN_SECONDS)
-            serve(listener, recordings, announce, listing if ranked else None)
+            serve(
+                listener, Shelf(recordings, library), announce, listing if ranked else None, _write
+            )
             with suppress(OSError):  # the edits are safe, and the next run lists them
                 update_index(output, partial(write_list, output, outcomes))
     return 1 if problems or len(done) < len(jobs) else 0
@@ -103,9 +114,31 @@ def _recording(job: Job, summary: Summary, *pair: Path, outcomes: Sequence[Outco
         formats = tuple(name for name in settings.formats if MARKER_SUFFIXES[name] not in given)
         job = job._replace(settings=settings._replace(formats=formats))
     claim, save = Claim(job.place, job.name), partial(_save, job, outcomes)
-    return Recording(
-        job.name, summary, job.place, pair[0], pair[1], claim, search_excerpt, corrections, save
-    )
+    return Recording(job, summary, Pair(*pair), claim, save)
+
+
+class _Reported(Progress):
+    """A progress bar that the page shows, in place of the terminal."""
+
+    def __init__(self, step: Step) -> None:
+        super().__init__(disable=True)
+        self._step = step
+
+    def advance(self, task_id: TaskID, advance: float = 1) -> None:
+        super().advance(task_id, advance)
+        task = next(task for task in self.tasks if task.id == task_id)
+        self._step(task.description, task.percentage / 100)
+
+
+def _write(record: Record, step: Step) -> str:
+    from vinyljax.app.cli.make_album import album_of
+
+    jobs, layouts = [side.job for side in record.sides], record.layouts()
+    try:
+        with redirect_stdout(sys.stderr):
+            return album_of(jobs, record.flags, layouts=layouts, bars=partial(_Reported, step))
+    except typer.Exit:
+        raise InputError("a side cannot be repaired, and the terminal says why") from None
 
 
 def _save(

@@ -70,6 +70,7 @@ def show(outcome: Outcome, *, brief: bool) -> None:
         state = f"  auto: {chosen}{state}" if outcome.by_auto else state
         state = f"  {outcome.in_force}{state}" if outcome.in_force not in ("", "--auto") else state
         say(name, f"  {length}  ", _shares(summary.shares), f"  {events}{state}")
+        _say_why(outcome, 2)
         return
     say(name, f"  {length}  {outcome.verdict}")
     if outcome.stretches:
@@ -88,6 +89,7 @@ def show(outcome: Outcome, *, brief: bool) -> None:
         say(f"  In force {outcome.in_force}")
     if outcome.by_auto:
         say(f"  Auto     {chosen}")
+        _say_why(outcome, 11)
     if outcome.changed is not None:
         percent = float(f"{100 * outcome.changed:.2g}")
         share = f"{percent:g}%" if outcome.changed >= 1e-5 else "under 0.001%"
@@ -96,6 +98,12 @@ def show(outcome: Outcome, *, brief: bool) -> None:
         say(f"  {'' if index else 'Wrote':9}{job.output(suffix)}")
     if not outcome.written:
         say(f"  Already up to date in {job.output('.*')}")
+
+
+def _say_why(outcome: Outcome, indent: int) -> None:
+    for advice in outcome.summary.advice if outcome.summary and outcome.by_auto else ():
+        if getattr(outcome.cleanup, advice.treatment, None) == advice.value:
+            say(f"{' ' * indent}{advice.flag}: {advice.reason}.")
 
 
 def show_ranking(ranked: Sequence[Outcome]) -> None:

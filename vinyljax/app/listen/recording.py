@@ -1,13 +1,13 @@
 """What the command hands to the server for each recording."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import NamedTuple
 
+from vinyljax.app.batch.plan import Job
+from vinyljax.app.listen.side.pair import Pair
 from vinyljax.app.report.summary import Summary
-from vinyljax.damage import DamageMap
-from vinyljax.io.audio.encoding import Audio
+from vinyljax.damage import Source
 from vinyljax.store.claim import Claim
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place
@@ -21,20 +21,24 @@ class Saved(NamedTuple):
 
 
 class Recording(NamedTuple):
-    """The functions are `repair`'s own."""
-
-    name: str
+    job: Job
     summary: Summary
-    place: Place
-    repaired: Path
-    removed: Path
+    pair: Pair
     claim: Claim
-    # The damage in an excerpt at this rate, looked for at the strongest sensitivity.
-    search: Callable[[Decisions, Audio, int], DamageMap]
-    # As `repair_blocks`, for an excerpt that starts at this frame.
-    correct: Callable[[Decisions, Iterable[Audio], DamageMap, int], Iterator[tuple[Audio, Audio]]]
     # Store this change of the decisions with the products that it makes, report the share done,
     # and hold this lock while the old files are replaced. Raises InputError.
     save: Callable[
         [Callable[[Decisions], Decisions], Callable[[float], None], AbstractContextManager], Saved
     ]
+
+    @property
+    def name(self) -> str:
+        return self.job.name
+
+    @property
+    def place(self) -> Place:
+        return self.job.place
+
+    @property
+    def source(self) -> Source:
+        return Source(self.name, *self.pair.shape())

@@ -1,17 +1,59 @@
-"""Which flags for steady noise would help a recording, in a sentence each."""
+"""Which treatments would help a recording. The terminal and the page each word them their way."""
 
-import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from vinyljax.damage import DamageMap, Hum, SteadyNoise
 from vinyljax.noise.choice import audible_lines, suggested
-from vinyljax.noise.settings import STAGES, Cleanup
+from vinyljax.noise.settings import Cleanup
 
-__all__ = ["suggestions", "without_followed", "wow_advice"]
+__all__ = ["Advice", "advice_for"]
 
 _WHINE_HZ, _BUZZ_HZ = 500, 3000
 _AUDIBLE_WOW = 0.0015
 _LEAST_CLIPPED = 1e-4  # a few loud pops may clip in any transfer
+_OF_THE_ALBUM = {
+    "declip": "album restores the peaks, but a new transfer at a lower level is better",
+    "wow": "try --wow with album",
+}
+
+
+class Advice(NamedTuple):
+    """
+    >>> Advice("hiss", 12.0, "Hiss, 30 dB under the music").sentence
+    'Hiss, 30 dB under the music: try --hiss 12.'
+    """
+
+    treatment: str  # a field of `Cleanup`, or of an album's decisions
+    value: bool | float
+    reason: str
+
+    @property
+    def flag(self) -> str:
+        return f"--{self.treatment}" + ("" if self.value is True else f" {self.value:g}")
+
+    @property
+    def sentence(self) -> str:
+        """For the command line."""
+        return f"{self.reason}: {_OF_THE_ALBUM.get(self.treatment, f'try {self.flag}')}."
+
+
+def advice_for(damage: DamageMap) -> tuple[Advice, ...]:
+    """There is none on what was not measured."""
+    noise, advice = damage.noise, []
+    if noise and (clipped := noise.clipped or 0) >= _LEAST_CLIPPED:
+        share = f"{100 * clipped:.{1 if clipped >= 0.001 else 2}f}%"
+        reason = f"The transfer is clipped in {share} of its samples, which can pass for crackle"
+        advice.append(Advice("declip", True, reason))
+    if damage.wow and damage.wow.depth >= _AUDIBLE_WOW:
+        reason = f"Wow of {100 * damage.wow.depth:.2g}%, once a turn at {damage.wow.rpm:.0f} rpm"
+        advice.append(Advice("wow", True, reason))
+    if noise:
+        wanted = suggested(damage)
+        advice += (
+            Advice(name, getattr(wanted, name), why) for name, why in _reasons(noise, wanted)
+        )
+    return tuple(advice)
 
 
 def _against_music(level: float) -> str:
@@ -34,49 +76,18 @@ def _line(line: Hum, is_mains: bool) -> str:
     return f"Hum at {_hertz(line.hz)}"
 
 
-def _treatments(noise: SteadyNoise, wanted: Cleanup) -> Iterator[str]:
-    """No sentence holds a full stop but its last, so that `without_followed` can find it."""
+def _reasons(noise: SteadyNoise, wanted: Cleanup) -> Iterator[tuple[str, str]]:
     for line in audible_lines(noise) if wanted.hum else ():
-        yield f"{_line(line, line is noise.hum)}, {_against_music(line.level)}: try --hum."
+        yield "hum", f"{_line(line, line is noise.hum)}, {_against_music(line.level)}"
     if wanted.rumble and noise.rumble is not None:
-        yield f"Rumble, {_against_music(noise.rumble)}: try --rumble."
+        yield "rumble", f"Rumble, {_against_music(noise.rumble)}"
     if wanted.hiss and noise.hiss:
-        yield f"Hiss, {_against_music(noise.hiss.level)}: try --hiss {wanted.hiss:g}."
+        yield "hiss", f"Hiss, {_against_music(noise.hiss.level)}"
     if wanted.mono and noise.live_channel is not None:
-        yield f"The {('right', 'left')[noise.live_channel]} channel is dead: try --mono."
+        yield "mono", f"The {('right', 'left')[noise.live_channel]} channel is dead"
     elif wanted.mono and noise.walls:
         record = "A mono record" if noise.walls.cut == "lateral" else "A vertically cut record"
         level = _against_music(noise.walls.difference)
-        yield f"{record}, with noise between its walls {level}: try --mono."
+        yield "mono", f"{record}, with noise between its walls {level}"
     if wanted.highcut:
-        yield f"The music ends at {_hertz(wanted.highcut)}: try --highcut {wanted.highcut:g}."
-
-
-def suggestions(damage: DamageMap) -> list[str]:
-    """Such as "Hum at 50 Hz, 31 dB under the music: try --hum."; none if nothing was measured."""
-    if damage.noise is None:
-        return []
-    sentences = list(_treatments(damage.noise, suggested(damage)))
-    if (clipped := damage.noise.clipped or 0) >= _LEAST_CLIPPED:
-        share = f"{100 * clipped:.{1 if clipped >= 0.001 else 2}f}%"
-        sentences.insert(
-            0,
-            f"The transfer is clipped in {share} of its samples, which can pass for crackle "
-            "and is not repaired; record it again at a lower level.",
-        )
-    return sentences
-
-
-def wow_advice(damage: DamageMap) -> list[str]:
-    if damage.wow is None or damage.wow.depth < _AUDIBLE_WOW:
-        return []
-    rpm, depth = damage.wow
-    return [f"Wow of {100 * depth:.2g}%, once a turn at {rpm:.0f} rpm: try --wow with album."]
-
-
-def without_followed(verdict: str, cleanup: Cleanup) -> str:
-    """A verdict, less the suggestions that `cleanup` already follows."""
-    for flag in STAGES:
-        if getattr(cleanup, flag):
-            verdict = re.sub(rf" [^.]*: try --{flag}[^.]*\.", "", verdict)
-    return verdict
+        yield "highcut", f"The music ends at {_hertz(wanted.highcut)}"

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from vinyljax.app.report.advice import without_followed
 from vinyljax.app.report.clips import Block, Clip, gather
 from vinyljax.app.report.examples import Example, choose_examples
 from vinyljax.app.report.overview import Strip, click_rates
@@ -61,7 +60,7 @@ def write_report(
         "report.html",
         name=display_name(source),
         damage=damage,
-        summary=summary._replace(verdict=without_followed(summary.verdict, followed)),
+        summary=summary.after(followed),
         tags=shown_tags(tags),
         index=index,
         data=data,

@@ -1,15 +1,16 @@
 """A damage map in a few numbers and a few plain words."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vinyljax.app.report.advice import suggestions, wow_advice
+from vinyljax.app.report.advice import Advice, advice_for
 from vinyljax.app.report.scratches import Scratch, find_scratches
 from vinyljax.app.report.severity import severity
 from vinyljax.damage import DamageMap
 from vinyljax.io.timecodes import format_time
+from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import KIND_NAMES
 
 __all__ = ["Summary", "percent", "summarise", "worst_first"]
@@ -26,7 +27,24 @@ class Summary(NamedTuple):
     event_counts: dict[str, int]  # by kind
     events_per_minute: float
     score: float  # from 0 for a clean recording, to 100
-    verdict: str  # its first sentence is a grade of a word or two
+    findings: str  # its first sentence is a grade of a word or two
+    advice: tuple[Advice, ...] = ()
+
+    @classmethod
+    def stored(cls, fields: Mapping[str, Any]) -> "Summary":
+        """From JSON. Earlier releases stored the findings and the advice as one "verdict"."""
+        known = {"findings" if name == "verdict" else name: one for name, one in fields.items()}
+        known["advice"] = tuple(Advice(*row) for row in fields.get("advice", ()))
+        return cls(**known)
+
+    @property
+    def verdict(self) -> str:
+        return " ".join([self.findings, *(advice.sentence for advice in self.advice)])
+
+    def after(self, cleanup: Cleanup) -> "Summary":
+        """Less the advice that `cleanup` follows."""
+        due = (one for one in self.advice if not getattr(cleanup, one.treatment, None))
+        return self._replace(advice=tuple(due))
 
 
 def summarise(damage: DamageMap, scratches: Sequence[Scratch] | None = None) -> Summary:
@@ -41,15 +59,17 @@ def summarise(damage: DamageMap, scratches: Sequence[Scratch] | None = None) -> 
     score, grade = severity(damage, shares)
     scratches = find_scratches(damage.events) if scratches is None else scratches
     grade, *findings = _findings(grade if score or any(totals) else None, shares, counts)
-    if wow := wow_advice(damage):
-        grade, findings = "Off centre." if grade == "Clean." else grade, [*findings, *wow]
+    advice = advice_for(damage)
+    if grade == "Clean." and any(one.treatment == "wow" for one in advice):
+        grade = "Off centre."
     return Summary(
         seconds=seconds,
         shares={regime: round(share, 6) for regime, share in shares.items()},
         event_counts=counts,
         events_per_minute=round(60 * sum(totals) / seconds, 2) if seconds else 0.0,
         score=round(score, 3),
-        verdict=" ".join([grade, *_returns(scratches), *findings, *suggestions(damage)]),
+        findings=" ".join([grade, *_returns(scratches), *findings]),
+        advice=advice,
     )
 
 

@@ -6,32 +6,58 @@ from typing import Literal, NamedTuple
 from vinyljax.album.tracks import Track
 from vinyljax.errors import InputError
 
-__all__ = ["Recut", "cut", "joined", "moved", "titled"]
+__all__ = ["Recut", "cut", "dropped", "joined", "moved", "titled"]
 
 Tracks = tuple[Track, ...]
+
+_SLIVER = 0.2  # seconds
 
 
 class Recut(NamedTuple):
     """An edit of the tracks: where it was made, and all of them with their typed titles."""
 
-    action: Literal["cut", "join", "move", "title"]
+    action: Literal["cut", "join", "move", "title", "drop", "restore"]
     start: float
     end: float
     tracks: Tracks
 
 
 def cut(tracks: Tracks, start: float, end: float, seconds: float) -> Recut:
-    """Part a track, leaving out what is between the times. Outside the tracks, add one."""
-    before = tuple(track for track in tracks if track.start < start)
-    after = tracks[len(before) :]
-    if before and end < before[-1].end:
-        old = before[-1]
-        parts = old._replace(end=start), Track(end, old.end, artist=old.artist)
-        return Recut("cut", start, end, (*before[:-1], *parts, *after))
-    room = after[0].start if after else seconds
-    if (before and start < before[-1].end) or end > room:
-        raise InputError("Select within one track to part it, or between two to add one.")
-    return Recut("cut", start, end, (*before, Track(start, end if end > start else room), *after))
+    """Take what is between the times out of every track. Outside the tracks, add one.
+
+    >>> cut((Track(0, 5), Track(5, 9)), 8, 10, 10).tracks[1][:2]
+    (5, 8)
+    """
+    end = min(end, seconds)
+    if start == end and any(track.start == start for track in tracks):
+        raise InputError("A track already starts there.")
+    if not any(track.start < end and start < track.end for track in tracks):
+        room = min((track.start for track in tracks if track.start > start), default=seconds)
+        added = Track(start, end if end > start else room)
+        return Recut("cut", start, end, tuple(sorted((*tracks, added))))
+    left: list[Track] = []
+    for track in tracks:
+        if track.end <= start or end <= track.start:
+            left.append(track)
+            continue
+        # A selection that stops just short of an edge was meant to reach it.
+        spans = [(a, b) for a, b in ((track.start, start), (end, track.end)) if b - a >= _SLIVER]
+        if start == end and len(spans) < 2:
+            raise InputError("That is too near to the track's edge.")
+        left += [
+            track._replace(start=a, end=b, title="" if part else track.title)
+            for part, (a, b) in enumerate(spans)
+        ] or [track._replace(is_dropped=True)]
+    return Recut("cut", start, end, tuple(left))
+
+
+def dropped(tracks: Tracks, index: int) -> Recut:
+    """Leave a track out of the album, or take it back in."""
+    if index >= len(tracks):
+        raise InputError("That track is no longer there.")
+    track = tracks[index]._replace(is_dropped=not tracks[index].is_dropped)
+    after = (*tracks[:index], track, *tracks[index + 1 :])
+    return Recut("drop" if track.is_dropped else "restore", track.start, track.end, after)
 
 
 def joined(tracks: Tracks, time: float) -> Recut:
@@ -41,6 +67,7 @@ def joined(tracks: Tracks, time: float) -> Recut:
     index = min(range(1, len(tracks)), key=lambda index: abs(tracks[index].start - time))
     first, second = tracks[index - 1 : index + 1]
     both = first._replace(end=second.end, title=first.title or second.title)
+    both = both._replace(is_dropped=first.is_dropped and second.is_dropped)
     return Recut(
         "join", first.end, second.start, (*tracks[: index - 1], both, *tracks[index + 1 :])
     )

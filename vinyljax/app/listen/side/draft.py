@@ -1,6 +1,6 @@
 """What is saved, and what the listener has changed since, at one moment."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,14 @@ from vinyljax.noise.settings import Cleanup
 from vinyljax.spans import Spans
 from vinyljax.store.decisions import Decisions
 
-__all__ = ["Draft"]
+__all__ = ["Clicks", "Draft"]
+
+
+class Clicks(NamedTuple):
+    """The settings of the click repair that can be tried on a passage."""
+
+    sensitivity: Literal["gentle", "normal", "strong"]
+    strength: float
 
 
 class Draft(NamedTuple):
@@ -24,21 +31,29 @@ class Draft(NamedTuple):
     edits: tuple[Edit, ...]
     changes: Changes
     cleanup: Cleanup
+    clicks: Clicks
 
     @classmethod
     def of(cls, decisions: Decisions, saved: DamageMap, cleanup: Cleanup) -> "Draft":
-        return cls(decisions, saved, Strip.of(saved), cleanup, (), changes_of((), saved), cleanup)
+        changes, clicks = changes_of((), saved), Clicks(decisions.sensitivity, decisions.strength)
+        return cls(decisions, saved, Strip.of(saved), cleanup, (), changes, cleanup, clicks)
 
     @property
-    def is_edited(self) -> bool:
-        return bool(self.edits) or self.cleanup != self.saved_cleanup
+    def saved_clicks(self) -> Clicks:
+        return Clicks(self.decisions.sensitivity, self.decisions.strength)
+
+    @property
+    def settings_tried(self) -> int:
+        """How many of the two kinds of settings are not as they were saved."""
+        return (self.cleanup != self.saved_cleanup) + (self.clicks != self.saved_clicks)
 
     def with_edits(self, edits: tuple[Edit, ...]) -> "Draft":
         return self._replace(edits=edits, changes=changes_of(edits, self.saved))
 
-    def with_cleanup(self, cleanup: Cleanup | None) -> "Draft":
-        """None stands for the one that is saved."""
-        return self._replace(cleanup=self.saved_cleanup if cleanup is None else cleanup)
+    def trying(self, cleanup: Cleanup | None, clicks: Clicks | None) -> "Draft":
+        """None stands for what is saved."""
+        cleanup = self.saved_cleanup if cleanup is None else cleanup
+        return self._replace(cleanup=cleanup, clicks=clicks or self.saved_clicks)
 
     def kept_frames(self) -> Spans:
         """Where the original is heard, which with no steady-noise treatment is every mark."""

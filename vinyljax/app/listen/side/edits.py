@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vinyljax.app.report.overview import Strip
-from vinyljax.damage import ALL_CHANNELS, DamageMap, Events, Segment
+from vinyljax.app.batch.patching import excerpt_of
+from vinyljax.damage import ALL_CHANNELS, DamageMap, Events
 from vinyljax.io.maps.event_table import drawn_events, is_among
 from vinyljax.io.markers.label_map import with_drawn
 from vinyljax.store.decisions import Added, Decisions
 from vinyljax.store.stamps import source_of
 
-__all__ = ["Changes", "Edit", "changes_of", "cropped", "decided", "edited"]
+__all__ = ["Changes", "Edit", "changes_of", "cropped", "decided"]
 
 Span = tuple[float, float]
 
@@ -48,40 +48,11 @@ def decided(edits: Sequence[Edit], before: Decisions) -> Decisions:
     return before.changed(keep=keep, spare=spare, added=[*dict.fromkeys([*before.added, *new])])
 
 
-def edited(saved: DamageMap, changes: Changes) -> DamageMap:
-    return with_drawn(replace(saved, keep=changes.keep, spare=changes.spare), changes.added)
-
-
-def cropped(saved: DamageMap, strip: Strip, changes: Changes, start: int, stop: int) -> DamageMap:
+def cropped(saved: DamageMap, changes: Changes, start: int, stop: int) -> DamageMap:
     """The edited map of the frames from `start` to `stop`, as if they were a whole recording."""
-    source = saved.source._replace(frames=stop - start)
-    offset = start / source.sample_rate
-
-    def moved(time: float) -> float:
-        return min(max(time - offset, 0.0), source.seconds)
-
-    def within(table: np.ndarray) -> np.ndarray:
-        table = table[(table["start"] >= start) & (table["end"] <= stop)]
-        table["start"] -= start
-        table["end"] -= start
-        return table
-
-    first, last = np.searchsorted(strip.borders[1:-1], [offset, offset + source.seconds], "right")
-    segments = [
-        Segment(moved(segment.start), moved(segment.end), *segment[2:])
-        for segment in saved.segments[first : last + 1]
-    ]
-    excerpt = replace(
-        saved,
-        source=source,
-        segments=tuple(segment for segment in segments if segment.start < segment.end),
-        events=Events(within(saved.events.table), source.sample_rate),
-    )
-    keep, spare = (
-        tuple((moved(a), moved(b)) for a, b in spans if moved(a) < moved(b))
-        for spans in changes[:2]
-    )
-    return edited(excerpt, Changes(keep, spare, within(changes.added)))
+    marked = replace(saved, keep=changes.keep, spare=changes.spare)
+    added = replace(marked, events=Events(changes.added, saved.source.sample_rate))
+    return with_drawn(excerpt_of(marked, start, stop), excerpt_of(added, start, stop).events.table)
 
 
 def _repairs(edits: Iterable[Edit]) -> list[tuple[float, float, int]]:

@@ -15,11 +15,12 @@ from jaxtyping import Float32
 from vinyljax.errors import InputError
 from vinyljax.io.audio.difference import join
 from vinyljax.io.audio.encoding import FULL_SCALE, Audio, Stored, to_float
+from vinyljax.io.audio.reader import open_audio
 
 __all__ = ["Pair", "Sounds"]
 
 Sounds = Float32[np.ndarray, "2 channels frames"]  # the original, then the repaired
-_BLOCK_FRAMES = 1 << 18
+_BLOCK_FRAMES = 1 << 17
 
 
 class Pair:
@@ -36,6 +37,15 @@ class Pair:
         if repaired.dtype.kind == "i":
             sounds *= 1 / FULL_SCALE
         return sounds
+
+    def shape(self) -> tuple[int, int, int]:
+        """The rate, the channels and the frames."""
+        with self.lock, open_audio(self.paths[0]) as reader:
+            return reader.sample_rate, reader.channels, reader.frames or 0
+
+    def original_blocks(self, frames: int) -> Iterator[Audio]:
+        for start in range(0, frames, _BLOCK_FRAMES):
+            yield self.read(start, min(start + _BLOCK_FRAMES, frames))[0].T.astype(np.float64)
 
     def repaired_blocks(self, frames: int) -> Iterator[Audio]:
         for start in range(0, frames, _BLOCK_FRAMES):

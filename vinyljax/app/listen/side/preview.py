@@ -3,30 +3,33 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float32
 
-from vinyljax.app.listen.recording import Recording
-from vinyljax.app.listen.side.draft import Draft
+from vinyljax.app.batch.passes import corrections, search_excerpt
+from vinyljax.app.batch.patching import REACH_SECONDS, Pairs
+from vinyljax.app.listen.side.draft import Clicks, Draft
 from vinyljax.app.listen.side.edits import Edit, cropped
 from vinyljax.app.listen.side.pair import Pair, Sounds
 from vinyljax.app.listen.side.steady import Planner
+from vinyljax.damage import DamageMap, Events, Segment, is_drawn
+from vinyljax.io.audio.encoding import Audio
+from vinyljax.io.markers.label_map import with_drawn
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import CONTEXT_SECONDS, clean_blocks
+from vinyljax.noise.stream import clean_blocks, context_of, window_frames
+from vinyljax.pipeline.kept import Kept
+from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["Preview", "Tile", "differing_tiles"]
 
 _TILE_SECONDS = 3.0
 _FADE = 2048  # frames by which tiles overlap, since a step between two would tick
 _FRAMES_KEPT = 6 << 20  # more than the longest view that is drawn from samples
-_MOST_TO_CATCH_UP = 4  # tiles
-_REACH_SECONDS = 0.5  # how far from itself an edit may change the repair
-_MARGIN_SECONDS = (
-    5.0  # on each side of a tile, so that the network sees the windows that it will save
-)
-_GRID = 1 << 14  # an excerpt that starts on it has its spectra where the whole side has them
+_MOST_TO_CATCH_UP = 2  # tiles
+_SLACK_SECONDS = 0.15  # that the network repairs on either side of what is wanted
 
 Samples = Float32[np.ndarray, "channels frames"]
 
@@ -38,13 +41,14 @@ class Tile(NamedTuple):
     stop: int
     edits: tuple[Edit, ...]
     cleanup: Cleanup
+    clicks: Clicks
 
 
 class Preview:
     """Good for one saved map and pair."""
 
-    def __init__(self, recording: Recording, pair: Pair, planner: Planner) -> None:
-        self._recording, self._pair, self._planner = recording, pair, planner
+    def __init__(self, pair: Pair, planner: Planner) -> None:
+        self._pair, self._planner = pair, planner
         self._changes: OrderedDict[Tile, Samples] = OrderedDict()  # to add to the saved sound
         self._repairing = threading.Lock()
 
@@ -62,13 +66,8 @@ class Preview:
         return sounds
 
     def catch_up(self, draft: Draft, start: int, stop: int) -> bool:
-        """Repair a few of the tiles that a picture lacks. Returns whether every edit now shows.
-
-        A steady-noise setting changes all the tiles, so only a short view waits for those.
-        """
+        """Repair a few of the tiles that a picture lacks. Returns whether that was all of them."""
         missing = [t for t in differing_tiles(draft, start, stop) if t not in self._changes]
-        if len(missing) > _MOST_TO_CATCH_UP:
-            missing = [tile for tile in missing if tile.edits]
         for tile in missing[:_MOST_TO_CATCH_UP]:
             self._change(draft, tile)
         return len(missing) <= _MOST_TO_CATCH_UP
@@ -76,9 +75,11 @@ class Preview:
     def warm_up(self, draft: Draft) -> None:
         """Load and compile the repair, which the first edit would otherwise wait for."""
         source = draft.saved.source
-        middle = min(source.frames, _GRID) // 2
+        middle = min(source.frames, source.sample_rate) // 2
         edits = (Edit("repair", middle / source.sample_rate, (middle + 1) / source.sample_rate),)
-        self._made(draft.with_edits(edits), Tile(0, middle + 1, edits, Cleanup()))
+        self._made(
+            draft.with_edits(edits), Tile(0, middle + 1, edits, Cleanup(), draft.saved_clicks)
+        )
 
     def _change(self, draft: Draft, tile: Tile) -> Samples:
         if (change := self._changes.get(tile)) is not None:
@@ -87,32 +88,108 @@ class Preview:
             if tile not in self._changes:
                 while sum(one.shape[1] for one in self._changes.values()) > _FRAMES_KEPT:
                     self._changes.popitem(last=False)
-                self._changes[tile] = self._made(draft, tile)
+                span, change = self._made(draft, tile)
+                for one in differing_tiles(draft, span.start, span.stop):
+                    if one == tile or span.start <= one.start < one.stop <= span.stop:
+                        self._changes[one] = _faded(change, span, one, draft.saved.source.frames)
             return self._changes[tile]
 
-    def _made(self, draft: Draft, tile: Tile) -> Samples:
-        source = draft.saved.source
-        margin = round(
-            (_MARGIN_SECONDS + CONTEXT_SECONDS * bool(tile.cleanup)) * source.sample_rate
+    def _made(self, draft: Draft, tile: Tile) -> tuple[range, Samples]:
+        """The frames that were repaired for this tile, and what they differ by."""
+        _, rate, _, frames = draft.saved.source
+        wanted = _wanted(draft, tile)
+        needed = context_of(wanted, rate) if tile.cleanup else wanted
+        is_searched = tile.clicks.sensitivity != draft.saved_clicks.sensitivity
+        # Or else the saved pair is the click repair.
+        is_repaired = draft.saved_cleanup or tile.clicks != draft.saved_clicks
+        is_repaired = is_repaired or any(
+            edit.start * rate < needed.stop + rate and edit.end * rate > needed.start - rate
+            for edit in draft.edits
         )
-        start = max(tile.start - margin, 0) // _GRID * _GRID
-        stop = min(tile.stop + margin, source.frames)
+        start, stop = needed.start, needed.stop
+        if is_repaired:
+            slack = round((REACH_SECONDS if is_searched else _SLACK_SECONDS) * rate)
+            needed = range(start - slack, stop + slack)
+            start, stop = _windows(needed.start, needed.stop, rate, with_margins=not is_searched)
+        start, stop = max(start, 0), min(stop, frames)
         sounds = self._pair.read(start, stop)
         original, saved = (np.ascontiguousarray(sound.T, np.float64) for sound in sounds)
-        pairs: Iterable[tuple[np.ndarray, np.ndarray]] = [(original, original - saved)]
-        if tile.edits or draft.saved_cleanup:  # or else the saved pair is the click repair
-            damage = cropped(draft.saved, draft.strip, draft.changes, start, stop)
-            pairs = self._recording.correct(draft.decisions, [original], damage, start)
+        pairs: Iterable[tuple[Audio, Audio]] = [(original, original - saved)]
+        if is_repaired:
+            pairs = _click_repair(draft, tile.clicks, original, start, needed)
         if tile.cleanup:
-            pairs = clean_blocks(pairs, self._planner.plan(draft), start)
+            pairs = clean_blocks(pairs, self._planner.plan(draft), start, wanted)
         repaired = np.concatenate([before - taken for before, taken in pairs])
-        change = (repaired - saved)[tile.start - start : tile.stop - start].T.astype(np.float32)
-        rise = (np.arange(_FADE) + 0.5) / _FADE
-        if tile.start > 0:
-            change[:, :_FADE] *= rise[: change.shape[1]]
-        if tile.stop < source.frames:
-            change[:, -_FADE:] *= rise[::-1][-change.shape[1] :]
-        return change
+        own = slice(wanted.start - start, wanted.stop - start)
+        return wanted, (repaired[own] - saved[own]).T.astype(np.float32)
+
+
+def _wanted(draft: Draft, tile: Tile) -> range:
+    """Steady noise comes out of whole windows, and an edit alone changes only its surroundings."""
+    _, rate, _, frames = draft.saved.source
+    if tile.cleanup:
+        context, window = context_of(range(tile.start, tile.stop), rate), window_frames(rate)
+        first = round(context.start / window) * window + rate // 2  # once it has faded in
+        return range(min(first, tile.start), min(context.stop // window * window, frames))
+    if draft.settings_tried:
+        return range(tile.start, tile.stop)
+    times = [round(time * rate) for edit in tile.edits for time in (edit.start, edit.end)]
+    reach = round(REACH_SECONDS * rate)
+    stop = max(min(max(times) + reach, tile.stop), tile.start + 1)
+    return range(min(max(min(times) - reach, tile.start), stop - 1), stop)
+
+
+def _faded(change: Samples, span: range, tile: Tile, frames: int) -> Samples:
+    """The tile's part of a change that covers the frames of `span`."""
+    part = np.zeros((len(change), tile.stop - tile.start), np.float32)
+    low, high = max(span.start, tile.start), min(span.stop, tile.stop)
+    own = change[:, low - span.start : high - span.start]
+    part[:, low - tile.start : high - tile.start] = own
+    rise = (np.arange(_FADE) + 0.5) / _FADE
+    if tile.start > 0:
+        part[:, :_FADE] *= rise[: part.shape[1]]
+    if tile.stop < frames:
+        part[:, -_FADE:] *= rise[::-1][-part.shape[1] :]
+    return part
+
+
+def _windows(start: int, stop: int, rate: int, *, with_margins: bool) -> tuple[int, int]:
+    """The frames of the network's windows that hold these, as they lie in the whole side."""
+    from vinyljax.record.window import CORE, MARGIN
+
+    core, margin = CORE * rate / SAMPLE_RATE, 1.2 * MARGIN * rate / SAMPLE_RATE * with_margins
+    return round(start // core * core - margin), round(-(-stop // core) * core + margin)
+
+
+def _only(damage: DamageMap, start: int, stop: int) -> DamageMap:
+    """All else is called clean, and so costs the network nothing."""
+    table, (_, rate, _, frames) = damage.events.table, damage.source
+    low, high = max(start, 0) / rate, min(stop, frames) / rate
+    segments = [
+        Segment(0, low, "clean", 1),
+        *(
+            one._replace(start=max(one.start, low), end=min(one.end, high))
+            for one in damage.segments
+        ),
+        Segment(high, damage.source.seconds, "clean", 1),
+    ]
+    events = Events(table[(table["end"] > start) & (table["start"] < stop)], rate)
+    return replace(damage, segments=tuple(s for s in segments if s.start < s.end), events=events)
+
+
+def _click_repair(
+    draft: Draft, clicks: Clicks, original: Audio, start: int, needed: range
+) -> Pairs:
+    damage = cropped(draft.saved, draft.changes, start, start + len(original))
+    decisions = draft.decisions.model_copy(update=clicks._asdict())
+    if clicks.sensitivity == draft.saved_clicks.sensitivity:
+        damage = _only(damage, needed.start - start, needed.stop - start)
+        return corrections(decisions, [original], damage, start, whole=draft.saved)
+    kept, rate, table = Kept(), damage.source.sample_rate, damage.events.table
+    found = search_excerpt(decisions, original, rate, clicks.sensitivity, kept)
+    damage = replace(damage, segments=found.segments, events=found.events)
+    damage = with_drawn(damage, table[is_drawn(table)])
+    return corrections(decisions, [original], damage, 0, kept, draft.saved)
 
 
 def differing_tiles(draft: Draft, start: int, stop: int) -> list[Tile]:
@@ -120,8 +197,8 @@ def differing_tiles(draft: Draft, start: int, stop: int) -> list[Tile]:
     source, kept = draft.saved.source, draft.kept_frames()
     size = max(round(_TILE_SECONDS * source.sample_rate), 2 * _FADE)
     times = np.array([(edit.start, edit.end) for edit in draft.edits]).reshape(-1, 2)
-    reached = (times + np.array([-_REACH_SECONDS, _REACH_SECONDS])) * source.sample_rate
-    tried, tiles = draft.cleanup != draft.saved_cleanup, []
+    reached = (times + np.array([-REACH_SECONDS, REACH_SECONDS])) * source.sample_rate
+    tried, tiles = draft.settings_tried, []
     # Where fades would not fit before the end, the last tile takes the rest.
     last = max(source.frames - _FADE - 1, 0) // size * size
     for first in range(min(max(start - _FADE, 0) // size * size, last), min(stop, last + 1), size):
@@ -131,5 +208,5 @@ def differing_tiles(draft: Draft, start: int, stop: int) -> list[Tile]:
         # A mark only brings the original back, unless steady noise has to fade around it.
         edited = any(draft.cleanup or edit.action not in ("mark", "spare") for edit in edits)
         if (tried or edited) and not ((kept[:, 0] <= first) & (end <= kept[:, 1])).any():
-            tiles.append(Tile(first, end, edits, draft.cleanup))
+            tiles.append(Tile(first, end, edits, draft.cleanup, draft.clicks))
     return tiles

@@ -1,34 +1,34 @@
 """One open recording: its edits, and the work that goes on beside the page."""
 
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
 from vinyljax.album.tracks import Track, check_tracks, named_after
+from vinyljax.app.batch.passes import search_excerpt
 from vinyljax.app.listen.recording import Recording
+from vinyljax.app.listen.side.album_sound import AlbumSound
 from vinyljax.app.listen.side.cache import read_cached_damage
-from vinyljax.app.listen.side.cuts import Recut
-from vinyljax.app.listen.side.draft import Draft
+from vinyljax.app.listen.side.cuts import Recut, Tracks
+from vinyljax.app.listen.side.draft import Clicks, Draft
 from vinyljax.app.listen.side.edits import Edit, decided
 from vinyljax.app.listen.side.journal import Journal
-from vinyljax.app.listen.side.pair import Pair
 from vinyljax.app.listen.side.pinpoint import CONTEXT_SECONDS, pinpoint, unrepaired
 from vinyljax.app.listen.side.preview import Preview
 from vinyljax.app.listen.side.steady import Planner
 from vinyljax.app.listen.side.survey import Survey
 from vinyljax.app.listen.side.views import Views
-from vinyljax.app.listen.side.wording import in_page_words
-from vinyljax.app.report.advice import without_followed
 from vinyljax.app.report.examples import rank_events
 from vinyljax.damage import DamageMap
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.noise.settings import Cleanup
+from vinyljax.store.albums import AlbumDecisions
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import MAP_SUFFIX, locked
-from vinyljax.store.plans import read_plan
 from vinyljax.store.receipt import Receipt
 from vinyljax.store.recordings import settled
 
@@ -43,10 +43,11 @@ _LEAST_CHANGE = 2.0**-16  # the saved sound is rounded, and the preview is not
 class Side:
     """Any thread may call it. `revision` grows whenever the sound may have changed."""
 
-    def __init__(self, recording: Recording) -> None:
-        self.recording, self.summary = recording, recording.summary
+    def __init__(self, recording: Recording, listed: Callable[[], Tracks | None]) -> None:
+        """`listed` gives its tracks as its record has them, or None while they are looked for."""
+        self.recording, self.summary, self._listed = recording, recording.summary, listed
         self.revision = 0
-        self._pair = Pair(recording.repaired, recording.removed)
+        self._pair = recording.pair
         self._lock, self._closing = threading.RLock(), threading.Event()
         self._workers: list[threading.Thread] = []
         self._saving: float | None = None  # the share done
@@ -55,13 +56,13 @@ class Side:
         self._warnings: tuple[str, ...] = ()  # of the last save
         self._notes: tuple[str, ...] = ()  # on the steady-noise settings last tried
         self._prepared = False
-        self._listed: tuple[Track, ...] = ()  # as `album` last planned them
-        self._found: tuple[Track, ...] | None = None  # with no list, once they are looked for
+        self._measuring, self._to_measure = threading.Lock(), AlbumDecisions()
         with suppress(OSError):  # on a read-only disk one can still listen
             recording.claim.take()
-        with open_audio(recording.repaired) as reader:
+        with open_audio(recording.pair.paths[0]) as reader:
             self.tags = reader.tags
         self._take_up(*self._load())
+        self.album_sound = AlbumSound(self._pair, self.draft.saved.source)
 
     @property
     def is_saving(self) -> bool:
@@ -69,26 +70,29 @@ class Side:
 
     def state(self) -> dict[str, Any]:
         with self._lock:
-            draft, tracks = self.draft, self._tracks()
+            draft, tracks, listed = self.draft, self._tracks(), self._listed() or ()
+            grade, _, findings = self.summary.findings.partition(". ")
+            clicks = Decisions(**draft.clicks._asdict()).in_force
             return {
                 "revision": self.revision,
                 "keep": sorted(draft.changes.keep + draft.changes.spare),
                 "spare": draft.changes.spare,
                 "cleanup": asdict(draft.cleanup),
-                "flags": draft.cleanup.flags,
-                "notes": list(map(in_page_words, self._notes)),
-                "unsaved": len(self._journal.done) + (draft.cleanup != draft.saved_cleanup),
-                "isSoundEdited": draft.is_edited,
+                "clicks": draft.clicks._asdict(),
+                "flags": f"{clicks} {draft.cleanup.flags}".strip(),
+                "notes": self._notes,
+                "unsaved": len(self._journal.done) + draft.settings_tried,
                 "edits": [_told(edit) for edit in self._journal.done],
-                "tracks": tracks and [one._asdict() for one in named_after(tracks, self._listed)],
+                "tracks": tracks and [one._asdict() for one in named_after(tracks, listed)],
                 "canUndo": len(self._journal.done) > self._being_saved,
                 "canRedo": bool(self._journal.undone),
                 "saving": self._saving,
                 "surveyed": self.views.survey.done,
                 "problem": self._problem,
-                "warnings": list(map(in_page_words, self._warnings)),
-                "verdict": in_page_words(without_followed(self.summary.verdict, draft.cleanup)),
-                "wholeVerdict": in_page_words(self.summary.verdict),
+                "warnings": self._warnings,
+                "grade": grade.removesuffix("."),
+                "findings": findings,
+                "advice": [advice._asdict() for advice in self.summary.advice],
             }
 
     def refresh(self) -> None:
@@ -104,8 +108,24 @@ class Side:
                 self._prepared = True
                 self._beside(lambda: self.views.preview.warm_up(self.draft), writes=False)
                 self._beside(self.views.survey.fill)
-                if self._tracks() is None:
-                    self._beside(self._find_tracks, writes=False)
+
+    def measure(self, chosen: AlbumDecisions) -> None:
+        """Start to measure what the album's sound needs, unless that is done or under way."""
+
+        def work() -> None:
+            try:
+                while not self.album_sound.is_measured(self._to_measure):
+                    self.album_sound.measure(self._to_measure)
+            finally:
+                self._measuring.release()
+
+        self._to_measure = chosen
+        if not self.album_sound.is_measured(chosen) and self._measuring.acquire(blocking=False):
+            self._beside(work, writes=False)
+
+    @property
+    def is_measuring(self) -> bool:
+        return self._measuring.locked()
 
     def edit(self, edit: Edit, *, as_drawn: bool = False) -> None:
         """A rough repair is narrowed to the click in it, unless it is to be taken as drawn."""
@@ -126,18 +146,27 @@ class Side:
             )
         self._change(lambda journal: journal.after(exact))
 
-    def recut(self, edit: Callable[[tuple[Track, ...]], Recut]) -> None:
+    def recut(self, edit: Callable[[Tracks], Recut]) -> None:
         with self._lock:
             if (tracks := self._tracks()) is None:
                 raise InputError("The tracks are still being looked for.")
             step = edit(tracks)
+            if all(track.is_dropped for track in step.tracks):
+                raise InputError(
+                    "A side keeps one track at least. Leave it out on the record's page."
+                )
             check_tracks(step.tracks, self.draft.saved.source.seconds)
             self._change(lambda journal: journal.after(step))
 
     def try_cleanup(self, cleanup: Cleanup) -> None:
         """This may have to measure the whole side, and the old sound plays on meanwhile."""
-        self._notes = self._planner.plan(self.draft.with_cleanup(cleanup)).notes
-        self._change(lambda journal: journal.trying(cleanup, self.draft.saved_cleanup))
+        self._notes = self._planner.plan(self.draft._replace(cleanup=cleanup)).notes
+        self._change(lambda journal: journal.trying(self.draft._replace(cleanup=cleanup)))
+
+    def try_clicks(self, clicks: Clicks) -> None:
+        if self.draft.decisions.damage and clicks.sensitivity != self.draft.clicks.sensitivity:
+            raise InputError("The events are those of your own map, so no sensitivity applies.")
+        self._change(lambda journal: journal.trying(self.draft._replace(clicks=clicks)))
 
     def undo(self) -> None:
         self._change(lambda now: now.undo() if len(now.done) > self._being_saved else now)
@@ -154,6 +183,16 @@ class Side:
                 self._saving, self._being_saved, self._problem = 0.0, len(journal.done), None
                 self._beside(lambda: self._save(draft, journal))
 
+    def save_and_wait(self, progress: Callable[[float], None]) -> None:
+        """Also for what was edited during a save that is under way. Raises InputError."""
+        while self.is_saving or self._journal.done or self.draft.settings_tried:
+            self.save()
+            while (share := self._saving) is not None:
+                progress(share)
+                time.sleep(0.05)
+            if self._problem:
+                raise InputError(f"{self.recording.name}: {self._problem}")
+
     def close(self) -> None:
         """A save that is under way is given up, and leaves the old files and the edits."""
         self._closing.set()
@@ -161,16 +200,16 @@ class Side:
             self.views.survey.abandoned.set()
             self._workers.pop().join()
 
-    def _tracks(self) -> tuple[Track, ...] | None:
+    def _tracks(self) -> Tracks | None:
         """With the typed titles alone. None while they have yet to be found."""
-        decisions = self.draft.decisions
-        spans = decisions.cuts or self._listed or self._found
-        saved = None if spans is None else decisions.titled([Track(*one[:2]) for one in spans])
-        return self._journal.tracks or (None if saved is None else tuple(saved))
+        decisions = self._journal.with_tracks(self.draft.decisions)
+        if (spans := decisions.cuts or self._listed()) is None:
+            return None
+        return tuple(decisions.titled([Track(*one[:2]) for one in spans]))
 
     def _stamps(self) -> list[int]:
         place = self.recording.place
-        paths = place.decisions, place.hidden(".plan"), place.path(MAP_SUFFIX), *self._pair.paths
+        paths = place.decisions, place.path(MAP_SUFFIX), *self._pair.paths
         return [path.stat().st_mtime_ns if path.exists() else 0 for path in paths]
 
     def _load(self) -> tuple[list[int], Decisions, DamageMap, Cleanup]:
@@ -188,13 +227,12 @@ class Side:
         journal = Journal.load(self.recording.place.journal, saved.source)
         survey = Survey(self._pair, saved.source, self.recording.place.hidden(".pictures"))
         draft = Draft.of(decisions, saved, cleanup).with_edits(journal.sound_edits)
-        draft = draft.with_cleanup(journal.cleanup)
-        self._listed = read_plan(self.recording.place)
+        draft = draft.trying(journal.cleanup, journal.clicks)
         if self._prepared:
             self.views.survey.abandoned.set()
             self._beside(survey.fill)
         self._planner = Planner(self._pair)
-        self.views: Views = Views(Preview(self.recording, self._pair, self._planner), survey)
+        self.views: Views = Views(Preview(self._pair, self._planner), survey)
         self.draft, self.orders = draft, rank_events(saved)
         self._journal, self._loaded = journal, stamps
         self.revision += 1
@@ -209,22 +247,9 @@ class Side:
                 raise InputError(f"Nothing is changed: {self._unwritable(error)}") from error
             before, self._journal = self._journal, journal
             if journal.tracks == before.tracks:  # or else only they have changed, and not the sound
-                self.draft = self.draft.with_edits(journal.sound_edits).with_cleanup(
-                    journal.cleanup
-                )
+                draft = self.draft.with_edits(journal.sound_edits)
+                self.draft = draft.trying(journal.cleanup, journal.clicks)
                 self.revision += 1
-
-    def _find_tracks(self) -> None:
-        from vinyljax.album.breaks import layout_of
-        from vinyljax.album.plan import found_tracks
-        from vinyljax.album.profile import profile_of
-
-        source = self.draft.saved.source
-        tracks = found_tracks(
-            layout_of(profile_of(self._pair.repaired_blocks(source.frames), source.sample_rate))
-        )
-        with self._lock:
-            self._found = tuple(tracks)
 
     def _would_change(self, edit: Edit, start: int, stop: int) -> bool:
         """The preview keeps what is repaired for this, so it is not repaired again to be heard."""
@@ -240,19 +265,21 @@ class Side:
         context = round(CONTEXT_SECONDS * source.sample_rate)
         low, high = max(start - context, 0), min(stop + context, source.frames)
         sound = self.views.preview.read(self.draft, low, high)[1].T.astype(float)
-        found = self.recording.search(self.draft.decisions, sound, source.sample_rate)
+        found = search_excerpt(self.draft.decisions, sound, source.sample_rate, "strong")
         left = unrepaired(found.events.table, low, self.draft)
         if (spot := pinpoint(left, start - low, stop - low)) is None:
             is_repaired = pinpoint(found.events.table, start - low, stop - low)
             cause = "That spot is repaired already" if is_repaired else "No click stands out there"
             raise InputError(
-                f"{cause}. If you hear a click, zoom in, select it closely, and press Shift R."
+                f"{cause}. If you hear a click, zoom in, select it closely, and press Rebuild."
             )
         return low + spot.start, low + spot.stop, spot.channel
 
     def _save(self, draft: Draft, journal: Journal) -> None:
         def edit(decisions: Decisions) -> Decisions:
             decisions = decided(journal.sound_edits, journal.with_tracks(decisions))
+            if journal.clicks:
+                decisions = decisions.changed(**journal.clicks._asdict())
             return decisions.with_cleanup(draft.cleanup, draft.saved_cleanup)
 
         try:
@@ -261,7 +288,8 @@ class Side:
             loaded = self._load()
             with self._lock:
                 left = self._journal.without_first(len(journal.done))
-                left.trying(self.draft.cleanup, loaded[-1]).write(self.recording.place.journal)
+                tried = self.draft._replace(decisions=loaded[1], saved_cleanup=loaded[-1])
+                left.trying(tried).write(self.recording.place.journal)
                 self._take_up(*loaded)
                 self.summary, self._warnings = result
         except Exception as error:  # whatever it is, the page must not take it for a save

@@ -1,6 +1,7 @@
 """What the page draws of a stretch: its waveform, its spectrogram, its regimes and its events."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
@@ -22,13 +23,19 @@ _MOST_EVENTS = 1500
 _MOST_PATCHED = 3  # for one request
 _SPECTRUM_SECONDS = 0.023  # at most; a close view takes less, to show where a click is
 _LEAST_SPECTRUM = 64
+_LONGEST_TRIED_SECONDS = 30
+
+_Drawn = tuple[np.ndarray, bool]  # and whether it is finished
 
 
 class Picture(NamedTuple):
-    """Long edits take a while to repair. Until it is `finished`, asking again shows more."""
+    """While it is "unfinished", asking again shows more of the edits, which take a while to repair.
+
+    It is "untried" if it is too long to draw with the settings that are not saved yet.
+    """
 
     values: np.ndarray
-    finished: bool
+    caveat: Literal["unfinished", "untried", ""]
 
 
 class Views:
@@ -37,19 +44,25 @@ class Views:
         self._patches: dict[int, tuple[list[Tile], Patch]] = {}  # by start, with what it shows
 
     def waveform(self, draft: Draft, start: int, stop: int, columns: int) -> Picture:
+        return _drawn(self._waveform, draft, start, stop, columns)
+
+    def spectrogram(self, draft: Draft, start: int, stop: int, columns: int) -> Picture:
+        return _drawn(self._spectrogram, draft, start, stop, columns)
+
+    def _waveform(self, draft: Draft, start: int, stop: int, columns: int) -> _Drawn:
         edges = column_edges(start, stop, columns)
         if stop - start > MOST_READ:
             survey, finished = self._edited_survey(draft, start, stop)
-            return Picture(_with_kept(survey.extremes(edges, stop), draft, edges, stop), finished)
+            return _with_kept(survey.extremes(edges, stop), draft, edges, stop), finished
         finished = self.preview.catch_up(draft, start, stop)
         sounds = self.preview.read(draft, start, stop, wait=False)
-        return Picture(pictures.extremes(sounds, edges - start), finished)
+        return pictures.extremes(sounds, edges - start), finished
 
-    def spectrogram(self, draft: Draft, start: int, stop: int, columns: int) -> Picture:
+    def _spectrogram(self, draft: Draft, start: int, stop: int, columns: int) -> _Drawn:
         source, edges = draft.saved.source, column_edges(start, stop, columns)
         if stop - start > MOST_READ:
             survey, finished = self._edited_survey(draft, start, stop)
-            return Picture(_with_kept(survey.levels(edges, stop), draft, edges, stop), finished)
+            return _with_kept(survey.levels(edges, stop), draft, edges, stop), finished
         wanted = min((stop - start) / 48, _SPECTRUM_SECONDS * source.sample_rate)
         size = max(_LEAST_SPECTRUM, 1 << round(np.log2(max(wanted, 1))))
         low, high = max(start - size, 0), min(stop + size, source.frames)
@@ -59,7 +72,7 @@ class Views:
         each = -(-(stop - start) // (columns * (size // 2)))
         centres = column_edges(start, stop, 2 * each * columns)[1::2] - low
         levels = pictures.levels(sounds, centres, size)
-        return Picture(pooled(levels, np.arange(columns) * each), finished)
+        return pooled(levels, np.arange(columns) * each), finished
 
     def _edited_survey(self, draft: Draft, start: int, stop: int) -> tuple[Survey, bool]:
         """The survey with the edits drawn in, and whether that is all of them."""
@@ -75,6 +88,20 @@ class Views:
             self._patches[at] = touched[at], self.survey.patch(sounds, at)
         ready = [self._patches[at][1] for at in touched.keys() - missing[_MOST_PATCHED:]]
         return self.survey.patched(ready) if ready else self.survey, len(missing) <= _MOST_PATCHED
+
+
+def _drawn(
+    draw: Callable[[Draft, int, int, int], _Drawn],
+    draft: Draft,
+    start: int,
+    stop: int,
+    columns: int,
+) -> Picture:
+    """A setting changes every tile. So a long view shows none of it, even where it was heard."""
+    longest = min(_LONGEST_TRIED_SECONDS * draft.saved.source.sample_rate, MOST_READ)
+    is_untried = draft.settings_tried and stop - start > longest
+    values, finished = draw(draft.trying(None, None) if is_untried else draft, start, stop, columns)
+    return Picture(values, "unfinished" if not finished else "untried" if is_untried else "")
 
 
 def _with_kept(

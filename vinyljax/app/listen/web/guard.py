@@ -11,10 +11,11 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-__all__ = ["ADDRESS", "MAX_REQUEST_BYTES", "Guard"]
+__all__ = ["ADDRESS", "MAX_REQUEST_BYTES", "UPLOAD_BYTES", "Guard"]
 
 ADDRESS = "127.0.0.1"
 MAX_REQUEST_BYTES = 4096
+UPLOAD_BYTES = {"cover": 15 << 20, "list": 1 << 20}  # by the last part of the path
 _HEADERS = {
     "cache-control": "no-store",
     "content-security-policy": "frame-ancestors 'none'",
@@ -60,7 +61,8 @@ class Guard:
             return PlainTextResponse("Only vinyljax's own page may ask this.", 403)
         if "transfer-encoding" in headers:
             return PlainTextResponse("A request must state its length.", 411)
-        if int(headers.get("content-length", 0)) > MAX_REQUEST_BYTES:
+        limit = UPLOAD_BYTES.get(scope["path"].rpartition("/")[2], MAX_REQUEST_BYTES)
+        if int(headers.get("content-length", 0)) > limit:
             return PlainTextResponse("The request is too large.", 413)
         if len(scope["path"]) + len(scope["query_string"]) > MAX_REQUEST_BYTES:
             return PlainTextResponse("The address is too long.", 414)

@@ -2,13 +2,13 @@
 
 import os
 import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import closing, suppress
 
 import uvicorn
 
-from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.web.guard import ADDRESS, Guard
+from vinyljax.app.listen.web.record_routes import Write
 from vinyljax.app.listen.web.routes import Listing, make_app
 from vinyljax.app.listen.web.shelf import Shelf
 from vinyljax.errors import InputError
@@ -32,15 +32,16 @@ def claim_port(port: int) -> socket.socket:
 
 def serve(
     listener: socket.socket,
-    recordings: Sequence[Recording],
+    shelf: Shelf,
     announce: Callable[[str, str], None],
     listing: Listing | None,
+    write: Write,
 ) -> None:
     """`announce` is given the page's address, and one that leads to it only once."""
-    with closing(Shelf(recordings)) as shelf:
+    with closing(shelf):
         if not listing:
             shelf.side(0)  # what is wrong with it belongs in the terminal
-        guard = Guard(make_app(shelf, listing), listener.getsockname()[1])
+        guard = Guard(make_app(shelf, listing, write), listener.getsockname()[1])
         config = uvicorn.Config(
             guard,
             http="h11",

@@ -16,7 +16,14 @@ import { isRefused, tell, tellWhen } from "./status.js";
 import { chooseEvent, goTo, lengthOf, reveal, select, view, zoomToSelection } from "./view.js";
 
 const DONE = { mark: "Marked as music", unmark: "No longer marked as music", repair: "Repaired" };
-const RECUT = { cut: "Cut", join: "Cut removed", move: "Cut moved, and now", title: "Track named" };
+const RECUT = {
+  cut: "Cut",
+  join: "Cut removed",
+  move: "Cut moved, and now",
+  title: "Track named",
+  drop: "Track dropped",
+  restore: "Track taken back in",
+};
 const SELECT_FIRST = "Select first: drag across the picture, or hold Shift and press ← or →.";
 let written = null; // the selection that the fields show
 let repairing = false;
@@ -76,8 +83,7 @@ export async function save() {
   await fetchState(); // an edit may still be on its way, and may be refused
   if (side.saving !== null || isRefused()) return;
   if (!side.unsaved) return tell("Everything is saved.");
-  if (side.isSoundEdited)
-    tell("Repairing the whole side with your edits. You can go on listening.");
+  tell("Saving. You can go on listening.");
   await startSaving();
 }
 

@@ -19,18 +19,36 @@ import { isKept, onRevision } from "./side.js";
 import { tell } from "./status.js";
 import { chooseEvent, focusTime, view } from "./view.js";
 
-const list = { order: recall("events") ?? "worst", rank: -1, page: 0, count: 0, events: [] };
+// `rank` is that of `current`. Once that has left the list, it lies halfway between two ranks.
+const list = {
+  order: recall("events") ?? "worst",
+  rank: -0.5,
+  current: null,
+  page: 0,
+  count: 0,
+  events: [],
+};
+const pageNow = () =>
+  Math.floor(clamp(Math.ceil(list.rank), 0, Math.max(list.count - 1, 0)) / data.eventsAPage);
 
 async function loadPage() {
-  const { order } = list;
-  const pageNow = () => Math.floor(Math.max(list.rank, 0) / data.eventsAPage);
-  const page = pageNow();
+  const [order, page] = [list.order, pageNow()];
   const { count, events } = await getJson("events", { order, page });
   if (order !== list.order || page !== pageNow()) return;
   const same = JSON.stringify(events) === JSON.stringify(list.events);
   Object.assign(list, { page, count, events });
   if (!same) byId("events").replaceChildren(...events.map(rowOf));
   changed();
+}
+
+// A save adds events to the list and takes others out, so the place in it is found again.
+async function keepPlace() {
+  const { order, current } = list;
+  if (current) {
+    const { rank, count } = await getJson("rank", { order, ...current.standing });
+    if (current === list.current) Object.assign(list, { rank, count });
+  }
+  await loadPage();
 }
 
 function rowOf(event, index) {
@@ -54,7 +72,8 @@ async function goToRank(rank) {
   if (Math.floor(rank / data.eventsAPage) !== list.page) await loadPage();
   const index = rank - list.page * data.eventsAPage;
   if (rank !== list.rank || !list.events[index]) return;
-  announce(list.events[index]);
+  list.current = list.events[index];
+  announce(list.current);
   // `scrollIntoView` would scroll the page too, and the picture out of sight.
   const box = byId("events");
   const { offsetTop, offsetHeight } = box.children[index];
@@ -62,11 +81,12 @@ async function goToRank(rank) {
 }
 
 export function stepEvent(step) {
-  if (list.count) goToRank(clamp(list.rank + step, 0, list.count - 1));
+  const from = step > 0 ? Math.floor(list.rank) : Math.ceil(list.rank);
+  if (list.count) goToRank(clamp(from + step, 0, list.count - 1));
 }
 
 async function chooseOrder(order) {
-  Object.assign(list, { order, rank: -1 });
+  Object.assign(list, { order, rank: -0.5, current: null });
   remember("events", order);
   await loadPage();
   stepEvent(1);
@@ -95,7 +115,7 @@ function drawEventList() {
   }
   const [rank, count] = [list.rank + 1, list.count].map((number) => number.toLocaleString("en"));
   const total = `${count} place${list.count === 1 ? "" : "s"}`;
-  byId("rank").textContent = list.rank < 0 ? total : `${rank} of ${count}`;
+  byId("rank").textContent = Number.isInteger(list.rank) ? `${rank} of ${count}` : total;
   byId("previous").disabled = list.rank <= 0;
   byId("next").disabled = list.rank >= list.count - 1;
 }
@@ -105,6 +125,6 @@ export function startEvents() {
     button.onclick = () => chooseOrder(button.dataset.group);
   byId("previous").onclick = () => stepEvent(-1);
   byId("next").onclick = () => stepEvent(1);
-  onRevision.push(loadPage);
+  onRevision.push(keepPlace);
   views.push(drawEventList);
 }

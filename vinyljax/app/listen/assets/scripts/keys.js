@@ -1,12 +1,21 @@
 // Every key, in one table, from which both the bindings and the list under `?` are made.
 
 import { byId, data, element, keyOf } from "../../../report/assets/scripts/common.js";
+import { focusAlbum } from "./album.js";
 import { redo, repairSelection, save, toggleMark, typeTimes, undo } from "./editing.js";
 import { chooseNeighbour, stepEvent, switchOrder } from "./events.js";
 import { SOUNDS } from "./pictures.js";
 import { chooseSound } from "./player.js";
 import { focusSteady } from "./steady.js";
-import { addCut, pullCutHere, removeCut, trimTrack, typeTitle, visitCut } from "./tracks.js";
+import {
+  addCut,
+  dropTrack,
+  pullCutHere,
+  removeCut,
+  trimTrack,
+  typeTitle,
+  visitCut,
+} from "./tracks.js";
 import { choosePicture, togglePlay } from "./transport.js";
 import {
   extendSelection,
@@ -33,6 +42,8 @@ const KEYS = {
   Hear: [
     [["Space"], "Play or pause", togglePlay],
     [["1", "2", "3"], "Original, repaired or removed", (which) => chooseSound(SOUNDS[which])],
+    [["4"], "The album's sound, as it will be written", () => chooseSound("album")],
+    [["A"], "Choose the album's speed and curve", focusAlbum],
     [["L"], "Loop the selection, or else the view", toggleLoop],
     [["←", "→"], "Move the cursor", (which) => stepCursor(2 * which - 1)],
     [["Home", "End"], "Go to the start or the end", (which) => goTo(which * data.seconds)],
@@ -56,7 +67,7 @@ const KEYS = {
     [["M"], "Mark as music, or take the mark away", toggleMark],
     [["R"], "Repair the click in the selection", () => repairSelection(false)],
     [["Shift R"], "Rebuild the whole selection", () => repairSelection(true)],
-    [["N"], "Try the steady-noise settings", focusSteady],
+    [["N"], "Try other settings of the repair", focusSteady],
     [["U", "Ctrl Z"], "Undo", undo],
     [["Shift U", "Ctrl Y"], "Redo", redo],
     [["S", "Ctrl S"], "Save the map, the audio and the cuts", save],
@@ -67,6 +78,7 @@ const KEYS = {
     [["Shift C"], "Move the nearest cut to the cursor", pullCutHere],
     [["X"], "Remove the nearest cut in view", removeCut],
     [["B", "E"], "Begin or end the track with the selection", trimTrack],
+    [["D"], "Drop the track, or take it back in", dropTrack],
     [["T"], "Type the track's title", typeTitle],
   ],
 };
@@ -82,11 +94,17 @@ function nameOf(event) {
   return shiftKey && /^[A-Z←→]$/.test(name) ? `Shift ${name}` : name;
 }
 
+// A menu or a slider keeps the focus after use, and must not keep the player's keys with it.
+function isFieldsKey(target, name) {
+  if (target.matches("select, [type=range]")) return /^(←|→|Home|End|Esc)$/.test(name);
+  return target.matches("input:not([type=checkbox])");
+}
+
 function onKey(event) {
   const name = nameOf(event);
   const { target } = event;
   if (event.altKey || byId("keys").open) return;
-  if (target.matches("input:not([type=checkbox]), select") && name !== "Ctrl S") return;
+  if (name !== "Ctrl S" && isFieldsKey(target, name)) return;
   if (name === "Space" && target.matches("button, [type=checkbox]")) return;
   const [keys, , act] =
     Object.values(KEYS)

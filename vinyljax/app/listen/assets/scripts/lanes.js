@@ -30,6 +30,10 @@ export const UNDER_PICTURE = RULER + REGIMES + EVENTS + 2 * GAP;
 const MOST_SHADED = 120; // events in view, beyond which their shading would hide the sound
 const AFAR_SECONDS = 3;
 const EVENT_RANGE_DB = 70;
+const CAVEATS = {
+  unfinished: "Drawing your edits…",
+  untried: "Drawn with the saved settings. Zoom in, or save, to see the new ones.",
+};
 const KILOHERTZ = [0.2, 1, 2, 5, 10, 15, 20, 30, 40, 60, 80];
 
 const [closeUp, wholeSide] = [new Picture(true), new Picture(false)];
@@ -37,6 +41,8 @@ const scaleOf =
   ([from, to], width) =>
   (time) =>
     ((time - from) / (to - from)) * width;
+// The picture keeps to the transfer's own times, which the album's sound does not.
+const soundDrawn = () => (player.sound === "album" ? "repaired" : player.sound);
 const peakOf = (sound) => Math.max(...sound.flat().map(largest));
 
 function drawWave({ pen, top, height }, across, [highs, lows], exact, peak, fill) {
@@ -96,7 +102,7 @@ function drawWaves(lane, across, { waves, exact }) {
     lane.pen.fillStyle = colour("rule");
     lane.pen.fillRect(0, Math.round(own.top + own.height / 2), lane.width, 1);
     const inset = { ...own, top: own.top + 4, height: own.height - 8 };
-    for (const [sound, fill, opacity] of LAYERS[player.sound]) {
+    for (const [sound, fill, opacity] of LAYERS[soundDrawn()]) {
       lane.pen.globalAlpha = opacity;
       drawWave(inset, across, waves[SOUNDS.indexOf(sound)][channel], exact, peak, colour(fill));
     }
@@ -176,13 +182,15 @@ function shadeOutsideTracks(lane, xOf) {
   const edges = [-data.seconds, ...trackEdges(), 2 * data.seconds].map(xOf);
   for (let at = 0; at < edges.length; at += 2)
     drawSpan(lane, edges.slice(at, at + 2), colour("muted"));
+  for (const { start, end } of side.tracks.filter((track) => track.is_dropped))
+    drawSpan(lane, [start, end].map(xOf), colour("muted"));
 }
 
 // Drawing would hold up the sound, and a click in mid-play moves only the cursor.
 const drawnFrom = new Map();
 function isDrawn(canvas, picture, ...state) {
   const look = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio, colour("ink")];
-  const key = JSON.stringify([look, view.span, side.keep, trackEdges(), state]);
+  const key = JSON.stringify([look, view.span, side.keep, side.tracks, trackEdges(), state]);
   const before = drawnFrom.get(canvas);
   drawnFrom.set(canvas, { key, shown: picture.shown });
   return before?.key === key && before.shown === picture.shown;
@@ -192,7 +200,7 @@ export const isViewShown = () => closeUp.shown !== null;
 
 export function drawView() {
   const canvas = byId("view");
-  closeUp.want(view.span, canvas.clientWidth, view.picture === "spectrogram" ? player.sound : null);
+  closeUp.want(view.span, canvas.clientWidth, view.picture === "spectrogram" ? soundDrawn() : null);
   const [from, to] = view.span.map((time) => clock(time, 4));
   canvas.ariaLabel = `The ${view.picture} from ${from} to ${to}`;
   canvas.ariaBusy = closeUp.busy;
@@ -211,9 +219,7 @@ export function drawView() {
     if (image) drawLevels(sound, across, image);
     else drawWaves(sound, across, closeUp.shown);
     const sketch = `A sketch so far: ${Math.round(100 * closeUp.surveyed)}% of the side is read`;
-    const caveat = closeUp.shown.unfinished
-      ? "Drawing your edits…"
-      : closeUp.surveyed < 1 && sketch;
+    const caveat = CAVEATS[closeUp.shown.caveat] ?? (closeUp.surveyed < 1 && sketch);
     if (caveat) label(laneOf(sound.height - 26, 0), caveat, "right");
     drawEvents(events, xOf, marks);
     drawShares(regimes, across, marks.shares);

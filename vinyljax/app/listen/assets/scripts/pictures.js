@@ -14,34 +14,34 @@ const REDRAWS = 20; // of a long view, while the server surveys the side
 // While long edits are being repaired, a picture is unfinished, and has to be asked for again.
 async function fetchPicture(name, query) {
   const { bytes, headers } = await get(name, query);
-  return { bytes, unfinished: headers.has("unfinished") };
+  return { bytes, caveat: headers.get("caveat") };
 }
 
 async function fetchWaveform(frames, width) {
   const count = frames.stop - frames.start;
   const exact = count <= Math.min(SAMPLES_A_PIXEL * width, 2 * MOST_COLUMNS);
   const columns = exact ? count : Math.min(Math.round(width * devicePixelRatio), MOST_COLUMNS);
-  const { bytes, unfinished } = await fetchPicture("waveform", { ...frames, columns });
+  const { bytes, caveat } = await fetchPicture("waveform", { ...frames, columns });
   const values = new Float32Array(bytes);
   // By sound and by channel: the highest samples, and the lowest with their sign turned.
   const waves = rows(values, 3).map((sound) =>
     rows(sound, data.channels).map((one) => rows(one, 2)),
   );
-  return { waves, exact, unfinished };
+  return { waves, exact, caveat };
 }
 
 async function fetchSpectrogram(frames, width, sound) {
   const columns = Math.min(width, MOST_COLUMNS);
-  const { bytes, unfinished } = await fetchPicture("spectrogram", {
+  const { bytes, caveat } = await fetchPicture("spectrogram", {
     ...frames,
     columns,
     sound: SOUNDS.indexOf(sound),
   });
-  return { image: paintLevels(new Uint8Array(bytes), columns), unfinished };
+  return { image: paintLevels(new Uint8Array(bytes), columns), caveat };
 }
 
 export class Picture {
-  shown = null; // { span, marks, unfinished, and either waves or image }
+  shown = null; // { span, marks, caveat, and either waves or image }
   #wanted = "";
   #next = null;
   busy = false;
@@ -77,7 +77,7 @@ export class Picture {
         ]);
         const span = [frames.start / data.sampleRate, frames.stop / data.sampleRate];
         this.shown = { span, marks, ...picture };
-        if (picture.unfinished) this.#next ??= [frames, width, sound];
+        if (picture.caveat === "unfinished") this.#next ??= [frames, width, sound];
         this.busy = this.#next !== null;
         changed();
       }

@@ -65,8 +65,9 @@ export const post = (name, body = {}, change = "your last edit") =>
   inTurn(async () => {
     const value = typeof body === "function" ? body() : body;
     const sent = value instanceof Blob ? value : new Blob([JSON.stringify(value)]);
-    // Browsers let a small request outlive its page.
-    const options = { method: "POST", body: sent, keepalive: sent.size < 30_000 };
+    // Browsers let a small request outlive its page, unless it is read from the disk.
+    const keepalive = sent.size < 30_000 && !(sent instanceof File);
+    const options = { method: "POST", body: sent, keepalive };
     const state = JSON.parse(textOf(await request(name, options, change)));
     server.lost.delete(change);
     return state;

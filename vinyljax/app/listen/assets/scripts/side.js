@@ -4,8 +4,9 @@ import { covers, data } from "../../../report/assets/scripts/common.js";
 import { followServer, post } from "./server.js";
 import { tell } from "./status.js";
 
-export const side = { revision: 0, keep: [], edits: [], saving: null, surveyed: 0, verdict: "" };
+export const side = { revision: 0, keep: [], edits: [], saving: null, surveyed: 0 };
 export const onRevision = []; // called when the sound may have changed
+export const onAlbumSound = []; // called when only the album's sound has
 
 // The server rounds a mark to whole frames.
 export function isKept(start, end) {
@@ -26,9 +27,10 @@ export async function startSaving() {
 function noticeSide(before) {
   if (before.saving !== null && side.saving === null) tellSaved();
   if (side.revision !== before.revision) for (const call of onRevision) call();
+  else if (side.album.revision !== before.album.revision) for (const call of onAlbumSound) call();
 }
 
 const isSideWorking = () =>
-  side.saving !== null || ((side.surveyed < 1 || !side.tracks) && !side.problem);
+  side.saving !== null || side.isBusy || (side.surveyed < 1 && !side.problem);
 
 export const followSide = () => followServer(side, isSideWorking, noticeSide);

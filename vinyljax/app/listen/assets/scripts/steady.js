@@ -2,16 +2,16 @@
 
 import { byId, clock, views } from "../../../report/assets/scripts/common.js";
 import { fill } from "./fields.js";
+import { choosePanel } from "./panels.js";
 import { position, readyAt } from "./player.js";
 import { post } from "./server.js";
 import { side } from "./side.js";
-import { tell, tellWhen } from "./status.js";
+import { capitalised, tell, tellWhen } from "./status.js";
 import { lengthOf, view } from "./view.js";
 
-const USUAL_HISS_DB = 12;
 const SHORTEST_LEARNT_SECONDS = 0.25;
-const USUAL_HIGHCUT_HZ = 8000;
 const STAGES = ["hum", "rumble", "hiss", "highcut", "mono"];
+const AMOUNTS = { hiss: "hiss_db", highcut: "highcut_hz" };
 const fields = byId("steady").elements;
 let asking = 0; // while an answer is awaited, the form is ahead of the state
 let filledFrom = "";
@@ -21,7 +21,8 @@ let learnt = null; // the span that the hiss is learnt from
 function chosen() {
   const numberOf = (name, stage) =>
     fields[stage].checked && fields[name].value ? Number(fields[name].value) : null;
-  const hiss = fields.hiss.checked ? (numberOf("hiss_db", "hiss") ?? USUAL_HISS_DB) : 0;
+  const orAsShown = (name, stage) => numberOf(name, stage) ?? Number(fields[name].placeholder);
+  const hiss = fields.hiss.checked ? orAsShown("hiss_db", "hiss") : 0;
   return {
     hum: fields.hum.checked,
     hum_hz: numberOf("hum_hz", "hum"),
@@ -30,17 +31,15 @@ function chosen() {
     hiss,
     noise: hiss ? learnt : null,
     mono: fields.mono.checked,
-    highcut: fields.highcut.checked
-      ? (numberOf("highcut_hz", "highcut") ?? USUAL_HIGHCUT_HZ)
-      : null,
+    highcut: fields.highcut.checked ? orAsShown("highcut_hz", "highcut") : null,
   };
 }
 
-async function tryOut() {
+async function tryOut(cleanup = chosen()) {
   tell("Measuring the noise…");
   asking++;
   try {
-    await post("cleanup", chosen(), "the noise setting");
+    await post("cleanup", cleanup, "the noise setting");
   } catch (error) {
     refused = true;
     throw error;
@@ -49,10 +48,19 @@ async function tryOut() {
     filledFrom = ""; // what was refused goes back
     drawSteady();
   }
-  const notes = side.notes.map((note) => note[0].toUpperCase() + note.slice(1)).join(". ");
+  const notes = side.notes.map((note) => capitalised(note)).join(". ");
   const advice = "Press 3 to hear what goes: there should be no tune in it.";
-  const news = notes ? `${notes}.` : side.flags ? advice : "Steady noise is left alone.";
+  const news = notes
+    ? `${notes}.`
+    : STAGES.some((stage) => side.cleanup[stage])
+      ? advice
+      : "Steady noise is left alone.";
   await tellWhen(readyAt(position()), news, notes !== "");
+}
+
+export function tryTreatment(treatment) {
+  choosePanel("repair");
+  return tryOut({ ...chosen(), ...treatment });
 }
 
 function toggleLearning() {
@@ -66,6 +74,10 @@ function toggleLearning() {
 
 function drawSteady() {
   const { cleanup } = side;
+  byId("flags").textContent = side.flags;
+  // A box that is ticked with no number gets the one that the verdict advises.
+  for (const { treatment, value } of side.advice)
+    if (AMOUNTS[treatment]) fields[AMOUNTS[treatment]].placeholder = value;
   if (asking || filledFrom === JSON.stringify(cleanup)) return;
   filledFrom = JSON.stringify(cleanup);
   for (const stage of STAGES) fields[stage].checked = cleanup[stage];
@@ -79,10 +91,12 @@ function drawSteady() {
   const span = learnt?.map((time) => clock(time, 1)).join("–");
   fields.learn.textContent = span ? `${span} ×` : "Learn here";
   fields.learn.ariaPressed = Boolean(span);
-  byId("flags").textContent = side.flags;
 }
 
-export const focusSteady = () => fields.hum.focus();
+export function focusSteady() {
+  choosePanel("repair");
+  fields.hum.focus();
+}
 
 export function startSteady() {
   byId("steady").onchange = ({ target }) => {

@@ -123,6 +123,13 @@ export function trimTrack(which) {
   return recut("move", shifted({ edge, times: [time] }, span[which] - time));
 }
 
+export function dropTrack() {
+  const track = trackAt(spanToCut());
+  if (!track || !isSeen([track.start, track.end]))
+    return tell("No track at the cursor is in view.", true);
+  return recut("drop", { index: side.tracks.indexOf(track) });
+}
+
 export function typeTitle() {
   const track = side.tracks?.find(({ end }) => end > position()) ?? side.tracks?.at(-1);
   if (!track) return;
@@ -138,8 +145,6 @@ export function typeTitle() {
 
 function trackBlock(index) {
   const title = element("input", {
-    placeholder: "Title",
-    ariaLabel: `The title of track ${index + 1}`,
     maxLength: 300,
     autocomplete: "off",
     onchange: async () => {
@@ -150,7 +155,7 @@ function trackBlock(index) {
     },
   });
   const grip = (name) => element("i", { className: name, title: "Click to hear, or drag" });
-  return element("li", {}, grip("start"), element("b", {}, index + 1), title, grip("end"));
+  return element("li", {}, grip("start"), element("b", {}), title, grip("end"));
 }
 
 function drawTracks() {
@@ -163,12 +168,18 @@ function drawTracks() {
     const span = edges.slice(2 * index, 2 * index + 2);
     const [left, right] = span.map(shareOf);
     block.style = `--left: ${100 * left}%; --width: ${100 * (right - left)}%`;
-    const [start, , title, end] = block.children;
+    const [start, number, title, end] = block.children;
+    const before = tracks.slice(0, index).filter((track) => !track.is_dropped);
+    number.textContent = tracks[index].is_dropped ? "–" : side.firstNumber + before.length;
+    block.classList.toggle("dropped", tracks[index].is_dropped);
+    title.placeholder = tracks[index].is_dropped ? "Dropped" : "Title";
+    title.ariaLabel = `The title of track ${number.textContent}`;
     const isInUse = title === document.activeElement; // hidden, it would lose the keys to the page
     [start.hidden, end.hidden] = span.map((time) => isInUse || !inView(time));
     block.hidden = left === right && !isInUse;
     if (!isInUse && !naming.has(title)) title.value = tracks[index].title;
   }
+  byId("drop").ariaPressed = Boolean(trackAt(spanToCut())?.is_dropped);
   for (const button of all("#cutting button")) button.disabled = !side.tracks;
 }
 
@@ -201,6 +212,7 @@ export function startTracks() {
   byId("cut-after").onclick = () => visitCut(1);
   byId("cut").onclick = ({ detail }) => detail > 1 || addCut();
   byId("join").onclick = ({ detail }) => detail > 1 || removeCut();
+  byId("drop").onclick = ({ detail }) => detail > 1 || dropTrack();
   byId("trim-start").onclick = () => trimTrack(0);
   byId("trim-end").onclick = () => trimTrack(1);
   byId("tracks").addEventListener("focusin", changed);
