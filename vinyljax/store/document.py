@@ -48,7 +48,7 @@ class Document(Part):
             if not isinstance(fields, dict) or "version" not in fields:
                 raise InputError('it has no "version"')
             if fields["version"] != 1:
-                raise InputError("it is from a newer vinyljax")
+                raise InputError("its version is not 1, so it may be from a newer vinyljax")
             return cls.checked(fields)
         except InputError as error:
             raise InputError(f"{path}: {error}; {_WAY_OUT}") from None
