@@ -125,14 +125,18 @@ def _seams(profile: Profile, is_music: np.ndarray) -> list[Break]:
     first, last = np.flatnonzero(is_music)[[0, -1]]
     at = np.arange(first + context, last - context)
     at = at[: len(at) // spacing * spacing]
-    total = np.cumsum(profile.levels, axis=0, dtype=float)
 
-    def mean(start: int, stop: int) -> Float[np.ndarray, "frames bands"]:
-        return (total[at + stop] - total[at + start]) / (stop - start)
+    def change_in(band: Float[np.ndarray, " frames"]) -> Float[np.ndarray, "2 places"]:
+        total = np.cumsum(band, dtype=float)
+        before, after, just_before = (
+            (total[at + stop] - total[at + start]) / (stop - start)
+            for start, stop in ((-context, 0), (0, context), (-4, 0))
+        )
+        return np.stack([np.abs(after - before), np.minimum(before, after) - just_before])
 
-    before, after = mean(-context, 0), mean(0, context)
-    dip = (np.minimum(before, after) - mean(-4, 0)).mean(axis=1).clip(0)
-    strength = (np.abs(after - before).mean(axis=1) + dip / 2) * (is_music[at] & is_music[at + 1])
+    # A band at a time, since all of them at once would take most of an album's memory.
+    change, dip = np.asarray(sum(map(change_in, profile.levels.T))) / profile.levels.shape[1]
+    strength = (change + dip.clip(0) / 2) * (is_music[at] & is_music[at + 1])
     best = strength.reshape(-1, spacing).argmax(axis=1) + np.arange(0, len(at), spacing)
     best = best[np.argsort(-strength[best], kind="stable")[:_MOST_OF_A_KIND]]
     best = best[strength[best] > 0]
