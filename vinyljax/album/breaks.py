@@ -11,14 +11,14 @@ from jaxtyping import Float
 
 from vinyljax.album.margins import margin_after, margin_before, until_noise
 from vinyljax.album.music import LONGEST_GAP, find_music
-from vinyljax.album.profile import FRAMES_IN_A_CHORD, Profile
+from vinyljax.album.profile import Profile
 from vinyljax.spans import join_spans, span_mask
 
 __all__ = ["Break", "Layout", "layout_of"]
 
 # Lengths of time are in seconds.
 _CONTEXT, _SEAM_CONTEXT, _SEAM_SPACING = 30.0, 4.0, 2.0
-_SHORTEST_GAP, _GAP_KEPT, _SURE_GAP = 0.9, 2.7, 6.0
+_SHORTEST_GAP, _WHOLE_GAP, _SURE_GAP = 0.9, 4.1, 6.0
 _MOST_OF_A_KIND = 400
 _SEAM_ODDS = -14.0
 _PARTED = 0.02  # left out between two tracks, since edges that meet are not faded
@@ -63,8 +63,8 @@ def layout_of(profile: Profile) -> Layout:
     first, last = np.minimum(
         np.array([low, high]) * profile.frame_seconds, profile.seconds
     ).tolist()
-    start = first - min(margin_before(height[low:]), until_noise(profile, low, -1))
-    end = last + min(margin_after(height[:high]), until_noise(profile, high, 1))
+    start = first - min(margin_before(height, low), until_noise(profile, low, -1))
+    end = last + min(margin_after(height, high), until_noise(profile, high, 1))
     lead_in = Break(0, max(start, 0), (0, first), 0)
     run_out = Break(min(end, profile.seconds), profile.seconds, (last, profile.seconds), 0)
     return Layout(profile.seconds, [lead_in, *sorted(inner), run_out], music, locked_seconds)
@@ -74,14 +74,14 @@ def _pause(
     profile: Profile, height: np.ndarray, is_music: np.ndarray, low: int, high: int
 ) -> Break:
     since, until = float(low * profile.frame_seconds), float(high * profile.frame_seconds)
-    before, after = margin_before(height[high:]), margin_after(height[:low])
+    before, after = margin_before(height, high), margin_after(height, low)
     if high - low > LONGEST_GAP:
         before = min(before, until_noise(profile, high, -1))
         after = min(after, until_noise(profile, low, 1))
     else:  # an ordinary gap is kept, so that the album plays with the record's own pace
-        before = min(before, (until - since) * max(before / (before + after), 0.5))
-        after += _GAP_KEPT
+        before, after = min(before, 0.6 * (until - since)), max(after + 1, _WHOLE_GAP)
     odds = _features(profile, is_music, low, high) @ _WEIGHTS + _BIAS
+    odds -= 0.7 * np.clip(np.median(height[low:high]) - 2, 0, 3)  # a very soft passage still shows
     end = min(since + after, until - before - _PARTED)
     return Break(end, until - before, (since, until), max(float(odds), _SEAM_ODDS + 4))
 
@@ -98,7 +98,7 @@ def _features(
     decay = np.argmax(level[::-1] >= np.percentile(level, 75) - 6) * profile.frame_seconds
     tone = np.percentile(old, 75, axis=0) - np.percentile(new, 75, axis=0)
     flux = [abs(np.diff(one, axis=0, prepend=one[:1])).mean(axis=0) + 0.1 for one in (old, new)]
-    chords = [_unit(profile.partials[np.unique(f // FRAMES_IN_A_CHORD)]) for f in (before, after)]
+    chords = [profile.chords(frames) for frames in (before, after)]
     likeness = chords[0] @ chords[1].T
     repetition = np.mean([np.median(np.triu(one @ one.T, 4).max(axis=1)) for one in chords])
     return np.array(
@@ -112,10 +112,6 @@ def _features(
             likeness[-8:, :8].max(),  # does the music go on from where it stopped?
         ]
     )
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-6)
 
 
 def _seams(profile: Profile, is_music: np.ndarray) -> list[Break]:

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from vinyljax.album.profile import FRAMES_IN_A_SECOND, Profile
 from vinyljax.spans import Spans, join_spans, overlapped, reduce_spans, span_mask, spans_of
 
-__all__ = ["LONGEST_GAP", "Music", "find_music", "running_median"]
+__all__ = ["CLEAR_DB", "LONGEST_GAP", "Music", "find_music", "running_median"]
 
 # Lengths of time are in frames, and odds are the network's, as logarithms.
 _SECOND = FRAMES_IN_A_SECOND
@@ -25,9 +25,12 @@ _GROOVE_DB = 8.0  # by how much the groove itself may swell; each dB more or les
 _MOST_HELP = 1.0
 _LEAST_EVIDENCE = 0.4 * _SECOND  # the odds beyond `_LIKELY`, summed over a run of sounds
 # Music is one piece across this much silence, and needs this much sound to be part of a track.
+_PHRASE_SILENCE = 4 * _MOMENT
 _PIECE_SILENCE, _LEAST_PIECE = 6 * _SECOND, 3 * _SECOND
 _TURN_SLACK = 3 * _SECOND  # by how much a repetition may be found to begin late, or end early
 _FADED_DB = 6.0
+CLEAR_DB = 18.0  # over the groove
+_HELD = 0.4  # how alike the partials of two moments running are, where there are notes
 
 
 class Music(NamedTuple):
@@ -53,9 +56,31 @@ def find_music(profile: Profile) -> Music:
     pieces = join_spans(heard, _PIECE_SILENCE)
     is_long = reduce_spans(np.add, span_mask(heard, count).astype(int), pieces) >= _LEAST_PIECE
     is_kept = overlapped(heard, pieces[is_long] if is_long.any() else pieces)
+    is_kept &= overlapped(heard, _sides(profile, height, heard))
     maybe = runs[reduce_spans(np.add, (is_sound & (odds > 0)).astype(int), runs) > _LEAST_PIECE]
     stray = np.concatenate([heard[~is_kept], maybe[~overlapped(maybe, np.vstack([heard, locked]))]])
     return Music(heard[is_kept], stray, locked, height)
+
+
+def _sides(profile: Profile, height: Float[np.ndarray, " frames"], heard: Spans) -> Spans:
+    """Each side in the file, from its first phrase that is beyond doubt to its last.
+
+    Needle noises can fool the network, but have no notes, and are seldom both loud and sure.
+    """
+
+    def is_beyond_doubt(start: int, end: int) -> bool:
+        chords = profile.chords(np.arange(start, end))
+        held = np.append(np.vecdot(chords[1:], chords[:-1]), 0)
+        is_clear = np.percentile(height[start:end], 80, method="lower") > CLEAR_DB
+        is_sure = np.median(profile.odds[start:end]) > _SURE
+        return bool(np.percentile(held, 75) > _HELD or (is_clear and is_sure))
+
+    phrases, sides = join_spans(heard, _PHRASE_SILENCE), join_spans(heard, LONGEST_GAP)
+    sure = phrases[np.array([is_beyond_doubt(*phrase) for phrase in phrases], bool)]
+    if not len(sure):
+        return sides
+    own = (sure[overlapped(sure, side[None])] for side in sides)
+    return np.array([[one[0, 0], one[-1, 1]] for one in own if len(one)])
 
 
 def _heights(profile: Profile) -> Float[np.ndarray, " frames"]:
@@ -88,7 +113,7 @@ def running_median(levels: Float[np.ndarray, " frames"]) -> Float[np.ndarray, " 
 
 def _locked_grooves(profile: Profile, heard: Spans) -> Spans:
     """A locked groove closes its side, and never fades. A loop in a track is followed by more."""
-    phrases, pieces = join_spans(heard, 4 * _MOMENT), join_spans(heard, _PIECE_SILENCE)
+    phrases, pieces = join_spans(heard, _PHRASE_SILENCE), join_spans(heard, _PIECE_SILENCE)
     repeating = np.rint(profile.repeating / profile.frame_seconds).astype(int).clip(0)
     locked, slack = [], _TURN_SLACK
     for first, last in join_spans(repeating, slack):

@@ -19,7 +19,7 @@ __all__ = ["Plan", "Side", "found_tracks", "plan_album"]
 
 Warn = Callable[[str], None]
 
-_DOUBTFUL_ODDS, _SURE_ODDS = 2.0, 4.0  # as logarithms, either way
+_DOUBTFUL_ODDS, _SURE_ODDS = 2.0, 3.0  # as logarithms, either way
 _SHORTEST_PAUSE_SECONDS = 0.8
 _SHORTEST_TRACK_SECONDS = 0.05
 _WORTH_TELLING_SECONDS = 0.6
@@ -160,6 +160,11 @@ def _disagreements(
     if not side.edited:
         yield from _doubtful_cuts(chosen, listed, agrees)
         yield from _uncut_gaps(side.layout.breaks, chosen, listed, agrees)
+        printed = [entry.seconds or np.nan for entry in listed]
+        surplus = sum(printed) - sum(lengths)
+        if agrees.count(False) > 1 and abs(surplus) > min(printed) / 2:  # one may be a misprint
+            way = "longer" if surplus > 0 else "shorter"
+            yield f"the list is {format_time(abs(surplus))} {way} than the audio", True
     for old, entry, length, is_right in zip(chosen, listed, lengths, agrees, strict=False):
         if entry.seconds and not is_right:
             heard = f"{entry.title!r}, from {format_time(old.start)}, lasts {format_time(length)}"
@@ -176,8 +181,9 @@ def _doubtful_cuts(
                 yield f"{starts}, by the list's lengths; no gap was heard there", False
         elif not _is_pause(one):
             yield f"no gap was heard before {entry.title!r}, or the list has a title too many", True
-        elif one.odds < -_DOUBTFUL_ODDS:
-            yield f"{starts}, but that pause sounds like a rest", one.odds < -_SURE_ODDS
+        elif one.odds < 0:
+            is_grave = False in around or one.odds < -_DOUBTFUL_ODDS
+            yield f"{starts}, but that pause sounds like a rest", is_grave
 
 
 def _uncut_gaps(
@@ -187,14 +193,15 @@ def _uncut_gaps(
     agrees: Sequence[bool | None],
 ) -> Iterator[tuple[str, bool]]:
     least = min((one.odds for one in chosen[1:-1]), default=np.inf)
+    unlisted = choose_freely(breaks)
     for one in breaks[1:-1]:
         within = int(np.searchsorted([cut.start for cut in chosen], one.start)) - 1
-        is_rival = one.odds > min(_DOUBTFUL_ODDS, max(least, 0) - _DOUBTFUL_ODDS)
+        is_rival = one.odds > min(0, max(least, 0) - _DOUBTFUL_ODDS)
         if one not in chosen and _is_pause(one) and is_rival and not agrees[within]:
             where = f"there may be a gap at {_when(one)}, inside {listed[within].title!r}"
             # A length that is far off bears out a gap that is only likely.
             enough = _SURE_ODDS if agrees[within] is None else 0
-            yield f"{where}; is a title missing?", one.odds > enough
+            yield f"{where}; is a title missing?", one in unlisted and one.odds > enough
 
 
 def _mismatch(
