@@ -207,12 +207,14 @@ def time_actions(ask: Asking) -> None:
 
 def time_save(ask: Asking) -> None:
     def save(at: float) -> None:
-        ask.post("edit", action="repair", start=at, end=at + 0.002)
         ask.post("save")
         while ask.get("state").json()["saving"] is not None:
             time.sleep(0.25)
 
-    ask.time("save one edit", save, ask.missed_clicks(1))
+    while not ask.get("state").json()["unsaved"]:  # an earlier run may have repaired a click
+        (at,) = ask.missed_clicks(1)
+        ask.post("edit", action="repair", start=at, end=at + 0.002)
+    ask.time("save one edit", save, [at])
     ask.settle()
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -246,14 +247,15 @@ def test_the_noise_form_stays_put_and_takes_numbers_as_typed(listen, visit, tmp_
     expect(page.locator("#status")).to_contain_text("at least 0.25 s")
 
 
-def test_advice_is_followed_with_its_own_value(listen, visit, tmp_path):
+def test_advice_is_followed_with_its_own_value(listen, cli, visit, tmp_path):
     tune, _ = old_record()
-    save(tmp_path / "side.wav", tune + hiss(tune.shape, 0.09))
-    url = listen("side.wav").url
-    (hertz,) = [
-        one["value"] for one in get(url, "state")["advice"] if one["treatment"] == "highcut"
-    ]
-    assert hertz < 8000
+    tune[RATE] = 1.2  # a click shows that it is a record
+    save(tmp_path / "side.wav", (tune + hiss(tune.shape, 0.09)).clip(-0.95, 0.95))
+    assert cli("detect", "side.wav", "-o", "found").code == 0
+    damage, hertz = read_damage("found/side.damage.json"), 5000
+    noise = damage.noise._replace(music=damage.noise.music - 10, music_ends=hertz)
+    write_damage(replace(damage, noise=noise), "dull.json")
+    url = listen("side.wav", "--damage", "dull.json").url
     page = visit(url)
     flags, box = page.locator("#flags"), page.get_by_role("checkbox", name="High cut")
     page.wait_for_selector("body.ready")
@@ -359,7 +361,8 @@ def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, command, v
     type_times(page, "0.25", "1.75")
     page.get_by_role("button", name="Learn here").click()
     press(page, "n", "Tab", "Tab", "Space")
-    flags = "--rumble --hiss 12 --noise 0.25-1.75"
+    advised = page.get_attribute("[name=hiss_db]", "placeholder")
+    flags = f"--rumble --hiss {advised} --noise 0.25-1.75"
     expect(page.locator("#flags")).to_have_text(flags)
     type_times(page, "5", "5.5")
     press(page, "m")

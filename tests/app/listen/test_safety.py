@@ -4,6 +4,7 @@ import errno
 import shutil
 import socket
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -78,17 +79,15 @@ def test_part_of_a_saved_mark_is_taken_away_in_every_picture_and_in_the_file(ope
         for _ in range(20):
             values, caveat = draw(side.draft, 0, length * RATE, 4 * length)
             if caveat != "unfinished":
-                return set(
-                    np.rint(
-                        np.flatnonzero(values[2].max(axis=tuple(range(values.ndim - 2))) > 0.5) / 4
-                    )
-                )
+                removed = values[2] if values.ndim > 2 else values
+                highest = removed.reshape(-1, 4 * length).max(axis=0)
+                return set(np.rint(np.flatnonzero(highest > 0.5) / 4))
         raise AssertionError("it is never finished")
 
     side.edit(Edit("unmark", 0, 40.5))
     for length in (seconds, 45):  # from the survey, and from the samples
         assert seconds_with_something_removed(side.views.waveform, length) == set(range(1, 41))
-    shown = seconds_with_something_removed(side.views.spectrogram, seconds)
+    shown = seconds_with_something_removed(partial(side.views.spectrogram, sound=2), seconds)
     assert 30 < max(shown) <= 40  # so coarse a picture misses some clicks
     side.undo()
     assert not seconds_with_something_removed(side.views.waveform, seconds)

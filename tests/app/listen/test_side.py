@@ -10,7 +10,6 @@ import soundfile
 from tests.app.cli import fakes
 from tests.io.recordings import RATE, music, save
 from vinyljax.app.listen.side import pictures
-from vinyljax.app.listen.side.cache import read_cached_damage
 from vinyljax.app.listen.side.edits import Edit, changes_of, cropped
 from vinyljax.app.listen.side.journal import Journal
 from vinyljax.app.listen.side.pair import Pair
@@ -23,6 +22,7 @@ from vinyljax.io.audio.reader import open_audio, read_audio
 from vinyljax.io.audio.writer import audio_suffix
 from vinyljax.io.maps.damage_file import write_damage
 from vinyljax.regimes import Kind
+from vinyljax.store.cache import read_cached_damage
 
 
 def pair_of(path, folder):

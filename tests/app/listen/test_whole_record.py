@@ -20,7 +20,8 @@ __all__ = ["firefox", "visit"]
 
 pytestmark = pytest.mark.slow
 
-HEARD_SECONDS = 2.5  # more than a tile, so that a join is among them
+HEARD_SECONDS = 2.5  # enough for a join of two tiles
+SCHEDULED_SECONDS = 1.8
 
 # Keeps what is handed to the loudspeakers, at the time that it is due, in `tape`.
 RECORD_WHAT_IS_SCHEDULED = """
@@ -57,7 +58,7 @@ class InChromium:
 
 
 class InFirefox:
-    """Marionette cannot lift the page's policy, which forbids a recorder of the output."""
+    """With no sound device its clock stands still, so it hears what the page schedules at first."""
 
     def __init__(self, request, url):
         self.driver = request.getfixturevalue("firefox")
@@ -72,7 +73,9 @@ class InFirefox:
     def type(self, selector, text):
         self.find(selector).send_keys(str(text))
 
-    upload = type
+    def upload(self, selector, path):
+        self.run(f"document.querySelector('{selector}').hidden = false")  # for Marionette
+        self.type(selector, path)
 
     def choose(self, selector, value):
         self.click(f"{selector} [value='{value}']")
@@ -89,7 +92,7 @@ class InFirefox:
     def play(self):
         self.run(RECORD_WHAT_IS_SCHEDULED)
         self.click("#play")
-        last = 1024 + round(HEARD_SECONDS * RATE)
+        last = 1024 + round(SCHEDULED_SECONDS * RATE)
         self.until(lambda _: self.run("return tape.length") > last)
         return self.run(f"return JSON.stringify(tape.slice(1024, {last}))")
 
@@ -126,6 +129,7 @@ def test_a_78_is_finished_on_the_page(browser_of, listen, request, tmp_path):
 
     user.click("#record")
     user.wait_for("body.ready #sound", "hmv")
+    user.wait_for("#write[aria-disabled=false]")
     user.wait_for("#sides li:nth-child(2) table", MARKUP)
     user.wait_for("#doubts:empty")
     user.click("#write")

@@ -21,6 +21,7 @@ from vinyljax.io.cue_sheet import renamed_sheet
 from vinyljax.io.markers.files import MARKER_SUFFIXES, write_markers
 from vinyljax.io.stretches import Stretch, overview
 from vinyljax.noise.settings import Cleanup
+from vinyljax.store.cache import cache_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import CUE_SUFFIX, MAP_SUFFIX, REPORT_SUFFIX, locked, pair_suffixes
 from vinyljax.store.receipt import Stage, staging
@@ -198,6 +199,8 @@ def _write(
     for name, suffix in MARKER_SUFFIXES.items():
         if suffix in due:
             write_markers(damage, name, place(suffix))
+    if MAP_SUFFIX in due and (cache := job.place.hidden(".map")).exists():  # the page reads it next
+        cache_damage(damage, place(MAP_SUFFIX), cache)
     give_back_memory()
     if repaired in due:
         earlier = _earlier_repair(stored, passes, job.output(repaired))

@@ -34,6 +34,7 @@ from vinyljax.noise.choice import suggested
 from vinyljax.noise.overs import Overs
 from vinyljax.noise.settings import Cleanup
 from vinyljax.pipeline.kept import Kept
+from vinyljax.store.cache import cached_damage
 from vinyljax.store.decisions import Decisions, Labels
 from vinyljax.store.document import Given
 from vinyljax.store.recipes import shipped_models
@@ -151,7 +152,9 @@ class Passes:
 
         decisions, given = self.decisions, self.decisions.damage
         if saved:
-            damage = read_damage(saved, self._source, warn=lambda doubt: None)
+            cached = cached_damage(saved, self.job.place.hidden(".map"))
+            damage = cached or read_damage(saved, self._source, warn=lambda doubt: None)
+            damage = replace(damage, source=self._source)
         else:
             if given and not self._base:
                 copy = self.job.place.copy_of(given)

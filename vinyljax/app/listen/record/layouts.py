@@ -9,7 +9,7 @@ import numpy as np
 from vinyljax.album.filtering import Block
 from vinyljax.app.batch.failure import explain
 from vinyljax.app.listen.recording import Recording
-from vinyljax.app.listen.side.cache import Cache
+from vinyljax.store.cache import Cache
 from vinyljax.store.place import Place
 
 if TYPE_CHECKING:

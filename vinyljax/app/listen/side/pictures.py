@@ -39,19 +39,23 @@ def extremes(sounds: Sounds, edges: Int[np.ndarray, " columns"]) -> Extremes:
 
 
 def levels(sounds: Sounds, centres: Int[np.ndarray, " columns"], size: int) -> Levels:
-    """The spectrum of the `size` frames around each centre, as a mean of the channels' power."""
+    """The spectrum of the `size` frames around each centre, as a mean of the channels' power.
+
+    Given the original and the repaired sound, it has the removed one too. Given one, it has that.
+    """
     padded = np.pad(sounds, ((0, 0), (0, 0), (size // 2, size // 2)))
     frames = np.lib.stride_tricks.sliding_window_view(padded, size, axis=-1)
     groups = np.array_split(centres, -(-len(centres) * size // _FRAMES_AT_ONCE))
     return np.concatenate([_shades(frames[:, :, group]) for group in groups], axis=-1)
 
 
-def _shades(frames: Float[np.ndarray, "2 channels columns size"]) -> Levels:
+def _shades(frames: Float[np.ndarray, "sounds channels columns size"]) -> Levels:
     size = frames.shape[-1]
     taper = np.hanning(size).astype(np.float32)
     # Scaled so that noise, and so a click, is as bright at every zoom.
-    original, repaired = rfft(frames * (taper / np.float32(np.sqrt(64 * size))))
-    spectra = np.stack([original, repaired, original - repaired])
+    spectra = rfft(frames * (taper / np.float32(np.sqrt(64 * size))))
+    if len(spectra) == 2:
+        spectra = np.stack([*spectra, spectra[0] - spectra[1]])
     power = (spectra.real**2 + spectra.imag**2).mean(axis=1)
     bins = np.rint((np.arange(ROWS) / ROWS) ** 2 * (size // 2)).astype(int)
     decibels = 10 * np.log10(pooled(power, bins) + np.float32(1e-20))

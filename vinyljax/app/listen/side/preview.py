@@ -2,8 +2,8 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable
 from dataclasses import replace
+from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -50,13 +50,14 @@ class Preview:
     def __init__(self, pair: Pair, planner: Planner) -> None:
         self._pair, self._planner = pair, planner
         self._changes: OrderedDict[Tile, Samples] = OrderedDict()  # to add to the saved sound
-        self._repairing = threading.Lock()
+        self._repairing = threading.RLock()
 
     def read(self, draft: Draft, start: int, stop: int, *, wait: bool = True) -> Sounds:
         """Without `wait`, a tile that has yet to be repaired is given as it was saved."""
         sounds = self._pair.read(start, stop)
-        for tile in differing_tiles(draft, start, stop):
-            change = self._change(draft, tile) if wait else self._changes.get(tile)
+        tiles = differing_tiles(draft, start, stop)
+        for tile in tiles:
+            change = self._change(draft, tile, tiles) if wait else self._changes.get(tile)
             if change is not None:
                 low, high = max(tile.start, start), min(tile.stop, stop)
                 part = change[:, low - tile.start : high - tile.start]
@@ -69,7 +70,7 @@ class Preview:
         """Repair a few of the tiles that a picture lacks. Returns whether that was all of them."""
         missing = [t for t in differing_tiles(draft, start, stop) if t not in self._changes]
         for tile in missing[:_MOST_TO_CATCH_UP]:
-            self._change(draft, tile)
+            self._change(draft, tile, missing[:_MOST_TO_CATCH_UP])
         return len(missing) <= _MOST_TO_CATCH_UP
 
     def warm_up(self, draft: Draft) -> None:
@@ -77,62 +78,60 @@ class Preview:
         source = draft.saved.source
         middle = min(source.frames, source.sample_rate) // 2
         edits = (Edit("repair", middle / source.sample_rate, (middle + 1) / source.sample_rate),)
-        self._made(
-            draft.with_edits(edits), Tile(0, middle + 1, edits, Cleanup(), draft.saved_clicks)
-        )
+        tile = Tile(0, middle + 1, edits, Cleanup(), draft.saved_clicks)
+        self._made(draft.with_edits(edits), tile, tile.stop)
 
-    def _change(self, draft: Draft, tile: Tile) -> Samples:
+    def _change(self, draft: Draft, tile: Tile, others: list[Tile]) -> Samples:
+        """The missing ones among the `others` are made with it, which saves their margins."""
         if (change := self._changes.get(tile)) is not None:
             return change
         with self._repairing:
             if tile not in self._changes:
                 while sum(one.shape[1] for one in self._changes.values()) > _FRAMES_KEPT:
                     self._changes.popitem(last=False)
-                span, change = self._made(draft, tile)
+                missing = takewhile(
+                    lambda one: one not in self._changes, dropwhile(tile.__ne__, others)
+                )
+                until = max((one.stop for one in missing), default=tile.stop)
+                span, change = self._made(draft, tile, until)
                 for one in differing_tiles(draft, span.start, span.stop):
                     if one == tile or span.start <= one.start < one.stop <= span.stop:
                         self._changes[one] = _faded(change, span, one, draft.saved.source.frames)
             return self._changes[tile]
 
-    def _made(self, draft: Draft, tile: Tile) -> tuple[range, Samples]:
+    def _made(self, draft: Draft, tile: Tile, until: int) -> tuple[range, Samples]:
         """The frames that were repaired for this tile, and what they differ by."""
         _, rate, _, frames = draft.saved.source
-        wanted = _wanted(draft, tile)
-        needed = context_of(wanted, rate) if tile.cleanup else wanted
-        is_searched = tile.clicks.sensitivity != draft.saved_clicks.sensitivity
-        # Or else the saved pair is the click repair.
-        is_repaired = draft.saved_cleanup or tile.clicks != draft.saved_clicks
-        is_repaired = is_repaired or any(
-            edit.start * rate < needed.stop + rate and edit.end * rate > needed.start - rate
-            for edit in draft.edits
-        )
-        start, stop = needed.start, needed.stop
-        if is_repaired:
-            slack = round((REACH_SECONDS if is_searched else _SLACK_SECONDS) * rate)
-            needed = range(start - slack, stop + slack)
-            start, stop = _windows(needed.start, needed.stop, rate, with_margins=not is_searched)
-        start, stop = max(start, 0), min(stop, frames)
-        sounds = self._pair.read(start, stop)
-        original, saved = (np.ascontiguousarray(sound.T, np.float64) for sound in sounds)
-        pairs: Iterable[tuple[Audio, Audio]] = [(original, original - saved)]
-        if is_repaired:
-            pairs = _click_repair(draft, tile.clicks, original, start, needed)
         if tile.cleanup:
-            pairs = clean_blocks(pairs, self._planner.plan(draft), start, wanted)
-        repaired = np.concatenate([before - taken for before, taken in pairs])
-        own = slice(wanted.start - start, wanted.stop - start)
-        return wanted, (repaired[own] - saved[own]).T.astype(np.float32)
+            # Steady noise comes out of whole windows, whose click repair is kept in tiles too.
+            context, window = context_of(range(tile.start, tile.stop), rate), window_frames(rate)
+            first = round(context.start / window) * window + rate // 2  # once it has faded in
+            wanted = range(min(first, tile.start), min(context.stop // window * window, frames))
+            start, stop = context.start, min(context.stop, frames)
+            original, clicks = _floats(self.read(draft._replace(cleanup=Cleanup()), start, stop))
+            pairs = clean_blocks(
+                [(original, original - clicks)], self._planner.plan(draft), start, wanted
+            )
+        else:
+            wanted = range(tile.start, until) if draft.settings_tried else _reached(tile, rate)
+            is_searched = tile.clicks.sensitivity != draft.saved_clicks.sensitivity
+            slack = round((REACH_SECONDS if is_searched else _SLACK_SECONDS) * rate)
+            needed = range(wanted.start - slack, wanted.stop + slack)
+            start, stop = _windows(needed.start, needed.stop, rate, with_margins=not is_searched)
+            start, stop = max(start, 0), min(stop, frames)
+            original, _ = _floats(self._pair.read(start, stop))
+            pairs = _click_repair(draft, tile.clicks, original, start, needed)
+        repaired = np.concatenate([(before - taken).astype(np.float32) for before, taken in pairs])
+        saved = self._pair.read(wanted.start, wanted.stop)[1]
+        return wanted, repaired[wanted.start - start : wanted.stop - start].T - saved
 
 
-def _wanted(draft: Draft, tile: Tile) -> range:
-    """Steady noise comes out of whole windows, and an edit alone changes only its surroundings."""
-    _, rate, _, frames = draft.saved.source
-    if tile.cleanup:
-        context, window = context_of(range(tile.start, tile.stop), rate), window_frames(rate)
-        first = round(context.start / window) * window + rate // 2  # once it has faded in
-        return range(min(first, tile.start), min(context.stop // window * window, frames))
-    if draft.settings_tried:
-        return range(tile.start, tile.stop)
+def _floats(sounds: Sounds) -> tuple[Audio, ...]:
+    return tuple(np.ascontiguousarray(sound.T, np.float64) for sound in sounds)
+
+
+def _reached(tile: Tile, rate: int) -> range:
+    """An edit changes only its surroundings."""
     times = [round(time * rate) for edit in tile.edits for time in (edit.start, edit.end)]
     reach = round(REACH_SECONDS * rate)
     stop = max(min(max(times) + reach, tile.stop), tile.start + 1)

@@ -11,7 +11,6 @@ from vinyljax.album.tracks import Track, check_tracks, named_after
 from vinyljax.app.batch.passes import search_excerpt
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.side.album_sound import AlbumSound
-from vinyljax.app.listen.side.cache import read_cached_damage
 from vinyljax.app.listen.side.cuts import Recut, Tracks
 from vinyljax.app.listen.side.draft import Clicks, Draft
 from vinyljax.app.listen.side.edits import Edit, decided
@@ -27,6 +26,7 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.noise.settings import Cleanup
 from vinyljax.store.albums import AlbumDecisions
+from vinyljax.store.cache import read_cached_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import MAP_SUFFIX, locked
 from vinyljax.store.receipt import Receipt

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
-from vinyljax.app.listen.side.cache import Cache
 from vinyljax.app.listen.side.pair import Pair, Sounds
 from vinyljax.app.listen.side.pictures import ROWS, Extremes, Levels, extremes, levels, pooled
 from vinyljax.damage import Source
+from vinyljax.store.cache import Cache
 
 __all__ = ["Patch", "Survey"]
 

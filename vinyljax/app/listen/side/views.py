@@ -1,6 +1,7 @@
 """What the page draws of a stretch: its waveform, its spectrogram, its regimes and its events."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -46,8 +47,9 @@ class Views:
     def waveform(self, draft: Draft, start: int, stop: int, columns: int) -> Picture:
         return _drawn(self._waveform, draft, start, stop, columns)
 
-    def spectrogram(self, draft: Draft, start: int, stop: int, columns: int) -> Picture:
-        return _drawn(self._spectrogram, draft, start, stop, columns)
+    def spectrogram(self, draft: Draft, start: int, stop: int, columns: int, sound: int) -> Picture:
+        """`sound` is 0 for the original, 1 for the repaired and 2 for the removed one."""
+        return _drawn(partial(self._spectrogram, sound), draft, start, stop, columns)
 
     def _waveform(self, draft: Draft, start: int, stop: int, columns: int) -> _Drawn:
         edges = column_edges(start, stop, columns)
@@ -58,11 +60,11 @@ class Views:
         sounds = self.preview.read(draft, start, stop, wait=False)
         return pictures.extremes(sounds, edges - start), finished
 
-    def _spectrogram(self, draft: Draft, start: int, stop: int, columns: int) -> _Drawn:
+    def _spectrogram(self, sound: int, draft: Draft, start: int, stop: int, columns: int) -> _Drawn:
         source, edges = draft.saved.source, column_edges(start, stop, columns)
         if stop - start > MOST_READ:
             survey, finished = self._edited_survey(draft, start, stop)
-            return _with_kept(survey.levels(edges, stop), draft, edges, stop), finished
+            return _with_kept(survey.levels(edges, stop), draft, edges, stop)[sound], finished
         wanted = min((stop - start) / 48, _SPECTRUM_SECONDS * source.sample_rate)
         size = max(_LEAST_SPECTRUM, 1 << round(np.log2(max(wanted, 1))))
         low, high = max(start - size, 0), min(stop + size, source.frames)
@@ -71,7 +73,8 @@ class Views:
         # Frames overlap by half at least, so that no click falls between two.
         each = -(-(stop - start) // (columns * (size // 2)))
         centres = column_edges(start, stop, 2 * each * columns)[1::2] - low
-        levels = pictures.levels(sounds, centres, size)
+        one = sounds[0] - sounds[1] if sound == 2 else sounds[sound]
+        (levels,) = pictures.levels(one[None], centres, size)
         return pooled(levels, np.arange(columns) * each), finished
 
     def _edited_survey(self, draft: Draft, start: int, stop: int) -> tuple[Survey, bool]:

@@ -173,8 +173,10 @@ def _waveform(side: Side, asked: _View) -> Response:
 
 
 def _spectrogram(side: Side, asked: _View) -> Response:
-    values, caveat = side.views.spectrogram(side.draft, asked.start, asked.stop, asked.columns)
-    return bytes_of(values[asked.sound].T, caveat=caveat)
+    values, caveat = side.views.spectrogram(
+        side.draft, asked.start, asked.stop, asked.columns, asked.sound
+    )
+    return bytes_of(values.T, caveat=caveat)
 
 
 def _marks(side: Side, asked: _View) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from vinyljax.io.maps.damage_file import damage_text
 from vinyljax.io.maps.damage_json import parse_damage
 from vinyljax.io.markers.files import read_damage
 
-__all__ = ["Cache", "read_cached_damage"]
+__all__ = ["Cache", "cache_damage", "cached_damage", "read_cached_damage"]
 
 VERSION = 1
 
@@ -42,11 +42,20 @@ class Cache:
 
 def read_cached_damage(path: Path, cache_path: Path) -> DamageMap:
     """Parsing the events of a worn side takes seconds, so they are kept as a table."""
-    cache = Cache(cache_path, [path])
-    if (kept := cache.read()) and kept["events"].dtype == EVENT_DTYPE:
+    if (damage := cached_damage(path, cache_path)) is None:
+        cache_damage(damage := read_damage(path), path, cache_path)
+    return damage
+
+
+def cached_damage(path: Path, cache_path: Path) -> DamageMap | None:
+    if (kept := Cache(cache_path, [path]).read()) and kept["events"].dtype == EVENT_DTYPE:
         rest = parse_damage(kept["rest"].tobytes().decode())
         return replace(rest, events=Events(kept["events"], rest.source.sample_rate))
-    damage = read_damage(path)
+    return None
+
+
+def cache_damage(damage: DamageMap, path: Path, cache_path: Path) -> None:
+    """`path` holds this map. It may still be moved."""
     text = "".join(damage_text(replace(damage, events=damage.events[:0])))
-    cache.write(events=damage.events.table, rest=np.frombuffer(text.encode(), np.uint8))
-    return damage
+    rest = np.frombuffer(text.encode(), np.uint8)
+    Cache(cache_path, [path]).write(events=damage.events.table, rest=rest)
