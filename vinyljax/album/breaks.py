@@ -12,7 +12,7 @@ from jaxtyping import Float
 from vinyljax.album.margins import margin_after, margin_before, until_noise
 from vinyljax.album.music import LONGEST_GAP, find_music
 from vinyljax.album.profile import Profile
-from vinyljax.spans import join_spans, span_mask
+from vinyljax.spans import span_mask
 
 __all__ = ["Break", "Layout", "layout_of"]
 
@@ -46,28 +46,25 @@ class Layout(NamedTuple):
 
 
 def layout_of(profile: Profile) -> Layout:
-    kept, stray, locked, height = find_music(profile)
-    music, locked_seconds = (
+    kept, possible, repeats, height = find_music(profile)
+    heard, music, locked = (
         np.minimum(spans * profile.frame_seconds, profile.seconds)
-        for spans in (join_spans(np.concatenate([kept, stray]), 0), locked)
+        for spans in (kept, possible, repeats)
     )
     if not len(kept):
-        return Layout(profile.seconds, [], music, locked_seconds)
+        return Layout(profile.seconds, [], music, locked)
     is_music = span_mask(kept, len(height))
     silences = kept.ravel()[1:-1].reshape(-1, 2)
     longest = np.argsort(silences[:, 0] - silences[:, 1], kind="stable")[:_MOST_OF_A_KIND]
     inner = [_pause(profile, height, is_music, *silences[index]) for index in longest]
     inner += _seams(profile, is_music)
 
-    (low, _), (_, high) = kept[[0, -1]]
-    first, last = np.minimum(
-        np.array([low, high]) * profile.frame_seconds, profile.seconds
-    ).tolist()
+    (low, high), (first, last) = (spans.ravel()[[0, -1]].tolist() for spans in (kept, heard))
     start = first - min(margin_before(height, low), until_noise(profile, low, -1))
     end = last + min(margin_after(height, high), until_noise(profile, high, 1))
     lead_in = Break(0, max(start, 0), (0, first), 0)
     run_out = Break(min(end, profile.seconds), profile.seconds, (last, profile.seconds), 0)
-    return Layout(profile.seconds, [lead_in, *sorted(inner), run_out], music, locked_seconds)
+    return Layout(profile.seconds, [lead_in, *sorted(inner), run_out], music, locked)
 
 
 def _pause(

@@ -8,10 +8,10 @@ gives the edges, and the network says whether it is music or the needle's noise.
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 
-from vinyljax.album.profile import FRAMES_IN_A_SECOND, Profile
+from vinyljax.album.profile import FRAMES_IN_A_CHORD, FRAMES_IN_A_SECOND, Profile
 from vinyljax.spans import Spans, join_spans, overlapped, reduce_spans, span_mask, spans_of
 
 __all__ = ["CLEAR_DB", "LONGEST_GAP", "Music", "find_music", "running_median"]
@@ -22,11 +22,10 @@ _MOMENT = _SECOND // 3
 LONGEST_GAP = 14 * _SECOND  # what is longer lies between two sides
 _LIKELY, _SURE = 1.3, 3.0
 _GROOVE_DB = 8.0  # by how much the groove itself may swell; each dB more or less adds to the odds
-_MOST_HELP = 1.0
 _LEAST_EVIDENCE = 0.4 * _SECOND  # the odds beyond `_LIKELY`, summed over a run of sounds
-# Music is one piece across this much silence, and needs this much sound to be part of a track.
-_PHRASE_SILENCE = 4 * _MOMENT
-_PIECE_SILENCE, _LEAST_PIECE = 6 * _SECOND, 3 * _SECOND
+_PHRASE_SILENCE, _PIECE_SILENCE = 4 * _MOMENT, 6 * _SECOND  # how much silence parts two
+# A side begins and ends with a piece this long, and with a phrase of which this share is sure.
+_LEAST_PIECE, _LEAST_SHARE = 3 * _SECOND, 0.2
 _TURN_SLACK = 3 * _SECOND  # by how much a repetition may be found to begin late, or end early
 _FADED_DB = 6.0
 CLEAR_DB = 18.0  # over the groove
@@ -37,50 +36,49 @@ class Music(NamedTuple):
     """Spans are in the profile's frames."""
 
     kept: Spans
-    stray: Spans  # what may be music, or is only a moment of it far from any other
+    possible: Spans  # with what may be music, or is only a moment of it far from any other
     locked: Spans  # a locked groove
     height: Float[np.ndarray, " frames"]  # dB over the groove, in the band that stands out most
 
 
 def find_music(profile: Profile) -> Music:
     odds, count = profile.odds, len(profile.odds)
-    height = _heights(profile)
-    is_sound = odds + np.minimum(height - _GROOVE_DB, _MOST_HELP) > 0
+    height, has_notes = _heights(profile), _has_notes(profile)
+    is_sound = (odds + np.minimum(height - _GROOVE_DB, 1) > 0) | (has_notes & (odds > _LIKELY))
     sounds = spans_of(is_sound)
     runs = join_spans(sounds, 2 * _MOMENT)
     evidence = reduce_spans(np.add, (odds - _LIKELY).clip(0) * is_sound, runs)
     heard = join_spans(sounds[overlapped(sounds, runs[evidence > _LEAST_EVIDENCE])], _MOMENT)
 
     locked = _locked_grooves(profile, heard)
-    heard = spans_of(span_mask(heard, count) & ~span_mask(locked, count))
-    pieces = join_spans(heard, _PIECE_SILENCE)
-    is_long = reduce_spans(np.add, span_mask(heard, count).astype(int), pieces) >= _LEAST_PIECE
-    is_kept = overlapped(heard, pieces[is_long] if is_long.any() else pieces)
-    is_kept &= overlapped(heard, _sides(profile, height, heard))
-    maybe = runs[reduce_spans(np.add, (is_sound & (odds > 0)).astype(int), runs) > _LEAST_PIECE]
-    stray = np.concatenate([heard[~is_kept], maybe[~overlapped(maybe, np.vstack([heard, locked]))]])
-    return Music(heard[is_kept], stray, locked, height)
+    is_locked = span_mask(locked, count)
+    heard = spans_of(span_mask(heard, count) & ~is_locked)
+    # Needle noises can fool the network, but have no notes, and are seldom both loud and sure.
+    is_loud = height >= min(CLEAR_DB, np.percentile(height, 90, method="lower") - _GROOVE_DB)
+    kept = heard[overlapped(heard, _sides(heard, has_notes, is_loud & (odds > _SURE)))]
+    perhaps = spans_of(((is_sound & (odds > 0)) | (odds > _SURE)) & ~is_locked)
+    perhaps = perhaps[np.diff(perhaps)[:, 0] > _PHRASE_SILENCE]
+    return Music(kept, join_spans(np.vstack([heard, perhaps]), 0), locked, height)
 
 
-def _sides(profile: Profile, height: Float[np.ndarray, " frames"], heard: Spans) -> Spans:
-    """Each side in the file, from its first phrase that is beyond doubt to its last.
+def _sides(heard: Spans, *signs: Bool[np.ndarray, " frames"]) -> Spans:
+    """Each side in the file, from its first phrase that shows one of the `signs` to its last."""
+    phrases, pieces, sides = (
+        join_spans(heard, silence) for silence in (_PHRASE_SILENCE, _PIECE_SILENCE, LONGEST_GAP)
+    )
+    shown = np.max([reduce_spans(np.add, sign.astype(int), phrases) for sign in signs], axis=0)
+    is_sure = shown > _LEAST_SHARE * np.diff(phrases)[:, 0]
+    is_sure &= overlapped(phrases, pieces[np.diff(pieces)[:, 0] >= _LEAST_PIECE])
+    own = (phrases[is_sure & overlapped(phrases, side[None])] for side in sides)
+    return np.array([[one[0, 0], one[-1, 1]] for one in own if len(one)]) if any(is_sure) else sides
 
-    Needle noises can fool the network, but have no notes, and are seldom both loud and sure.
-    """
 
-    def is_beyond_doubt(start: int, end: int) -> bool:
-        chords = profile.chords(np.arange(start, end))
-        held = np.append(np.vecdot(chords[1:], chords[:-1]), 0)
-        is_clear = np.percentile(height[start:end], 80, method="lower") > CLEAR_DB
-        is_sure = np.median(profile.odds[start:end]) > _SURE
-        return bool(np.percentile(held, 75) > _HELD or (is_clear and is_sure))
-
-    phrases, sides = join_spans(heard, _PHRASE_SILENCE), join_spans(heard, LONGEST_GAP)
-    sure = phrases[np.array([is_beyond_doubt(*phrase) for phrase in phrases], bool)]
-    if not len(sure):
-        return sides
-    own = (sure[overlapped(sure, side[None])] for side in sides)
-    return np.array([[one[0, 0], one[-1, 1]] for one in own if len(one)])
+def _has_notes(profile: Profile) -> Bool[np.ndarray, " frames"]:
+    """Whether the partials are those of the moment before, and of the moment after."""
+    frames = np.arange(len(profile.odds))
+    chords = profile.chords(frames)
+    is_held = np.pad(np.vecdot(chords[1:], chords[:-1]) > _HELD, 1)
+    return (is_held[1:] & is_held[:-1])[frames // FRAMES_IN_A_CHORD]
 
 
 def _heights(profile: Profile) -> Float[np.ndarray, " frames"]:

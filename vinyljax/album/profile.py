@@ -13,10 +13,10 @@ from vinyljax.album.repetition import Repetition, repeating_spans
 from vinyljax.runtime.windows import windows
 from vinyljax.surface.stream import STEP_SECONDS, hear_music
 
-__all__ = ["FRAMES_IN_A_SECOND", "Profile", "profile_of"]
+__all__ = ["FRAMES_IN_A_CHORD", "FRAMES_IN_A_SECOND", "Profile", "profile_of"]
 
-_FRAMES_IN_A_CHORD, FRAMES_IN_A_SECOND = 8, 21
-_FRAMES_AT_ONCE = 4 * _FRAMES_IN_A_CHORD
+FRAMES_IN_A_CHORD, FRAMES_IN_A_SECOND = 8, 21
+_FRAMES_AT_ONCE = 4 * FRAMES_IN_A_CHORD
 _FRAME_SECONDS = STEP_SECONDS / 2
 # Half octaves, above the rumble.
 _BAND_EDGES_HZ = 125 * 2 ** (np.arange(13) / 2)
@@ -38,7 +38,7 @@ class Profile(NamedTuple):
 
     def chords(self, frames: Int[np.ndarray, " frames"]) -> Float[np.ndarray, "chords bins"]:
         """The partials of these frames as unit vectors, whose product says how alike they are."""
-        partials = self.partials[np.unique(frames // _FRAMES_IN_A_CHORD)].astype(np.float32)
+        partials = self.partials[np.unique(frames // FRAMES_IN_A_CHORD)].astype(np.float32)
         return partials / (np.linalg.norm(partials, axis=-1, keepdims=True) + 1e-6)
 
 
@@ -68,7 +68,7 @@ def profile_of(blocks: Iterable[Block], rate: int, speed: float = 1.0) -> Profil
         np.interp(steps, np.arange(len(odds)) + 0.5, odds),
         power[:count],
         levels[:count],
-        partials[: -(-count // _FRAMES_IN_A_CHORD)],
+        partials[: -(-count // FRAMES_IN_A_CHORD)],
         repeating_spans(turns, _FRAMES_AT_ONCE * frame_seconds),
     )
 
@@ -93,7 +93,7 @@ class _Spectrum:
         return (
             10 * np.log10(np.vecdot(frames, frames).mean(axis=0) / frames.shape[-1] + _SILENCE),
             10 * np.log10(bins @ self._bands),
-            peaks.reshape(-1, _FRAMES_IN_A_CHORD, peaks.shape[-1]).mean(axis=1).astype(np.float16),
+            peaks.reshape(-1, FRAMES_IN_A_CHORD, peaks.shape[-1]).mean(axis=1).astype(np.float16),
         )
 
 
