@@ -16,8 +16,9 @@ given a list with a title too many, and one with a title too few, at a random pl
 
 The sides are not repaired: each groove is repaired once, alone, and then laid under the music. So
 the figures leave out whatever the repair does differently under music. sox and ffmpeg get the same
-audio of the first ten sides, at three thresholds, with margins added to suit the target. The search
-was developed on the corpus's fit and validation music, under these grooves among others.
+audio of the first ten sides, at three thresholds, with margins added to suit the target. The
+search's thresholds were chosen on sides of all three splits, these among them, under these grooves
+and needle noises. So these are development figures.
 
 Wow is added to three separate minutes of each test piece, under the unrepaired grooves. What is
 left is the difference between the true and the found sway.
