@@ -175,7 +175,11 @@ def tracks(sides: Iterable[tuple[str, BuiltSide]], peers_sides: int) -> dict[str
     overhangs, outcomes = defaultdict(list), defaultdict(list)
     for number, (kind, built) in enumerate(sides):
         side = Side("", layout_of(profile_of([built.audio], SAMPLE_RATE)))
-        lists = {_LENGTHS: built.printed, _TITLES: [None] * len(built.printed), "no list": []}
+        lists: dict[str, Sequence[float | None]] = {
+            _LENGTHS: built.printed,
+            _TITLES: [None] * len(built.printed),
+            "no list": [],
+        }
         for name, lengths in lists.items():
             found = _planned(side, lengths)[0]
             judged = ["refused"] * len(lengths) if found is None else list(_judged(found, built))

@@ -22,7 +22,7 @@ _LEAST_OFFSET = 3e-4  # of the side's peak
 
 def offset_of(blocks: Iterable[Block], rate: int) -> Offset | None:
     """None if it is too small to matter."""
-    means, peak = [], 0.0
+    means, peak = list[np.ndarray](), 0.0
     taper = np.hanning(rate + 2)[1:-1].astype(np.float32)  # or the bass would count
     for window in windows(blocks, rate, 0):
         second = window.data[window.core]

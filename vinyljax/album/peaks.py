@@ -48,7 +48,7 @@ def _restored_window(rate: int, rails: Rails, pair: tuple[Window, Window]) -> Bl
     is_merged = not np.diff(master).any() and np.diff(transfer).any()
     is_clipped = (transfer >= np.float32(rails.top)) | (transfer <= np.float32(rails.bottom))
     wraps = [np.zeros((0, 2), int)] * len(rails.wrap)
-    for channel in np.flatnonzero(np.isfinite(rails.wrap)):
+    for channel in np.flatnonzero(np.isfinite(rails.wrap)).tolist():
         wraps[channel] = wrapped_spans(transfer[:, channel], rails.wrap[channel])
         at = members(wraps[channel])[1]
         transfer[at, channel] -= 2 * rails.wrap[channel] * np.sign(transfer[at, channel])

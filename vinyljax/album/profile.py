@@ -80,7 +80,8 @@ class _Spectrum:
         hz = fft.rfftfreq(size, 1 / rate)
         edges = np.unique(np.searchsorted(hz, _BAND_EDGES_HZ))
         bins = np.arange(edges[-1])
-        self._bands = np.float32([(low <= bins) & (bins < high) for low, high in pairwise(edges)]).T
+        inside = [(low <= bins) & (bins < high) for low, high in pairwise(edges)]
+        self._bands = np.array(inside, np.float32).T
         self._fine = slice(*np.searchsorted(hz, _PARTIALS_HZ))
         self._partials = _less_envelope(len(hz[self._fine]))
         self._taper = (np.hanning(size) / size).astype(np.float32)
