@@ -121,7 +121,7 @@ def test_cuts_are_heard_dragged_added_and_named_on_the_page(spans, listen, visit
     page.keyboard.press("t")
     page.keyboard.type(MARKUP + "\n")
     expect(status).to_contain_text("Track named")
-    assert tracks_of(get(url, "state"))[2][::2] == (50, MARKUP)
+    assert tracks_of(get(url, "state"))[2][:3:2] == (50, MARKUP)
     page.keyboard.press("0")
     page.keyboard.press("x")
     expect(blocks).to_have_count(2)
