@@ -190,7 +190,7 @@ def tracks(sides: Iterable[tuple[str, BuiltSide]], peers_sides: int) -> dict[str
         overhangs[kind].append(side.layout.breaks[-1].end - built.tracks[-1, 1])
 
         rng = np.random.default_rng([4, number])
-        at, extra = rng.integers(len(built.printed)), rng.uniform(40, 90)
+        at, extra = int(rng.integers(len(built.printed))), rng.uniform(40, 90)
         for name, added in (_LENGTHS, extra), (_TITLES, None):
             before, (lost, *after) = lists[name][:at], lists[name][at:]
             wrong = {"many": [*before, added, lost, *after], "few": [*before, *after]}
