@@ -400,8 +400,8 @@ def test_a_collector_s_week(listen, command, visit, tmp_path):
         removed = soundfile.read(tmp_path / "out" / record / "Side A.removed.flac")[0]
         return (np.flatnonzero(np.abs(removed).max(axis=1) > 0.1) / RATE).tolist()
 
-    for record in ("Blue", "jazz/Kind"):
-        worn_side(tmp_path / "rips" / record / "Side A.flac")
+    for record, seconds in (("Blue", 4.5), ("jazz/Kind", 4)):  # a recording is known by its sound
+        worn_side(tmp_path / "rips" / record / "Side A.flac", seconds)
     folder_run = ("repair", "rips", "-o", "out", "--report")
     assert command(*folder_run).returncode == 0
 
@@ -417,10 +417,10 @@ def test_a_collector_s_week(listen, command, visit, tmp_path):
     page.close()
     server.stop()
 
-    worn_side(tmp_path / "rips" / "New" / "Side A.flac")
+    worn_side(tmp_path / "rips" / "New" / "Side A.flac", 5)
     for options in ((), ("--sensitivity", "gentle")):
         result = command(*folder_run, *options)
-        assert result.returncode == 0 and result.stderr.count("from your edits") == 1
+        assert result.returncode == 0 and result.stdout.count("1 spared passage") == 1
         assert repaired_at("jazz/Kind") == [2.0, MISSED, 3.0]
         assert repaired_at("Blue") == repaired_at("New") == list(FOUND)
 
