@@ -17,7 +17,8 @@ left, during the music. The tables are:
   at -25 dB. A `-lead` set opens with 2 s of the noise alone. Gains are taken above 200 Hz.
   Zimtohrli's distance is on 6 s of the left channel; lower is better.
 - peers: The `-lead` sets after our click repair. Each peer is told where the lead-in is.
-- harm: What --hiss 18 takes from the 30 spotless pieces, against their own level.
+- harm: What --hiss 18 takes from the 30 spotless pieces, against their own level. And its gain on
+  the 14 sharp ones under the pink noise, where a drum hit could pass for a click.
 - rumble: The real grooves. It loses where the master has more under 25 Hz than the groove has.
 - cases: Two files of each reported kind.
 - mono: The transfer test's `mono` set, above 200 Hz.
@@ -173,7 +174,7 @@ def _peers(sets: Sets, model: str) -> Table:
     return table
 
 
-def _harm(sets: Sets, model: str) -> Table:
+def _harm(sets: Sets, seed: int, model: str) -> Table:
     """The five pieces that change most, and the middle one."""
     changes = {}
     for name, clean, _ in sets["spotless"]:
@@ -181,7 +182,11 @@ def _harm(sets: Sets, model: str) -> Table:
         changes[name] = round(float(10 * np.log10(np.sum(taken**2) / np.sum(clean**2) + 1e-20)), 1)
     worst = sorted(changes.items(), key=lambda item: -item[1])[:5]
     rows = [*worst, ("the median", float(np.median([*changes.values()])))]
-    return {name: {"change, dB": change} for name, change in rows}
+    table: Table = {name: {"change, dB": change} for name, change in rows}
+    if sharp := under(sets["spotless"][len(sets["stereo"]) :], pink_hiss, seed):
+        lower = partial(cleaned, cleanup=Cleanup(hiss=DEEP_DB), model=model)
+        table["sharp sounds in hiss"] = _music_row(sharp, _without_lead_in(lower, sharp))
+    return table
 
 
 def _rumble(sets: Sets) -> Table:
@@ -307,7 +312,7 @@ def main(
         Part.HUM: partial(_hum, sets, seed),
         Part.SURFACE: lambda: _surface(surfaces(), model),
         Part.PEERS: lambda: _peers(surfaces(), model),
-        Part.HARM: partial(_harm, sets, model),
+        Part.HARM: partial(_harm, sets, seed, model),
         Part.RUMBLE: partial(_rumble, sets),
         Part.CASES: lambda: _cases(cases / "reported", model) if cases else {},
         Part.MONO: partial(_mono, sets, model),

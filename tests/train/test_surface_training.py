@@ -4,7 +4,7 @@ import pytest
 
 from tests.noise.grooves import stereo_music
 from train.data.library import Library
-from train.surface_network.examples import draw_example
+from train.surface_network.examples import Round, draw_example
 from train.surface_network.fitting import SurfaceConfig, fit_surface
 from train.surface_network.frames import spectra_at
 from train.surface_network.noises import make_banks
@@ -27,7 +27,9 @@ def test_an_example_has_the_spectra_that_the_product_has():
 
 
 def test_examples_are_finite_and_of_one_shape_and_type(sources):
-    examples = [draw_example(*sources, np.random.default_rng(seed)) for seed in range(40)]
+    examples = [
+        draw_example(*sources, Round(sharp=0.3), np.random.default_rng(seed)) for seed in range(40)
+    ]
     assert all(np.isfinite(part).all() for example in examples for part in example)
     assert len({tuple((x.shape, x.dtype) for x in example[:4]) for example in examples}) == 1
     assert {bool(example.groove.any()) for example in examples} == {False, True}
@@ -36,7 +38,10 @@ def test_examples_are_finite_and_of_one_shape_and_type(sources):
 @pytest.mark.slow
 def test_a_stopped_run_goes_on_to_the_same_weights(sources, tmp_path):
     config = SurfaceConfig(
-        steps=4, batch=1, checkpoint_every=2, network=SurfaceSizes((4, 4, 4), (4, 4))
+        rounds=(Round(3), Round(1, sharp=1)),
+        batch=1,
+        checkpoint_every=2,
+        network=SurfaceSizes((4, 4, 4), (4, 4)),
     )
     steps = []
 

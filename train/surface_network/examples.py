@@ -1,5 +1,6 @@
 """One example: music, the groove's noise under it, and what a transfer does to both."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -37,10 +38,25 @@ from vinyljax.degradation.levels import from_db, log_uniform
 from vinyljax.surface.features import wall_powers
 from vinyljax.surface.spectra import BANDS, BINS, OVERLAP
 
-__all__ = ["Example", "draw_example"]
+__all__ = ["Example", "Round", "draw_example"]
 
 _GROOVE_STEPS = 12
 _wall_powers = jax.jit(wall_powers)
+
+
+@dataclass(frozen=True)
+class Round:
+    """Some steps of training, and what their examples are drawn from."""
+
+    steps: int = 1000
+    # The chances that the music plays on, starts, stops, has a gap, grows soft, or is absent.
+    courses: tuple[float, float, float, float, float, float] = (0.55, 0.1, 0.12, 0.08, 0.09, 0.06)
+    sharp: float = 0.0  # the chance that an LP's music is much like clicks
+    spares_ticks: bool = False  # whether a tick is noise only under the music of an old record
+
+    def __post_init__(self) -> None:
+        if self.steps < 1 or min(self.courses) < 0 or abs(sum(self.courses) - 1) > 1e-9:
+            raise ValueError("steps must be at least 1, and courses be chances that add up to 1")
 
 
 class Example(NamedTuple):
@@ -164,11 +180,14 @@ def _file_gains(hops: Hops, rng: np.random.Generator) -> Float[np.ndarray, "fram
     return gains
 
 
-def draw_example(library: Library, banks: Banks, rng: np.random.Generator) -> Example:
+def draw_example(library: Library, banks: Banks, mix: Round, rng: np.random.Generator) -> Example:
     first = int(rng.integers(OVERLAP * (STEPS - 1) - FRAMES))
     hops = np.r_[OVERLAP * np.arange(STEPS), first + np.arange(FRAMES)]
-    is_old, course, colour = rng.random() < 0.38, draw_course(rng), draw_colour(rng)
-    music, gain = draw_music(library, banks, course, is_old, hops, rng), _noise_gain(is_old, rng)
+    is_old, course, colour = rng.random() < 0.38, draw_course(mix.courses, rng), draw_colour(rng)
+    music, gain = (
+        draw_music(library, banks, course, is_old, mix.sharp, hops, rng),
+        _noise_gain(is_old, rng),
+    )
 
     noise = draw_noise(banks, colour, hops, rng)
     if rng.random() < (0.55 if is_old else 0.25):
@@ -178,7 +197,8 @@ def draw_example(library: Library, banks: Banks, rng: np.random.Generator) -> Ex
         level = rng.uniform(-14, 14)
         clicks = draw_clicks(banks, colour, hops, rng) * np.float32(from_db(level))
         other += clicks[:, :, :STEPS]
-        if level < (3 if is_old else -3):  # so few that the click repair may have missed them
+        is_missed = level < (3 if is_old else -3)  # so faint that the click repair may leave them
+        if is_missed and (not mix.spares_ticks or (is_old and not course.empty)):
             noise[:, :, STEPS:] += clicks[:, :, STEPS:]
     if rng.random() < 0.15:
         add_hum(other, from_db(rng.uniform(-15, 12)), rng)

@@ -15,7 +15,7 @@ from jaxtyping import Array
 
 from train.data.library import Library
 from train.fitting.checkpoints import load_checkpoint, save_checkpoint
-from train.surface_network.examples import Example, draw_example
+from train.surface_network.examples import Example, Round, draw_example
 from train.surface_network.loss import Charges, losses_of
 from train.surface_network.noises import Banks
 from vinyljax.runtime.threads import map_ahead
@@ -36,9 +36,11 @@ class SurfaceConfig:
     lists: tuple[str, ...] = ()  # in `configs`: more music, and single sounds to make phrases of
     phrases: int = 1500
     crackles: int = 16  # how many kinds of synthetic wear are made
-    steps: int = 1000
+    rounds: tuple[Round, ...] = (Round(),)
     batch: int = 8
-    learning_rate: float = 0.006  # at the start; it falls in a straight line to 0
+    learning_rate: float = (
+        0.006  # at the start; it falls in a straight line to 0 over all the rounds
+    )
     weight_decay: float = 0.02
     checkpoint_every: int = 100
     network: SurfaceSizes = field(default_factory=SurfaceSizes)
@@ -46,7 +48,11 @@ class SurfaceConfig:
 
     def __post_init__(self) -> None:
         if min(self.steps, self.batch, self.checkpoint_every, self.crackles) < 1:
-            raise ValueError("steps, batch, checkpoint_every and crackles must be at least 1")
+            raise ValueError("needs at least one of rounds, batch, checkpoint_every and crackles")
+
+    @property
+    def steps(self) -> int:
+        return sum(one.steps for one in self.rounds)
 
 
 class State(NamedTuple):
@@ -99,8 +105,11 @@ def fit_surface(
     state = State(0, weights, _OPTIMISER.init(weights), dict.fromkeys(weights, jnp.float32(100)))
     state = load_checkpoint(state, checkpoint) if checkpoint.exists() else state
 
+    mixes = [one for one in config.rounds for _ in range(one.steps)]
+
     def learn(number: int) -> tuple[Any, Any, Any]:
-        example = draw_example(library, banks, np.random.default_rng([config.seed, number]))
+        mix, rng = mixes[number // config.batch - 1], np.random.default_rng([config.seed, number])
+        example = draw_example(library, banks, mix, rng)
         return jax.block_until_ready(_lesson(config, state, example))
 
     figures = []

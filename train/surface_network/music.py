@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 from jaxtyping import Float
+from scipy import signal
 
+from train.data.beats import draw_beat
 from train.data.library import Library
+from train.data.snaps import draw_snaps
 from train.surface_network.frames import (
     HZ,
     SAMPLES,
@@ -52,9 +55,9 @@ class Music(NamedTuple):
     wave: Float[np.ndarray, " samples"]  # roughly what the stylus follows, at an RMS near 1
 
 
-def draw_course(rng: np.random.Generator) -> Course:
+def draw_course(chances: tuple[float, ...], rng: np.random.Generator) -> Course:
     """It plays on, starts, stops, pauses between tracks, grows soft, or is not there at all."""
-    kind, off = rng.choice(6, p=[0.55, 0.1, 0.12, 0.08, 0.09, 0.06]), -140.0
+    kind, off = rng.choice(6, p=chances), -140.0
     start, end = np.sort(rng.uniform(0.3, SECONDS - 0.3, 2))
     rise = rng.choice([0.01, 0.01, log_uniform(rng, 0.1, 4)])
     fall, faint = log_uniform(rng, 0.1, 9), rng.uniform(-60, -25)
@@ -106,7 +109,45 @@ def _held_notes(rng: np.random.Generator) -> Sound:
     return sound
 
 
-def _sound(library: Library, rng: np.random.Generator) -> Sound:
+def _dry_hits(rng: np.random.Generator) -> Sound:
+    """A stick, a closed hi-hat or a machine's tick: a short burst of noise, in time."""
+    length = int(log_uniform(rng, 0.003, 0.08) * SAMPLE_RATE)
+    hit = rng.standard_normal(length) * np.exp(-np.arange(length) / length * rng.uniform(0, 5))
+    if rng.random() < 0.6:
+        band = log_uniform(rng, 200, 8000), rng.uniform(10_000, 21_000)
+        hit = signal.sosfilt(
+            signal.butter(rng.integers(1, 5), band, "band", fs=SAMPLE_RATE, output="sos"), hit
+        )
+    sound, beat = (
+        np.zeros(SAMPLES + length, np.float32),
+        int(log_uniform(rng, 0.12, 0.8) * SAMPLE_RATE),
+    )
+    for start in range(int(rng.integers(beat)), SAMPLES, beat):
+        sound[start : start + length] += hit * from_db(rng.uniform(-5, 0))
+    return (
+        np.asarray(from_db(rng.normal(0, rng.choice([0, 4]), (2, 1))), np.float32) * sound[:SAMPLES]
+    )
+
+
+def _sharp(library: Library, rng: np.random.Generator) -> Sound:
+    """The music that is most like clicks, alone or faintly over dull music."""
+    kind = rng.random()
+    if kind < 0.5:
+        front = _dry_hits(rng)
+    else:
+        front = (draw_snaps if kind < 0.78 else draw_beat)(SAMPLES, rng).T[[0, -1]]
+    if rng.random() < 0.5:
+        return front
+    dull = signal.butter(6, log_uniform(rng, 1500, 6000), fs=SAMPLE_RATE, output="sos")
+    behind = signal.sosfilt(dull.astype(np.float32), _recording(library, rng))
+    return (
+        front + np.float32(from_db(rng.uniform(0, 25)) * rms(front) / (rms(behind) + 1e-9)) * behind
+    )
+
+
+def _sound(library: Library, sharp: float, rng: np.random.Generator) -> Sound:
+    if sharp and rng.random() < sharp:
+        return _sharp(library, rng)
     kind = rng.random()
     if kind < 0.66:
         return _recording(library, rng)
@@ -162,11 +203,19 @@ def draw_music(
     banks: Banks,
     course: Course,
     is_old: bool,
+    sharp: float,
     hops: Hops,
     rng: np.random.Generator,
 ) -> Music:
-    """Music as a record holds it. That of an old one is mono, and has no top."""
-    sound, colour, width = _sound(library, rng), wavy(2.5, rng), _width(is_old, rng)
+    """Music as a record holds it. That of an old one is mono, and has no top.
+
+    `sharp` is the chance that the music of any other is snaps, ticks or a drum machine.
+    """
+    sound, colour, width = (
+        _sound(library, 0 if is_old else sharp, rng),
+        wavy(2.5, rng),
+        _width(is_old, rng),
+    )
     sound = sound / np.float32(rms(sound[:, ::17]) + 1e-9)
     if is_old:
         colour *= low_pass(log_uniform(rng, 2500, 9500), rng.uniform(2.5, 9))

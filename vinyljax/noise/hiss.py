@@ -16,7 +16,7 @@ __all__ = ["Groove", "end_of_music", "find_groove", "groove_powers", "measure_hi
 Powers = Float[np.ndarray, "*batch 2 bands"]  # lateral and vertical
 
 _ABOVE_RUMBLE = BAND_HZ > 200
-_NO_MUSIC, _MUSIC = 0.2, 0.8  # the network's chances that count as sure
+_NO_MUSIC, _MUSIC = 0.4, 0.8  # the network's chances that count as sure
 _END_SECONDS, _GAP_SECONDS = 0.7, 1.5  # the shortest empty groove, at an end and between music
 # Against the noise under the music: a quieter stretch has the arm raised, a louder is the run-out.
 _LIKE_THE_REST = (0.1, 30.0)

@@ -135,7 +135,7 @@ def _coarser(steps: Steps) -> Steps:
     count = STEP_FRAMES // OVERLAP
     at = np.arange(-(-len(steps.music) // count) * count).reshape(-1, count)
     music, sounding, *bands = (one.take(at, axis=0, mode="clip") for one in steps)
-    return Steps(music.max(axis=1), sounding.max(axis=1), *(np.median(x, axis=1) for x in bands))
+    return Steps(music.mean(axis=1), sounding.max(axis=1), *(np.median(x, axis=1) for x in bands))
 
 
 def _rumble(
