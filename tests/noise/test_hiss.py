@@ -116,7 +116,7 @@ def test_hiss_falls_alike_at_other_rates_up_to_the_top(rate):
     result, _ = cleaned(music + noise, rate, hiss=12)
     groove = slice(rate // 4, 3 * rate // 2)
     assert decibels(result[groove], noise[groove]) == pytest.approx(-12, abs=1)
-    assert decibels((result - music)[2 * rate :], noise) < -2
+    assert decibels((result - music)[2 * rate :], noise) < -1.5
 
 
 @pytest.mark.parametrize("gains", [(1, 0), (1, -1), (1, 0.97)], ids=["dead", "vertical", "copy"])

@@ -14,7 +14,7 @@ from vinyljax.runtime.layers import shifted
 from vinyljax.surface.estimate import Surface, filtered, listen, prepare, weigh
 from vinyljax.surface.features import cell_powers, nearby_mean
 from vinyljax.surface.network import Heard
-from vinyljax.surface.spectra import BAND_HZ, CELL_HZ, CELL_WIDTH_HZ, above, in_bins, to_bands
+from vinyljax.surface.spectra import BAND_HZ, CELL_HZ, CELL_WIDTH_HZ, in_bins, to_bands
 
 __all__ = ["Charges", "losses_of"]
 
@@ -24,7 +24,8 @@ Bands = Float[Array, "2 bands steps"]
 # Each cell's share of an energy, which is measured above the rumble.
 _HEARD = np.float32(CELL_WIDTH_HZ * (0.03 * (CELL_HZ > 60) + 1 / (1 + (200 / (CELL_HZ + 1)) ** 4)))
 _AUDIBLE = np.asarray((BAND_HZ > 120) & (BAND_HZ < 18_000), np.float32)
-_LOWEST_HZ = 50  # lower down, the filter does as it has learnt above
+# Under 100 Hz the filter is taught less, and under 50 it does as it has learnt above.
+_TAUGHT = np.asarray(np.sin(np.pi / 2 * np.clip(CELL_HZ / 50 - 1, 0, 1)) ** 2, np.float32)
 _MASKED = 0.012  # a sound this far under another in its band, in power, is not heard
 _CAUTION = 0.2  # too high a level takes music, so it costs half as much again as too low a one
 _EMPTY_STEPS = 3  # on either side, in which an empty band holds no music either
@@ -105,7 +106,7 @@ def losses_of(surface: Surface, example: Example, charges: Charges) -> dict[str,
     losses = _of_listener(heard, of_music, of_noise, jnp.minimum(prepared.scale**2, 1e4))
 
     music, noise = music[:, :, STEPS:], noise[:, :, STEPS:]
-    factors = weigh(surface, music + noise, heard, example.first) * above(_LOWEST_HZ)
+    factors = weigh(surface, music + noise, heard, example.first) * _TAUGHT
     harm = filtered(factors, music)
     error = harm + filtered(factors, noise) - noise
     powers = cell_powers(error), cell_powers(harm), music_power[:, STEPS:], noise_power[:, STEPS:]

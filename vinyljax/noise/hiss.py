@@ -92,7 +92,10 @@ def measure_hiss(
     lateral, vertical = (tuple(decibels(2 * x / rate) for x in one[held]) for one in spectrum)
     hz = tuple(BAND_HZ[held].round(1).tolist())
     has_music = np.mean(steps.music[steps.sounding] > _MUSIC) > _LEAST_MUSIC
-    level = decibels(_loudness(noise, rate) / music) if has_music else 0.0
+    power = _loudness(noise, rate)
+    if quiet:  # under music the network errs low on purpose, but a run-out is louder than the rest
+        power = min(np.median(_loudness(steps.noise[heard], rate)), 2 * power)
+    level = decibels(float(power) / music) if has_music else 0.0
     return Hiss(level, quiet, hz, lateral, vertical)
 
 

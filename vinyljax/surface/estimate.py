@@ -15,10 +15,10 @@ from vinyljax.surface.network import STEP_MULTIPLE, Filter, Heard, Listener, Sur
 from vinyljax.surface.spectra import (
     BANDS,
     BINS,
+    DC_BINS,
     HOP,
     OVERLAP,
     Spectra,
-    above,
     from_cells,
     from_spectra,
     in_bins,
@@ -44,7 +44,6 @@ __all__ = [
 ]
 
 MARGIN = 8  # the frames that the filter needs on either side of those that it answers for
-_LOWEST_HZ = 20  # what lies under hearing is left to the stage for rumble
 _HOPS_MULTIPLE = OVERLAP * STEP_MULTIPLE
 
 Hops = Float[Array, "2 hops hop"]  # a pair of channels, cut into hops
@@ -152,7 +151,9 @@ def _weigh(sizes: SurfaceSizes, weights: Any, frames: Spectra, heard: Heard, fir
 @disk_cached_jit
 def _sound_of(factors: Factors, frames: Spectra, prepared: Prepared) -> Hops:
     inner = slice(MARGIN, -MARGIN)
-    noise = filtered(factors[:, :, inner] * above(_LOWEST_HZ), frames[:, :, inner])
+    # The network does not hear the lowest cells, so they go as the next one does.
+    unheard = factors[..., DC_BINS : DC_BINS + 1].repeat(DC_BINS, axis=-1)
+    noise = filtered(factors.at[..., :DC_BINS].set(unheard)[:, :, inner], frames[:, :, inner])
     return from_spectra(turned(prepared.turn.T / prepared.scale, noise))
 
 

@@ -23,10 +23,10 @@ __all__ = [
     "CELL_BINS",
     "CELL_HZ",
     "CELL_WIDTH_HZ",
+    "DC_BINS",
     "HOP",
     "OVERLAP",
     "Spectra",
-    "above",
     "from_bands",
     "from_cells",
     "from_spectra",
@@ -47,7 +47,7 @@ Turn = Float[Array, "2 2"]
 HOP, OVERLAP = 1024, 4  # samples at 44.1 kHz; hops in a frame, which is also a step
 BINS = HOP * OVERLAP // 2
 _HOP_MULTIPLE = 16
-_DC_BINS = 2  # under a Hann window, an offset shows in these alone
+DC_BINS = 2  # under a Hann window, an offset shows in these alone
 BIN_HZ = np.arange(BINS, dtype=np.float32) * np.float32(SAMPLE_RATE / 2 / BINS)
 # The first bin, the last and the bins to a cell. Partials are told apart only up to 5 kHz.
 _ZONES = ((0, 448, 1), (448, 896, 4), (896, BINS, 12))
@@ -96,7 +96,7 @@ def from_spectra(spectra: Spectra) -> Float[Array, "2 hops hop"]:
 def in_bins(spectra: Spectra) -> Spectra:
     """The `BINS` bins that the network reads, less DC. At a low rate, the top ones are empty."""
     missing = max(0, BINS - spectra.shape[-1])
-    return jnp.pad(spectra[..., _DC_BINS:BINS], [(0, 0)] * 3 + [(_DC_BINS, missing)])
+    return jnp.pad(spectra[..., DC_BINS:BINS], [(0, 0)] * 3 + [(DC_BINS, missing)])
 
 
 def to_cells(values: Float[Array, "*batch bins"]) -> Float[Array, "*batch cells"]:
@@ -121,11 +121,6 @@ def to_bands(values: Float[Array, "*batch cells"]) -> Float[Array, "*batch bands
 def from_bands(values: Float[Array, "*batch bands"], cells: int = 1) -> Float[Array, "*batch some"]:
     """Along straight lines between the bands' centres, at every so many `cells`."""
     return values @ _TRIANGLES.reshape(BANDS, -1, cells).mean(axis=-1)
-
-
-def above(hertz: float) -> Float[np.ndarray, " cells"]:
-    """Gains that rise from 0 at this frequency to 1 an octave higher."""
-    return np.asarray(np.sin(np.pi / 2 * np.clip(CELL_HZ / hertz - 1, 0, 1)) ** 2, np.float32)
 
 
 def turn_of(spectra: Spectra) -> Turn:
