@@ -54,22 +54,3 @@ def quick_compiling():
     yield
     jax.config.update("jax_disable_most_optimizations", False)
     jax.clear_caches()
-
-
-# The shipped surface weights are a third of the way through their run.
-_NEED_FINAL_WEIGHTS = (
-    "test_a_high_cut_is_suggested_above",
-    "test_the_lead_in_gives_the_true_density",
-    "test_hiss_falls_",
-    "test_an_attack_keeps_its_strength",
-    "test_a_lead_in_with_the_arm_raised",
-    "test_a_lull_counts_as_groove",
-    "test_hum_of_the_master_tape",
-    "test_music_is_heard_where_it_is",
-)
-
-
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.name.startswith(_NEED_FINAL_WEIGHTS):
-            item.add_marker(pytest.mark.xfail(reason="needs the fully trained surface network"))

@@ -19,6 +19,7 @@ from scipy import signal
 
 from eval.peers.programs import call
 from eval.support.noise_sets import DEEP_DB
+from eval.support.transfer_sets import above_rumble
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["hiss_peers"]
@@ -28,6 +29,7 @@ Remover = Callable[..., Stereo]  # of the audio, and `lead`: its seconds of empt
 
 _LEFT = 10 ** (-DEEP_DB / 20)
 _MOST_DELAY = 4096
+_HIGHEST_FLOOR_DB = -20  # that afftdn takes
 
 
 def _through(audio: Stereo, commands: Callable[[Path, Path], list[list[str | Path]]]) -> Stereo:
@@ -45,9 +47,9 @@ def _through(audio: Stereo, commands: Callable[[Path, Path], list[list[str | Pat
 
 def _afftdn(audio: Stereo, lead: float, margin: float) -> Stereo:
     """`margin` is how far over the groove's true level its noise floor is set, in dB."""
-    level = 10 * np.log10(np.mean(audio[: round(lead * SAMPLE_RATE)] ** 2)) + margin
+    level = 10 * np.log10(np.mean(above_rumble(audio[: round(lead * SAMPLE_RATE)]) ** 2)) + margin
     learn = f"asendcmd=0 afftdn sn start,asendcmd={lead - 0.1} afftdn sn stop"
-    chain = f"{learn},afftdn=nr={DEEP_DB}:nf={level:.1f}"
+    chain = f"{learn},afftdn=nr={DEEP_DB}:nf={min(level, _HIGHEST_FLOOR_DB):.1f}"
     options = ["-af", chain, "-c:a", "pcm_f32le"]
     return _through(audio, lambda a, b: [["ffmpeg", "-nostdin", "-i", a, *options, b]])
 

@@ -92,7 +92,9 @@ def test_digital_silence_stays_and_the_music_keeps_its_level(muted):
 
 def test_a_real_muted_passage_keeps_its_level(shared_audio):
     audio, rate = soundfile.read(shared_audio.parent / "cases" / "muted-passage.flac")
-    assert decibels(cleaned(audio, rate, hiss=12)[0], audio) > -1
+    notes = signal.butter(4, (200, 2000), "band", fs=rate, output="sos")  # the rumble does fall
+    after, before = (signal.sosfilt(notes, x.T) for x in (cleaned(audio, rate, hiss=12)[0], audio))
+    assert decibels(after, before) > -0.2
 
 
 def test_a_lead_in_with_the_arm_raised_misleads_nothing():
