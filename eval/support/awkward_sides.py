@@ -106,7 +106,7 @@ def _flip(stock: Stock, rng: Random) -> BuiltSide:
 
 def _locked_groove(stock: Stock, rng: Random) -> BuiltSide:
     """One turn of music, for 12 to 45 s. Every turn is up to 0.03 % longer or shorter."""
-    side, piece = stock.side(rng), stock.pieces[rng.integers(len(stock.pieces))]
+    side, piece = stock.side(rng), stock.pieces[int(rng.integers(len(stock.pieces)))]
     turn = piece[len(piece) // 2 :][: in_samples(_turn_seconds(rng))]
     turn = turn * MUSIC_RMS * from_db(rng.uniform(-10, 0)) / rms_of(turn)
     count = in_samples(rng.uniform(12, 45)) // len(turn)

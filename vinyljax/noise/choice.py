@@ -16,7 +16,7 @@ __all__ = ["audible_lines", "is_mono", "suggested"]
 _SHORTEST_SECONDS = 5.0
 # Hiss is lowered towards the first level, in steps of 3 dB. Under the second, it is left alone.
 _AIM_DB, _FAINTEST_HISS_DB, _MOST_HISS_DB = -50.0, -45.0, 18.0
-_FAINTEST_UNHEARD_DB = -35.0  # the same for hiss that is never heard alone, which is less sure
+_FAINTEST_UNHEARD_DB = -30.0  # the same for hiss that is never heard alone, which is less sure
 _FAINTEST_TREBLE_DB = -24.0  # of the hiss that is then left above the music, to be worth a cut
 _FAINTEST_COVERED_DB = -45.0  # of a line that is never heard alone
 _WORN_DB = -36.0
