@@ -27,6 +27,8 @@ def _compile_once(tmp_path_factory):
         jax.config.update("jax_compilation_cache_dir", str(shared / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
     with pytest.MonkeyPatch.context() as patch:
+        # The commands that tests start share one cache, which is not the user's.
+        patch.setenv("TESTS_CACHE_HOME", str(shared / "commands"))
         if not Path(jax.__spec__.cached).exists():
             patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
             patch.setenv("PYTHONPYCACHEPREFIX", str(shared / "bytecode"))

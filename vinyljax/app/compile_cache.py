@@ -50,4 +50,6 @@ def _heal_unreadable_entries() -> None:
         show(message, *place, **options)
 
     warnings.filterwarnings("always", _UNREADABLE)
+    # On a full disk, the error about the outputs says all that matters.
+    warnings.filterwarnings("ignore", "Error writing persistent compilation cache entry")
     warnings.showwarning = heal_or_show

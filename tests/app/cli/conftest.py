@@ -41,7 +41,7 @@ def spawn(tmp_path):
     environment = os.environ | {
         "PYTHONPATH": str(Path(__file__).parents[3]),
         "STALL": str(tmp_path / "stall"),
-        "XDG_CACHE_HOME": str(tmp_path / "cache"),
+        "XDG_CACHE_HOME": os.environ["TESTS_CACHE_HOME"],
     }
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 

@@ -26,8 +26,11 @@ def worn_side(path, seconds=4.0, clicks=FOUND):
 
 
 def in_folder(folder):
-    """Options for a subprocess that runs this checkout there, with a cache of its own."""
-    own = {"PYTHONPATH": str(Path(__file__).parents[3]), "XDG_CACHE_HOME": str(folder / "cache")}
+    """Options for a subprocess that runs this checkout there, with the tests' cache."""
+    own = {
+        "PYTHONPATH": str(Path(__file__).parents[3]),
+        "XDG_CACHE_HOME": os.environ["TESTS_CACHE_HOME"],
+    }
     own |= {"STALL": str(folder / "stall"), "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
     if sys.dont_write_bytecode:  # or every server would compile NumPy and SciPy again
         own |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder.parent / "pyc")}
