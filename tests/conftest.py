@@ -1,8 +1,15 @@
-import os
+import sys
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
+from platformdirs import user_cache_path
+
+from tests.support import shapes
+
+_reported = set()
 
 
 @pytest.fixture(scope="session")
@@ -14,25 +21,58 @@ def shared_audio():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _compile_once(tmp_path_factory):
-    """Each worker, and each module that clears JAX's caches, would compile the same programs.
+def _compile_once():
+    """Keep compiled programs between runs, apart from those of the user's own commands.
 
     And where Python keeps no bytecode, each process that a test starts would compile its imports.
     """
     import jax
 
-    own = tmp_path_factory.getbasetemp()
-    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    kept = user_cache_path("vinyljax-tests") / jax.__version__
+    kept.mkdir(mode=0o700, parents=True, exist_ok=True)
     if not jax.config.jax_compilation_cache_dir:
-        jax.config.update("jax_compilation_cache_dir", str(shared / "compiled"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+        jax.config.update("jax_compilation_cache_dir", str(kept / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     with pytest.MonkeyPatch.context() as patch:
-        # The commands that tests start share one cache, which is not the user's.
-        patch.setenv("TESTS_CACHE_HOME", str(shared / "commands"))
+        patch.setenv("TESTS_CACHE_HOME", str(kept / "commands"))
         if not Path(jax.__spec__.cached).exists():
             patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-            patch.setenv("PYTHONPYCACHEPREFIX", str(shared / "bytecode"))
+            patch.setenv("PYTHONPYCACHEPREFIX", str(kept / "bytecode"))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _shapes_are_as_annotated():
+    yield
+    for name in shapes.mismatches.keys() - _reported:
+        _reported.add(name)
+        line = f"wrong annotation in {name}: {shapes.mismatches[name]}"
+        with (user_cache_path("vinyljax-tests") / "wrong-shapes.log").open("a") as log:
+            print(line, file=log)
+        warnings.warn(line, stacklevel=1)
+
+
+@pytest.fixture
+def stub_network(monkeypatch):
+    """Put `tests/support/network.py` in the click network's place. Gives each window that it got.
+
+    It holds for streams in this process. `classify` and `estimate_damage` keep the real network.
+    """
+    from tests.support.network import estimate_spikes
+    from vinyljax.record import estimate, model  # noqa: F401
+
+    windows, real = [], estimate.estimate_pair
+
+    def stub(sizes, weights, sound, *hints):
+        if not isinstance(sound, np.ndarray):  # JAX would keep a trace of the stub
+            return real(sizes, weights, sound, *hints)
+        windows.append(sound)
+        return estimate_spikes(sizes, weights, sound, *hints)
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith("vinyljax.") and vars(module).get("estimate_pair") is real:
+            monkeypatch.setattr(module, "estimate_pair", stub)
+    return windows
 
 
 @pytest.fixture(scope="module")

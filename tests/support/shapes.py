@@ -1,0 +1,71 @@
+"""Check arrays against their annotations. This is the type checker of jaxtyping's pytest hook.
+
+Only the shapes and dtypes of arguments and results are checked. mypy checks the other types, and
+tests may pass stand-ins for them. A NumPy array may stand for a JAX one, and a Python number for an
+array with no axes.
+"""
+
+import inspect
+from functools import cache, reduce
+from operator import or_
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin
+
+from beartype import beartype
+from beartype.roar import BeartypeCallHintViolation
+from jaxtyping import AbstractArray, AnnotationError
+
+# What has gone wrong, by function. A fixture reports it, since an exception could be swallowed by
+# the code under test.
+mismatches: dict[str, str] = {}
+
+
+@cache
+def _arrays_only(hint):
+    """The hint with any kind of array allowed, or `object` if it describes no array."""
+    if isinstance(hint, type) and issubclass(hint, AbstractArray):
+        array = hint.dtype[Any, hint.dim_str]
+        return array | int | float if len(hint.dims) == (hint.index_variadic is not None) else array
+    origin, parts = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):
+        parts = [part if part is NoneType else _arrays_only(part) for part in parts]
+        return object if object in parts else reduce(or_, parts)
+    if origin is tuple and ... not in parts:
+        parts = tuple(map(_arrays_only, parts))
+        return tuple[parts] if set(parts) - {object} else object
+    return object
+
+
+def _described(value):
+    if type(value) is tuple:
+        return f"({', '.join(map(_described, value))})"
+    return f"{value.dtype}{list(value.shape)}" if hasattr(value, "shape") else type(value).__name__
+
+
+def checked(outline):
+    """Make a check from an empty function that has the real one's name and annotations.
+
+    When the result is checked, jaxtyping passes it as the last argument, `ret0`.
+    """
+    written = outline.__annotations__
+    hints = {name: _arrays_only(hint) for name, hint in written.items()}
+    if all(hint is object for hint in hints.values()):
+        return outline
+    outline.__annotations__ = hints
+    strict = beartype(outline)
+
+    def check(*arguments, **keywords):
+        name = f"{outline.__module__}.{outline.__qualname__}"
+        try:
+            if name not in mismatches:
+                strict(*arguments, **keywords)
+        except (BeartypeCallHintViolation, AnnotationError):
+            given = inspect.signature(outline).bind(*arguments, **keywords).arguments
+            given["return"] = given.get("ret0")
+            mismatches[name] = "; ".join(
+                f"{key} is {_described(value)} for {written[key]}".replace("jaxtyping.", "")
+                for key, value in given.items()
+                if hints.get(key, object) is not object and value is not None
+            )
+
+    return check
