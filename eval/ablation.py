@@ -21,9 +21,10 @@ from train.network.regimes import Excerpt, Seen, excerpt_sets, fit_regimes, look
 from train.paper_method.model import ROUTER_GROUPS
 from vinyljax.errors import InputError
 from vinyljax.models.backend import gather_evidence
+from vinyljax.models.base import Model
+from vinyljax.models.folder import load_model
 from vinyljax.models.table import with_lag_and_lead
-from vinyljax.pipeline.loading import Model, load_model
-from vinyljax.record.model import RecordModel
+from vinyljax.record.record_model import RecordModel
 from vinyljax.regimes import EVIDENCE_NAMES
 
 _EVIDENCE = tuple(f"paper_{name}" for name in EVIDENCE_NAMES)
@@ -40,7 +41,7 @@ ARMS = {
 
 @jax.jit
 def _paper_columns(paper: Model, mono: jax.Array) -> dict[str, jax.Array]:
-    frames = dict(paper.detector.frame_table(paper, mono[:, None], "normal"))
+    frames = dict(paper.frame_table(mono[:, None], "normal"))
     frames |= zip(_EVIDENCE, gather_evidence(paper.backend.experts, frames).T, strict=True)
     wanted = {name.partition(".")[0] for names in ARMS.values() for name in names}
     return {name: frames[name] for name in wanted}

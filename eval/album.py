@@ -64,7 +64,7 @@ from vinyljax.album.wow import TURNTABLE_RPM
 from vinyljax.album.wow_watch import sway_of
 from vinyljax.errors import InputError
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.runtime.blas import one_blas_thread
+from vinyljax.runtime.threads import one_blas_thread
 
 Stereo = Float[np.ndarray, "samples 2"]
 Table = dict[str, dict[str, Any]]

@@ -12,15 +12,16 @@ from eval.support.regions import Agreement, Region, compare, regions_of
 from train.console.command import progress_bars, run
 from train.console.options import Output, write_scores
 from train.console.tables import as_text, number, table
-from vinyljax.app.batch.search import find_recordings
+from vinyljax.app.batch.inputs import find_recordings
 from vinyljax.app.report.style import displayable
 from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.markers.files import read_labels
-from vinyljax.pipeline.detect import DEFAULT_MODEL, detect_blocks
-from vinyljax.pipeline.loading import load_model
+from vinyljax.models.folder import load_model
+from vinyljax.pipeline.detect import detect_blocks
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.scoring.frames import count_scores
+from vinyljax.shipped import DEFAULT_MODEL
 
 # Not `.audacity.txt`: that is what detection writes, and a model must not mark its own work.
 LABEL_SUFFIXES = (".labels.txt", ".txt")

@@ -13,13 +13,13 @@ from eval.support.options import ResultFile, publish
 from eval.support.transfer_sets import MUSIC_RMS, read_folder
 from train.console.command import progress_bars, run
 from vinyljax.degradation.levels import rms
-from vinyljax.models.folder import DEFAULT_MODEL
-from vinyljax.pipeline.loading import network_of
-from vinyljax.pipeline.plan import plan_repair
 from vinyljax.pipeline.repair import repair_blocks, routed_estimates
+from vinyljax.pipeline.repair_plan import plan_repair
+from vinyljax.record.record_model import network_of
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.runtime.blas import one_blas_thread
+from vinyljax.runtime.threads import one_blas_thread
 from vinyljax.scoring.restoration import snr_gain
+from vinyljax.shipped import DEFAULT_MODEL
 
 _SECONDS = 7.5
 

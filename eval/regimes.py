@@ -14,12 +14,13 @@ from eval.support.worn import WornBenchmark
 from train.console.command import progress_bars, run
 from train.data.benchmark import Benchmark, load_benchmark
 from train.data.music import SPLITS
-from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties
+from vinyljax.decoding.viterbi import Gate
 from vinyljax.degradation.truth import Damaged
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
-from vinyljax.pipeline.loading import Model, load_model
+from vinyljax.models.base import Model
+from vinyljax.models.folder import load_model
 from vinyljax.regimes import EXCERPT_FRAMES, SAMPLE_RATE
 from vinyljax.scoring.frames import evaluate
 from vinyljax.scoring.maps import frame_labels

@@ -15,9 +15,9 @@ from vinyljax.app.report.style import REGIME_STYLES
 from vinyljax.atomic import atomic_path
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
-from vinyljax.pipeline.loading import network_of
 from vinyljax.record.estimate import estimate_excerpt
 from vinyljax.record.network import MARK
+from vinyljax.record.record_model import network_of
 from vinyljax.regimes import EVIDENCE_NAMES, SAMPLE_RATE
 
 _AROUND = SAMPLE_RATE

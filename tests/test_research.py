@@ -19,8 +19,7 @@ from train.data.paper_features import split_features
 from train.paper_method.model import scored
 from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import apply_recipe
-from vinyljax.models.folder import MANIFEST, WEIGHTS, load_networks
-from vinyljax.pipeline.loading import load_model, save_model
+from vinyljax.models.folder import MANIFEST, WEIGHTS, load_model, load_networks, save_model
 
 pytestmark = pytest.mark.slow
 

@@ -24,7 +24,7 @@ from train.paper_method.model import (
     fit_paper,
     scored,
 )
-from vinyljax.pipeline.loading import save_model
+from vinyljax.models.folder import save_model
 from vinyljax.scoring.frames import evaluate
 
 STEPS = ("experts", "router", "gate and penalties", "variants", "refit", "flat router and scores")

@@ -30,8 +30,7 @@ from train.paper_method.run import paper_run
 from vinyljax.config import load_config
 from vinyljax.errors import InputError
 from vinyljax.models.backend import Backend
-from vinyljax.models.folder import decoder_fields
-from vinyljax.pipeline.loading import save_model
+from vinyljax.models.folder import decoder_fields, save_model
 from vinyljax.scoring.bootstrap import difference, resample
 from vinyljax.scoring.bulk import evaluate_decoders
 from vinyljax.scoring.frames import count_scores

@@ -11,7 +11,7 @@ from train.data.benchmark import load_benchmark
 from train.data.grooves import groove_files
 from train.network.config import DEFAULT_CONFIG, read_record_config
 from train.network.run import train_record
-from vinyljax.pipeline.loading import save_model
+from vinyljax.models.folder import save_model
 
 
 def main(

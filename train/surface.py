@@ -16,8 +16,7 @@ from train.surface_network.fitting import SurfaceConfig, fit_surface
 from train.surface_network.noises import make_banks
 from vinyljax.app.process import tune_process
 from vinyljax.config import load_config
-from vinyljax.models.folder import MANIFEST
-from vinyljax.pipeline.loading import load_model, save_model
+from vinyljax.models.folder import MANIFEST, load_model, save_model
 from vinyljax.surface.stored import write_surface
 
 

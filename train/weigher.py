@@ -16,7 +16,8 @@ from train.data.grooves import groove_files
 from train.network.config import DEFAULT_CONFIG, read_record_config
 from train.network.run import train_network
 from vinyljax.atomic import atomic_path
-from vinyljax.pipeline.loading import load_model, network_of, save_model
+from vinyljax.models.folder import load_model, save_model
+from vinyljax.record.record_model import network_of
 
 
 def main(

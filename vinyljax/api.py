@@ -1,30 +1,25 @@
 """`detect` and `repair` on arrays: `(frames,)` or `(frames, channels)`, as soundfile gives them."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float, Real
 from numpy.typing import ArrayLike
 
-from vinyljax.album.wow_watch import WowWatch
-from vinyljax.damage import DamageMap
+from vinyljax.damage import DamageMap, Source
 from vinyljax.errors import InputError
-from vinyljax.noise.choice import suggested
-from vinyljax.noise.overs import Overs
-from vinyljax.noise.plan import plan_cleanup, with_measures
+from vinyljax.models.base import Model
 from vinyljax.noise.settings import read_choices
-from vinyljax.noise.stream import clean_blocks
-from vinyljax.noise.survey import Survey
-from vinyljax.pipeline.detect import DEFAULT_MODEL, detect_blocks
-from vinyljax.pipeline.kept import Kept
-from vinyljax.pipeline.loading import Model, load_model
-from vinyljax.pipeline.repair import repair_blocks
-from vinyljax.runtime.blas import one_blas_thread
+from vinyljax.passes import Passes
+from vinyljax.runtime.threads import one_blas_thread
+from vinyljax.runtime.windows import Progress
+from vinyljax.shipped import DEFAULT_MODEL
 
 __all__ = ["Repaired", "detect", "repair"]
 
@@ -67,7 +62,7 @@ def _full_scale(dtype: np.dtype) -> float:
 
 
 def _blocks(
-    columns: Real[np.ndarray, "frames channels"], progress: Callable[[float], object] | None = None
+    columns: Real[np.ndarray, "frames channels"], progress: Progress | None = None
 ) -> Iterator[Float[np.ndarray, "_ _"]]:
     for first in range(0, len(columns), _BLOCK):
         block = columns[first : first + _BLOCK]
@@ -82,7 +77,7 @@ def detect(
     *,
     model: str | Path | Model = DEFAULT_MODEL,
     sensitivity: str = "normal",
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
 ) -> DamageMap:
     """Find which stretch has which damage, every event in it, and the steady noise under it.
 
@@ -102,26 +97,8 @@ def detect(
     ['clean', 'sparse', 'clean']
     """
     columns = _as_columns(audio, sample_rate)
-    return _detect(columns, int(sample_rate), progress, model=model, sensitivity=sensitivity)
-
-
-def _detect(
-    columns: Real[np.ndarray, "frames channels"],
-    rate: int,
-    progress: Callable[[float], object] | None,
-    model: str | Path | Model,
-    **options: Any,
-) -> DamageMap:
-    model = load_model(model)
-    survey, wow = Survey(rate, surface=model.surface), WowWatch(rate)
-    damage = detect_blocks(
-        wow.watch(survey.watch(_blocks(columns, progress))),
-        rate,
-        columns.shape[1],
-        model=model,
-        **options,
-    )
-    return replace(damage, noise=survey.result(), wow=wow.result())
+    source = Source(None, int(sample_rate), columns.shape[1], len(columns))
+    return Passes(model, source).detect(_blocks(columns, progress), sensitivity)
 
 
 @one_blas_thread()
@@ -179,33 +156,28 @@ def repair(
     cleanup, left = read_choices(auto, hum, hum_hz, hiss, noise, rumble, rumble_hz, mono, highcut)
     columns = _as_columns(audio, sample_rate)
     keep, spare = _checked_spans("keep", keep), _checked_spans("spare", spare)
-    kept, model = Kept(), load_model(model)
+    source = Source(None, int(sample_rate), columns.shape[1], len(columns))
+    read, is_integer = partial(_blocks, columns), columns.dtype.kind == "i"
+    passes = Passes(
+        model, source, read, only=only, strength=strength, will_repair=True, can_clip=is_integer
+    )
     if damage is None:
-        damage = _detect(columns, int(sample_rate), None, model, sensitivity=sensitivity, kept=kept)
-    expected = (damage.source.sample_rate, damage.source.frames, damage.source.channels)
-    if expected != (sample_rate, *columns.shape):
+        damage = passes.detect(read(), sensitivity)
+    if damage.source[1:] != source[1:]:
+        mapped, given = ((x.sample_rate, x.frames, x.channels) for x in (damage.source, source))
         raise InputError(
-            f"the damage map is for (rate, frames, channels) = {expected}, "
-            f"and the audio has {(sample_rate, *columns.shape)}"
+            f"the damage map is for (rate, frames, channels) = {mapped}, and the audio has {given}"
         )
-    if left:
-        damage = with_measures(damage, lambda: _blocks(columns))
-        cleanup = cleanup.filled_from(suggested(damage), left)
     damage = replace(damage, keep=(*damage.keep, *keep), spare=(*damage.spare, *spare))
-    damage = replace(damage, auto=cleanup.flags if left else None)
-    plan = plan_cleanup(cleanup, damage, lambda: _blocks(columns), surface=model.surface)
+    damage = passes.choose(damage, cleanup, left, auto)
 
     repaired, first, scale = columns.copy(), 0, _full_scale(columns.dtype)
-    pairs = repair_blocks(
-        _blocks(columns), damage, only=only, strength=strength, model=model, kept=kept
-    )
-    pairs, overs = clean_blocks(pairs, plan), Overs()
-    for original, correction in overs.passing(pairs) if columns.dtype.kind == "i" else pairs:
+    for original, correction in passes.repair(read(), damage):
         values = (original - correction) * scale
-        if columns.dtype.kind == "i":
+        if is_integer:
             values = np.round(values).clip(-scale, np.nextafter(scale, 0))
         np.copyto(repaired[first : first + len(values)], values, "unsafe", where=correction != 0)
         first += len(original)
-    for note in (*plan.notes, *overs.warnings()):
+    for note in passes.warnings:
         warnings.warn(note, stacklevel=3)  # past the decorator, to the caller
     return Repaired(repaired.reshape(np.shape(audio)), damage)

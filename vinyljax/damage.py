@@ -11,7 +11,6 @@ from typing import NamedTuple, overload
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from vinyljax.notebook import DRAWERS
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
 
 __all__ = [
@@ -236,4 +235,6 @@ class DamageMap:
 
     def _repr_png_(self) -> bytes:
         """In a notebook, a map draws itself."""
-        return DRAWERS["png"](self)
+        from vinyljax.app.report.plot import draw_damage
+
+        return draw_damage(self)

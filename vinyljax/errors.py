@@ -1,9 +1,9 @@
-"""The one error that vinyljax raises on purpose."""
+"""The one error that vinyljax raises on purpose, and how any error is put to the user."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-__all__ = ["InputError", "naming"]
+__all__ = ["InputError", "explain", "naming", "printable"]
 
 
 class InputError(ValueError):
@@ -17,3 +17,20 @@ def naming(file: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
+
+
+def explain(error: BaseException) -> str:
+    """Turn an exception into one line for the user."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError):
+        cause = error.strerror or str(error)
+        return f"{error.filename}: {cause}" if error.filename else cause
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return f"unexpected {type(error).__name__}: {error} (VINYLJAX_DEBUG=1 shows where)"
+
+
+def printable(text: str) -> str:
+    """A name may hold control characters, which a terminal would obey."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

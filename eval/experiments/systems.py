@@ -11,11 +11,10 @@ from train.fitting.router import Scored, posteriors
 from train.fitting.selection import decode_excerpts, select_decoder
 from train.fitting.settings import SelectionSettings
 from train.paper_method.run import PaperRun
-from vinyljax.decoding.gate import apply_gate
 from vinyljax.decoding.penalties import EPSILON
-from vinyljax.decoding.viterbi import viterbi
+from vinyljax.decoding.viterbi import apply_gate, viterbi
 from vinyljax.degradation.truth import regimes_of
-from vinyljax.paper.detector import ACCEPTED
+from vinyljax.paper.paper_model import ACCEPTED
 from vinyljax.regimes import Regime
 from vinyljax.scoring.bulk import Tally, tally
 from vinyljax.scoring.frames import confusion, evaluate

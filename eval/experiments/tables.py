@@ -10,8 +10,8 @@ from eval.experiments.claims import CLAIMS
 from eval.experiments.systems import SYSTEM_NAMES
 from train.console.tables import as_text, gain, interval, number, table
 from train.paper_method.model import ROUTER_GROUPS
-from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties
+from vinyljax.decoding.viterbi import Gate
 from vinyljax.regimes import EVIDENCE_NAMES
 
 __all__ = ["SCORE_NAMES", "replication_tables"]

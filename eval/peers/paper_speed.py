@@ -8,14 +8,13 @@ import numpy as np
 from jaxtyping import Array
 
 from eval.peers import reference
-from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties
-from vinyljax.decoding.viterbi import decode
+from vinyljax.decoding.viterbi import Gate, decode
 from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
-from vinyljax.paper.features import CORE, MARGIN, Features, extract_features
+from vinyljax.paper.descriptors import CORE, MARGIN, Features, extract_features
 from vinyljax.regimes import EXCERPT_FRAMES
-from vinyljax.runtime.blas import one_blas_thread
+from vinyljax.runtime.threads import one_blas_thread
 from vinyljax.runtime.windows import windows
 
 __all__ = ["measure"]

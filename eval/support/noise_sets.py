@@ -8,10 +8,10 @@ from jaxtyping import Float
 from eval.support.transfer_sets import LEAD, Transfer
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Source
 from vinyljax.degradation.levels import from_db, rms
+from vinyljax.models.folder import load_model
 from vinyljax.noise.plan import plan_cleanup
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import clean_blocks
-from vinyljax.pipeline.loading import load_model
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["DEEP_DB", "cleaned", "drifting_hum", "under"]

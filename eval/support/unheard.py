@@ -18,8 +18,8 @@ from train.data.packages import read_list
 from vinyljax.damage import DamageMap
 from vinyljax.degradation.levels import from_db, rms
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
+from vinyljax.models.base import Model
 from vinyljax.pipeline.detect import detect_blocks
-from vinyljax.pipeline.loading import Model
 from vinyljax.regimes import EXCERPT_FRAMES, EXCERPT_SAMPLES, SAMPLE_RATE
 from vinyljax.scoring.maps import frame_labels
 

@@ -6,9 +6,9 @@ import pytest
 from scipy.special import logsumexp
 from sklearn.metrics import f1_score
 
-from vinyljax.decoding.gate import Gate, SoftGate, apply_gate
 from vinyljax.decoding.penalties import Penalties, frame_costs, transition_costs
 from vinyljax.decoding.smooth import log_likelihood, marginals, smooth_cost
+from vinyljax.decoding.viterbi import Gate, SoftGate, apply_gate
 from vinyljax.scoring.frames import soft_macro_f1
 
 pytestmark = pytest.mark.usefixtures("quick_compiling")

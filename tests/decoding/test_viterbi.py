@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from eval.peers import reference
-from vinyljax.decoding.gate import Gate, apply_gate
 from vinyljax.decoding.penalties import Penalties, frame_costs, transition_costs
-from vinyljax.decoding.viterbi import decode, viterbi
+from vinyljax.decoding.viterbi import Gate, apply_gate, decode, viterbi
 
 
 def frames(seed):

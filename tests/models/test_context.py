@@ -1,6 +1,6 @@
 import numpy as np
 
-from vinyljax.models.context import one_sided_mean
+from vinyljax.models.table import one_sided_mean
 
 
 def test_one_sided_means():

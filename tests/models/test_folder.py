@@ -7,8 +7,8 @@ import pytest
 import safetensors.numpy
 
 from vinyljax.errors import InputError
-from vinyljax.models.folder import MANIFEST, SHIPPED, WEIGHTS
-from vinyljax.pipeline.loading import load_model, save_model
+from vinyljax.models.folder import MANIFEST, WEIGHTS, load_model, save_model
+from vinyljax.shipped import SHIPPED
 
 
 @pytest.fixture

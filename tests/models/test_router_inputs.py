@@ -4,7 +4,7 @@ import pytest
 from scipy import ndimage, stats
 
 from vinyljax.errors import InputError
-from vinyljax.models.router_inputs import expert_inputs
+from vinyljax.models.backend import expert_inputs
 from vinyljax.models.table import pick
 
 

@@ -10,14 +10,12 @@ from scipy.special import expit, softmax
 
 import vinyljax
 from eval.peers import reference
-from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties
-from vinyljax.decoding.viterbi import decode
-from vinyljax.models.backend import route
-from vinyljax.models.router_inputs import EXPERT_INPUTS, expert_inputs
+from vinyljax.decoding.viterbi import Gate, decode
+from vinyljax.models.backend import EXPERT_INPUTS, expert_inputs, route
 from vinyljax.models.table import pick
-from vinyljax.paper.peaks import SLOTS
-from vinyljax.pipeline.frames import CORE_FRAMES, MARGIN_FRAMES
+from vinyljax.paper.candidates import SLOTS
+from vinyljax.pipeline.detect import CORE_FRAMES, MARGIN_FRAMES
 from vinyljax.regimes import SAMPLE_RATE, frame_count
 
 pytestmark = pytest.mark.slow

@@ -4,10 +4,9 @@ import pytest
 from scipy import linalg, signal
 
 from eval.peers import reference
-from vinyljax.paper.features import CORE, MARGIN, extract_features
-from vinyljax.paper.lpc import burg_residual
-from vinyljax.paper.peaks import SLOTS, pick_peaks
-from vinyljax.paper.robust import median
+from vinyljax.paper.candidates import SLOTS, pick_peaks
+from vinyljax.paper.descriptors import CORE, MARGIN, extract_features
+from vinyljax.paper.signals import burg_residual, median
 
 SIZE = CORE + 2 * MARGIN  # the size that detection has compiled anyway
 

@@ -10,12 +10,12 @@ from scipy import signal
 from vinyljax.decoding.viterbi import decode
 from vinyljax.errors import InputError
 from vinyljax.models.backend import gather_evidence, route
-from vinyljax.paper import detector as paper
-from vinyljax.paper.features import CORE, MARGIN
-from vinyljax.pipeline import frames
+from vinyljax.models.folder import load_model
+from vinyljax.paper import paper_model as paper
+from vinyljax.paper.descriptors import CORE, MARGIN
+from vinyljax.pipeline import detect as detection
 from vinyljax.pipeline.detect import detect_blocks as detect_with_any_model
-from vinyljax.pipeline.loading import load_model
-from vinyljax.pipeline.stream import AnalysisStream
+from vinyljax.runtime.streams import AnalysisStream
 from vinyljax.runtime.windows import windows
 
 RATE = 44_100
@@ -133,14 +133,15 @@ def test_frame_windows_leave_no_seam():
         return decode(gate, penalties, route(router, whole, evidence), evidence)
 
     expected = in_one_piece({name: np.tile(column, 4) for name, column in table.items()})
-    streamed = [part.regimes for part in frames.decode_frames(model.backend, [table] * 4, 0.0)]
+    streamed = [part.regimes for part in detection.decode_frames(model.backend, [table] * 4, 0.0)]
     assert len(streamed) == 3
     assert len(np.unique(expected)) >= 3
     np.testing.assert_array_equal(np.concatenate(streamed), expected)
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [(paper, "extract_features"), (paper, "_score"), (frames, "_decode_window")]
+    ("module", "name"),
+    [(paper, "extract_features"), (paper, "_score"), (detection, "_decode_window")],
 )
 def test_another_length_does_not_recompile(monkeypatch, module, name):
     chex.clear_trace_counter()

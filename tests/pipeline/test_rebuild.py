@@ -5,9 +5,9 @@ from scipy import signal
 import vinyljax
 from eval.support.marked_sets import drawn_map
 from vinyljax.degradation.music import demo_music
-from vinyljax.pipeline.plan import plan_repair
 from vinyljax.pipeline.rebuild import with_marks_rebuilt
 from vinyljax.pipeline.repair import routed_estimates
+from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.scoring.restoration import snr_gain
 from vinyljax.spans import span_mask
 

@@ -8,9 +8,8 @@ from scipy import signal
 import vinyljax
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.degradation.music import demo_music
-from vinyljax.pipeline import estimates
 from vinyljax.pipeline.repair import repair_blocks
-from vinyljax.record.window import CORE
+from vinyljax.record.record_model import CORE, estimate_window
 from vinyljax.regimes import Kind
 from vinyljax.scoring.restoration import snr_gain
 from vinyljax.spans import event_spans, span_mask
@@ -138,8 +137,10 @@ def test_more_strength_takes_more_crackle():
 
 
 def test_a_plain_repair_runs_the_network_only_to_detect(monkeypatch):
-    audio, runs, run = crackled(demo_music(6), 50, MUSIC.std()), [], estimates.estimate_window
-    monkeypatch.setattr(estimates, "estimate_window", lambda *x: runs.append(x) or run(*x))
+    audio, runs, run = crackled(demo_music(6), 50, MUSIC.std()), [], estimate_window
+    monkeypatch.setattr(
+        "vinyljax.pipeline.repair.estimate_window", lambda *x: runs.append(x) or run(*x)
+    )
     result = vinyljax.repair(audio, RATE).audio
     assert not runs and np.any(result != audio)
     monkeypatch.setattr("tempfile.TemporaryFile", lambda **_: open("/no/room", "w+b"))  # noqa: PTH123, SIM115

@@ -8,11 +8,10 @@ import vinyljax
 from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.io.audio.reader import read_audio
-from vinyljax.models.folder import MANIFEST
+from vinyljax.models.folder import MANIFEST, save_model
 from vinyljax.pipeline.detect import detect_blocks
-from vinyljax.pipeline.loading import save_model
+from vinyljax.record.record_model import CORE
 from vinyljax.record.rules import EventRules
-from vinyljax.record.window import CORE
 
 RATE = 44100
 MUSIC = demo_music(6)

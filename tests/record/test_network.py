@@ -9,7 +9,7 @@ from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.wear import Wear, apply_wear_to_channels
 from vinyljax.record import features
 from vinyljax.record.bands import BLOCK, HERTZ, SHARES, WIDTHS, from_bands, stft, to_bands
-from vinyljax.record.window import CORE, MARGIN, estimate_window
+from vinyljax.record.record_model import CORE, MARGIN, estimate_window
 from vinyljax.runtime.layers import pooled, repeated
 from vinyljax.scoring.restoration import snr_gain
 

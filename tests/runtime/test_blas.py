@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import vinyljax
 from vinyljax.errors import InputError
-from vinyljax.runtime.blas import one_blas_thread
+from vinyljax.runtime.threads import one_blas_thread
 
 
 def thread_counts():

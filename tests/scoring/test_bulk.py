@@ -7,9 +7,8 @@ import pytest
 from sklearn.metrics import confusion_matrix
 
 from eval.peers import reference
-from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties, cost_matrix
-from vinyljax.decoding.viterbi import Decoder
+from vinyljax.decoding.viterbi import Decoder, Gate
 from vinyljax.errors import InputError
 from vinyljax.scoring.bulk import evaluate_decoders
 
@@ -20,7 +19,7 @@ POSTERIOR, EVIDENCE = RNG.dirichlet(np.full(5, 0.2), (7, 60)), RNG.beta(2, 1, (7
 LABELS = RNG.integers(5, size=(7, 60))
 ON_FOUR_DEVICES = """
 import sys, jax, numpy as np
-from vinyljax.decoding.gate import Gate
+from vinyljax.decoding.viterbi import Gate
 from vinyljax.decoding.viterbi import Decoder
 from vinyljax.scoring.bulk import evaluate_decoders
 assert jax.local_device_count() == 4

@@ -8,7 +8,7 @@ import safetensors.numpy
 import vinyljax
 from tests.noise.grooves import LEAD, RATE, cleaned, decibels, hiss, stereo_music
 from vinyljax.errors import InputError
-from vinyljax.models.folder import SHIPPED
+from vinyljax.shipped import SHIPPED
 from vinyljax.surface.stored import SURFACE_FILE
 
 MUSIC = np.float32(stereo_music()[LEAD - RATE // 2 : LEAD + 2 * RATE])

@@ -13,10 +13,10 @@ from train.fitting.settings import (
     RouterSettings,
     SelectionSettings,
 )
-from vinyljax.decoding.gate import SoftGate
 from vinyljax.decoding.penalties import CostMatrix
-from vinyljax.pipeline.frames import decode_frames
-from vinyljax.pipeline.loading import load_model, save_model
+from vinyljax.decoding.viterbi import SoftGate
+from vinyljax.models.folder import load_model, save_model
+from vinyljax.pipeline.detect import decode_frames
 from vinyljax.regimes import EVIDENCE_NAMES
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compiling")]

@@ -7,8 +7,8 @@ from train.fitting.settings import LearningSettings, SelectionSettings
 from train.paper_method.config import DEFAULT_CONFIG, PaperConfig
 from train.penalties import DEFAULT_VARIANTS
 from vinyljax.config import load_config
-from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties
+from vinyljax.decoding.viterbi import Gate
 
 
 def select(settings):

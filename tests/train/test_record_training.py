@@ -26,9 +26,9 @@ from train.network.loss import LossWeights
 from train.network.run import train_network, train_record
 from vinyljax.config import parse_fields
 from vinyljax.degradation.music import demo_music
-from vinyljax.pipeline.loading import save_model
+from vinyljax.models.folder import save_model
 from vinyljax.record.network import MARK, DamageNetwork, Sizes, weight_shapes
-from vinyljax.runtime.precision import fastest_operands
+from vinyljax.runtime.devices import fastest_operands
 
 MUSIC = demo_music(15)
 LIBRARY = Library([np.column_stack([MUSIC, np.roll(MUSIC, 9)])], [np.tile(MUSIC[:88_200, None], 2)])

@@ -13,7 +13,7 @@ from rich.progress import Progress, TimeElapsedColumn
 
 from train.data.packages import DEBS_VARIABLE, MIRROR_VARIABLE
 from vinyljax.errors import InputError
-from vinyljax.runtime.blas import one_blas_thread
+from vinyljax.runtime.threads import one_blas_thread
 
 __all__ = ["progress_bars", "run"]
 

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from scipy import ndimage, signal
 
 from train.data.music import read_stereo
-from vinyljax.app.batch.search import AUDIO_NAME
+from vinyljax.app.batch.inputs import AUDIO_NAME
 from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.errors import InputError
 from vinyljax.regimes import SAMPLE_RATE

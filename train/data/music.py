@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from train.data.cache import cache_folder
 from train.data.packages import Listed, PackageSource, fetch
-from vinyljax.app.batch.search import AUDIO_NAME
+from vinyljax.app.batch.inputs import AUDIO_NAME
 from vinyljax.atomic import atomic_path
 from vinyljax.degradation.levels import from_db, rms
 from vinyljax.errors import InputError

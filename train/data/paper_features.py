@@ -15,8 +15,8 @@ from train.data.benchmark import Benchmark
 from train.data.cache import cache_folder, cache_key
 from vinyljax.atomic import atomic_path
 from vinyljax.degradation.truth import Damaged
-from vinyljax.paper.detector import TOLERANCE
-from vinyljax.paper.features import excerpt_features
+from vinyljax.paper.descriptors import excerpt_features
+from vinyljax.paper.paper_model import TOLERANCE
 from vinyljax.runtime.devices import excerpts_at_once
 from vinyljax.spans import span_mask
 
@@ -64,7 +64,7 @@ def features_of(
 
 def _front_end_files() -> list[Path]:
     package = Path(vinyljax.__file__).parent
-    return sorted([*package.glob("paper/*.py"), package / "models" / "context.py"])
+    return sorted([*package.glob("paper/*.py"), package / "models" / "table.py"])
 
 
 def features_key(benchmark: Benchmark) -> str:

@@ -7,8 +7,7 @@ from train.fitting.learning import learn_variant
 from train.fitting.router import Scored, fit_hierarchy, pooled, posteriors
 from train.fitting.selection import Selection, decode_excerpts, judge, select_decoder
 from train.fitting.settings import RouterSettings, SelectionSettings
-from vinyljax.models.backend import Backend, Hierarchy
-from vinyljax.models.network import Network
+from vinyljax.models.backend import Backend, Hierarchy, Network
 from vinyljax.scoring.frames import evaluate
 
 __all__ = ["GRID", "Fitted", "Variant", "fit_backend", "score_backend", "try_variants"]

@@ -12,10 +12,9 @@ from jaxtyping import Array, Float
 from train.fitting.frame_windows import Windows, draw_windows
 from train.fitting.router import Scored, posteriors
 from train.fitting.settings import LearningSettings
-from vinyljax.decoding.gate import SoftGate, apply_gate
 from vinyljax.decoding.penalties import cost_matrix, frame_costs, transition_costs
 from vinyljax.decoding.smooth import log_likelihood, marginals
-from vinyljax.decoding.viterbi import Decoder
+from vinyljax.decoding.viterbi import Decoder, SoftGate, apply_gate
 from vinyljax.models.backend import Hierarchy, route
 from vinyljax.scoring.frames import soft_macro_f1
 

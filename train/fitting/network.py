@@ -13,8 +13,8 @@ from jaxtyping import Array, Float, Int
 from train.data.packages import CONFIGS
 from train.fitting.settings import NetworkSettings
 from vinyljax.errors import InputError
+from vinyljax.models.backend import MLP, Network
 from vinyljax.models.folder import load_networks
-from vinyljax.models.network import MLP, Network
 from vinyljax.models.table import Table, pick
 
 __all__ = ["fit_expert", "fit_network"]

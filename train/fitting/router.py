@@ -11,9 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from train.fitting.network import fit_network
 from train.fitting.settings import NetworkSettings, RouterSettings
-from vinyljax.models.backend import Hierarchy, route
-from vinyljax.models.network import Network
-from vinyljax.models.router_inputs import expert_inputs
+from vinyljax.models.backend import Hierarchy, Network, expert_inputs, route
 from vinyljax.models.table import Table, pick
 from vinyljax.regimes import Regime
 

@@ -8,9 +8,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from train.fitting.settings import SelectionSettings
-from vinyljax.decoding.gate import Gate, SoftGate
 from vinyljax.decoding.penalties import CostMatrix, Penalties
-from vinyljax.decoding.viterbi import Decoder, decode
+from vinyljax.decoding.viterbi import Decoder, Gate, SoftGate, decode
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.scoring.bulk import evaluate_decoders
 from vinyljax.scoring.frames import class_f1

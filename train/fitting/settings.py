@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from vinyljax.decoding.gate import Gate
 from vinyljax.decoding.penalties import Penalties
+from vinyljax.decoding.viterbi import Gate
 from vinyljax.regimes import REGIME_NAMES
 
 __all__ = ["LearningSettings", "NetworkSettings", "RouterSettings", "SelectionSettings"]

@@ -25,9 +25,7 @@ from train.network.config import RecordConfig
 from vinyljax.degradation.naming import name_flaws
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.degradation.truth import Damaged, regimes_of
-from vinyljax.models.backend import gather_evidence
-from vinyljax.models.network import Network
-from vinyljax.models.router_inputs import EXPERT_INPUTS
+from vinyljax.models.backend import EXPERT_INPUTS, Network, gather_evidence
 from vinyljax.models.table import Table, with_lag_and_lead
 from vinyljax.record.bands import STEP
 from vinyljax.record.estimate import estimate_excerpt

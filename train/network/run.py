@@ -18,9 +18,9 @@ from train.data.library import Library, load_library
 from train.network.config import RecordConfig
 from train.network.fitting import first_state, fit_round
 from train.network.regimes import excerpt_sets, fit_regimes, look_at
-from vinyljax.record.model import RecordModel
 from vinyljax.record.network import DamageNetwork
-from vinyljax.runtime.precision import fastest_operands
+from vinyljax.record.record_model import RecordModel
+from vinyljax.runtime.devices import fastest_operands
 from vinyljax.runtime.threads import map_ahead
 
 __all__ = ["train_network", "train_record"]

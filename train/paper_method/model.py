@@ -15,13 +15,10 @@ from train.fitting.backend import Fitted, fit_backend
 from train.fitting.network import fit_expert
 from train.fitting.router import Scored, fit_flat_router, pooled
 from train.paper_method.config import ExpertSettings, PaperConfig
-from vinyljax.models.backend import gather_evidence
-from vinyljax.models.network import Network
-from vinyljax.models.router_inputs import EXPERT_INPUTS
+from vinyljax.models.backend import EXPERT_INPUTS, Network, gather_evidence
 from vinyljax.models.table import with_lag_and_lead
-from vinyljax.paper.detector import ACCEPTED, sparse_evidence
-from vinyljax.paper.frames import COUNTS, DESCRIPTORS
-from vinyljax.paper.model import PaperModel
+from vinyljax.paper.descriptors import COUNTS, DESCRIPTORS
+from vinyljax.paper.paper_model import ACCEPTED, PaperModel, sparse_evidence
 from vinyljax.regimes import EVIDENCE_NAMES
 from vinyljax.scoring.frames import class_f1
 

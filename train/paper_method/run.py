@@ -13,11 +13,9 @@ from train.paper_method.config import PaperConfig
 from train.paper_method.model import Experts, fit_baseline, fit_experts, fit_paper, scored
 from vinyljax.decoding.viterbi import Decoder
 from vinyljax.errors import InputError
-from vinyljax.models.backend import Hierarchy
-from vinyljax.models.folder import load_networks, read_model, save_networks
-from vinyljax.models.network import Network
-from vinyljax.paper.model import PaperModel
-from vinyljax.pipeline.loading import save_model
+from vinyljax.models.backend import Hierarchy, Network
+from vinyljax.models.folder import load_model, load_networks, save_model, save_networks
+from vinyljax.paper.paper_model import PaperModel
 
 __all__ = ["PaperRun", "paper_run"]
 
@@ -26,8 +24,8 @@ _ROOT = Path(__file__).resolve().parents[2]
 _CODE = (
     "train/paper_method/model.py",
     *(f"train/fitting/{name}.py" for name in ("backend", "network", "router", "selection")),
-    *(f"vinyljax/decoding/{name}.py" for name in ("gate", "penalties", "viterbi")),
-    *(f"vinyljax/models/{name}.py" for name in ("backend", "network", "router_inputs", "table")),
+    *(f"vinyljax/decoding/{name}.py" for name in ("penalties", "viterbi")),
+    *(f"vinyljax/models/{name}.py" for name in ("backend", "table")),
     *(f"vinyljax/scoring/{name}.py" for name in ("bulk", "frames")),
 )
 _LEARNING_CODE = (
@@ -69,7 +67,8 @@ def _train(benchmark: Benchmark, config: PaperConfig, folder: Path) -> None:
 def _load(folder: Path) -> PaperRun:
     others = load_networks(folder / "others")
     flat = others.pop("flat")
-    model = PaperModel.from_stored(read_model(folder / "model"), str(folder))
+    model = load_model(folder / "model")
+    assert isinstance(model, PaperModel)
     return PaperRun(model, Hierarchy(**others), flat)
 
 

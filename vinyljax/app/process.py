@@ -1,22 +1,29 @@
 """Settings for a process that is ours alone. A library must leave all of these as they are.
 
 Each earns over a tenth: `mallopt` of a side's time, `malloc_trim` of its worst peak of memory, and
-`os._exit` of a short clip's time.
+`os._exit` and the compile cache of a short clip's time.
 """
 
 import ctypes
 import gc
 import os
+import re
 import sys
+import warnings
 from contextlib import suppress
-from typing import NoReturn
+from functools import cache
+from pathlib import Path
+from typing import Any, NoReturn
 
-__all__ = ["give_back_memory", "leave", "tune_process"]
+from platformdirs import user_cache_path
+
+__all__ = ["give_back_memory", "leave", "tune_process", "use_compile_cache"]
 
 # Importing JAX and tracing make millions of lasting objects, and Python's default of 700 has the
 # collector walk them again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc.h
+_UNREADABLE = r"Error reading persistent compilation cache entry for '([\w.-]+)'"
 
 
 def _call_glibc(function: str, *arguments: int) -> None:
@@ -27,7 +34,7 @@ def _call_glibc(function: str, *arguments: int) -> None:
 
 
 def tune_process() -> None:
-    """Takes effect if called before NumPy and JAX are imported. The user's own settings win."""
+    """Set threads and memory. Call it before NumPy and JAX are imported; a user's settings win."""
     # Each window has a thread already. More of them only spin, or hand work to and fro.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0")
@@ -53,3 +60,43 @@ def leave(code: int) -> NoReturn:
         with suppress(OSError):
             stream.flush()
     os._exit(code)
+
+
+def use_compile_cache() -> None:
+    """Keep compiled programs between runs. Call it before JAX is imported; JAX's settings win."""
+    _heal_unreadable_entries()
+    folder = user_cache_path("vinyljax") / "compiled"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError:
+        return
+    # The cache holds machine code, so nobody else may be able to write to it.
+    if os.name == "posix" and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        return
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+    os.environ.setdefault("VINYLJAX_TRACE_CACHE_DIR", str(folder / "traces"))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+@cache
+def _heal_unreadable_entries() -> None:
+    """JAX writes an entry in place and never replaces one, so a cut entry would stay for good.
+
+    Its warning names the program, and comes before it compiles again and stores the result.
+    """
+    show = warnings.showwarning
+
+    def heal_or_show(message: Warning | str, *place: Any, **options: Any) -> None:
+        program = re.match(_UNREADABLE, str(message))
+        if program and (folder := os.environ.get("JAX_COMPILATION_CACHE_DIR")):
+            with suppress(OSError):
+                for entry in Path(folder).glob(f"{program[1]}-*-cache"):
+                    entry.unlink(missing_ok=True)
+                return
+        show(message, *place, **options)
+
+    warnings.filterwarnings("always", _UNREADABLE)
+    # On a full disk, the error about the outputs says all that matters.
+    warnings.filterwarnings("ignore", "Error writing persistent compilation cache entry")
+    warnings.showwarning = heal_or_show

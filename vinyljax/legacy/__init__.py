@@ -1,1 +1,1 @@
-"""What only model folders of versions 1 and 2 need: frozen, and imported by the loader alone."""
+"""What only the files of earlier releases need, such as old model folders. It is frozen."""

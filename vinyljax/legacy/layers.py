@@ -1,11 +1,21 @@
 """Dense layers and dilated residual blocks over a sequence of steps."""
 
+from typing import Any
+
 import flax.linen as nn
+import jax
 import jax.numpy as jnp
+from flax.traverse_util import flatten_dict
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
-__all__ = ["Layer", "padded", "residual_blocks", "trimmed"]
+__all__ = ["Layer", "padded", "residual_blocks", "trimmed", "weight_shapes"]
+
+
+def weight_shapes(module: nn.Module, *inputs: Any) -> dict[str, tuple[int, ...]]:
+    """By the name that each weight is stored under. `inputs` need only have shapes."""
+    params = jax.eval_shape(lambda *x: module.init(jax.random.key(0), *x), *inputs)["params"]
+    return {name: one.shape for name, one in flatten_dict(params, sep="/").items()}
 
 
 def padded(rows: Float[Array, "steps width"], count: int) -> Float[Array, "more width"]:

@@ -1,11 +1,12 @@
 """The model folder: `model.json` and `weights.safetensors`. Loading one never runs code."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, astuple, dataclass, field
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from pkgutil import resolve_name
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,59 +16,106 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 
 from vinyljax.atomic import atomic_path
 from vinyljax.config import parse_versioned
-from vinyljax.decoding.gate import Gate, SoftGate
 from vinyljax.decoding.penalties import CostMatrix, Penalties
+from vinyljax.decoding.viterbi import Gate, SoftGate
 from vinyljax.errors import InputError
-from vinyljax.models.backend import Backend, Hierarchy
-from vinyljax.models.manifest import MODEL_VERSION, Manifest, NetworkEntry, Networks
-from vinyljax.models.network import Network
-from vinyljax.models.weights import checked_weights
-from vinyljax.regimes import EVIDENCE_NAMES
+from vinyljax.models.backend import Backend, Hierarchy, Network
+from vinyljax.models.base import Model, Parts, checked_weights
+from vinyljax.regimes import EVIDENCE_NAMES, SENSITIVITIES, Regime
+from vinyljax.shipped import DEFAULT_MODEL, SHIPPED, shipped_names
+from vinyljax.surface.stored import read_surface, write_surface
 
 __all__ = [
-    "DEFAULT_MODEL",
     "MANIFEST",
-    "SHIPPED",
-    "StoredModel",
+    "WEIGHTS",
     "decoder_fields",
+    "load_model",
     "load_networks",
-    "read_model",
+    "save_model",
     "save_networks",
-    "shipped_names",
-    "write_model",
 ]
 
-DEFAULT_MODEL = "record"
-SHIPPED = Path(__file__).parent / "shipped"
-MANIFEST = "model.json"
-WEIGHTS = "weights.safetensors"
+MANIFEST, WEIGHTS = "model.json", "weights.safetensors"
+MODEL_VERSION = 3  # 2 added "parts", and 3 "arguments"
 
-_LOGITS = {"defect": 2, "kind": 3, "impulse": 2, "flat": 5}
-_LOGITS |= dict.fromkeys((*EVIDENCE_NAMES, "candidate", "standout"), 1)
+# The class for each front end that a folder can name. Only the one that is needed is imported.
+_CLASSES = {
+    "damage-network": "vinyljax.record.record_model:RecordModel",
+    "paper": "vinyljax.paper.paper_model:PaperModel",
+    "record": "vinyljax.legacy.chain_model:ChainModel",
+}
+_LOGITS = {"defect": 2, "kind": 3, "impulse": 2, "flat": 5}  # by role; any other network has one
 
 
-class StoredModel(NamedTuple):
-    """What a folder holds. `front_end` says which kind of model is to be made of it."""
+@dataclass(frozen=True)
+class NetworkEntry:
+    """All of a network but its weights."""
+
+    features: tuple[str, ...]
+    widths: tuple[int, ...]
+    mean: tuple[float, ...]
+    scale: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.features) == len(self.mean) == len(self.scale):
+            raise ValueError("needs one mean and one scale for each feature")
+        if min(self.scale) <= 0 or min(self.widths, default=0) <= 0:
+            raise ValueError("scales and widths must be positive")
+
+
+@dataclass(frozen=True)
+class Networks:
+    """The part of the file that is there even when the networks make no whole model."""
+
+    networks: dict[str, NetworkEntry]
+
+
+@dataclass(frozen=True)
+class CostEntry:
+    """A learned cost matrix; `transitions[j][k]` is the cost of going from regime j to k."""
+
+    transitions: tuple[tuple[float, ...], ...]
+    bias: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if {len(row) for row in (self.transitions, *self.transitions, self.bias)} != {len(Regime)}:
+            raise ValueError("needs 5 by 5 transitions and 5 biases")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The JSON file. A network's role is an evidence name, a router stage, or a front end's own."""
 
     name: str
     front_end: str
-    backend: Backend
+    gate: dict[str, float]
     clean_bias: dict[str, float]
-    training: str  # JSON
-    networks: dict[str, Network]  # those outside the backend, by role
-    weights: dict[str, dict[str, Any]]  # of the larger networks, by role, and not yet checked
-    thresholds: dict[str, float]
-    arguments: dict[str, Any]  # of the front end's architecture, and not yet checked
+    training: dict[str, Any]
+    networks: dict[str, NetworkEntry]
+    penalties: dict[str, float] = field(default_factory=dict)
+    costs: CostEntry | None = None  # in place of the penalties
+    thresholds: dict[str, float] = field(default_factory=dict)  # the least confidence of an event
+    parts: dict[str, int] = field(default_factory=dict)  # how many weights each larger network has
+    arguments: dict[str, Any] = field(default_factory=dict)  # of the front end's architecture
 
-    @property
-    def shared_fields(self) -> tuple[Backend, dict[str, float], str, str]:
-        """Those of `Model`, in order."""
-        return self.backend, self.clean_bias, self.name, self.training
-
-
-@cache
-def shipped_names() -> list[str]:
-    return sorted(path.parent.name for path in SHIPPED.glob(f"*/{MANIFEST}"))
+    def __post_init__(self) -> None:
+        if self.costs and self.penalties:
+            raise ValueError("must have either penalties or costs, and not both")
+        expected = {
+            "gate": SoftGate._fields if "width" in self.gate else Gate._fields,
+            "penalties": () if self.costs else Penalties._fields,
+        }
+        for name, keys in {**expected, "clean_bias": SENSITIVITIES}.items():
+            if set(getattr(self, name)) != set(keys):
+                raise ValueError(f"{name} must have exactly the keys {', '.join(keys)}")
+        if self.thresholds and set(self.thresholds) != set(SENSITIVITIES):
+            raise ValueError(f"thresholds must have exactly the keys {', '.join(SENSITIVITIES)}")
+        if not 0 < self.gate["suppression"] <= 1:
+            raise ValueError("the gate's suppression must be above 0 and at most 1")
+        if self.gate.get("width", 1) <= 0:
+            raise ValueError("the gate's width must be above 0")
+        for role in sorted({*Hierarchy._fields} - {*self.networks}):
+            raise ValueError(f"the router has no {role!r} stage")
 
 
 def save_networks(
@@ -103,20 +151,43 @@ def decoder_fields(gate: Gate | SoftGate, penalties: Penalties | CostMatrix) -> 
     }
 
 
-def write_model(model: StoredModel, folder: Path) -> None:
-    experts, router, gate, penalties = model.backend
-    parts = {role: flatten_dict(params).values() for role, params in model.weights.items()}
+def save_model(model: Model, folder: str | Path) -> None:
+    """Write a model folder. The same model gives the same bytes."""
+    (experts, router, gate, penalties), parts = model.backend, model.parts()
     fields = {
         "name": model.name,
-        "front_end": model.front_end,
+        "front_end": model.FRONT_END,
         **decoder_fields(gate, penalties),
         "clean_bias": {name: float(value) for name, value in model.clean_bias.items()},
-        "thresholds": {name: float(value) for name, value in model.thresholds.items()},
-        "parts": {role: sum(map(np.size, arrays)) for role, arrays in parts.items()},
-        **({"arguments": model.arguments} if model.arguments else {}),
+        "thresholds": {name: float(value) for name, value in parts.thresholds.items()},
+        "parts": {role: _count(params) for role, params in parts.weights.items()},
+        **({"arguments": parts.arguments} if parts.arguments else {}),
         "training": json.loads(model.training),
     }
-    save_networks(model.networks | experts | router._asdict(), folder, fields, model.weights)
+    save_networks(parts.networks | experts | router._asdict(), Path(folder), fields, parts.weights)
+    if model.surface:
+        write_surface(model.surface, Path(folder))
+
+
+def load_model(model: str | Path | Model = DEFAULT_MODEL) -> Model:
+    """Load a model, to pass it to `classify`, `detect` or `repair` as often as you like.
+
+    Args:
+        model: "record", "paper", or the path of a model folder.
+
+    Returns:
+        The model, as a pytree whose leaves are its weights. Loading never runs code.
+
+    >>> load_model("paper").name
+    'paper'
+    """
+    if isinstance(model, Model):
+        return model
+    if model in shipped_names():
+        return _read_once(SHIPPED / model)
+    if not Path(model).is_dir():
+        raise InputError(f"{model}: neither a model folder nor one of {', '.join(shipped_names())}")
+    return _read(Path(model))
 
 
 def load_networks(folder: Path) -> dict[str, Network]:
@@ -128,7 +199,8 @@ def load_networks(folder: Path) -> dict[str, Network]:
     return {role: _network(role, entry, weights, folder) for role, entry in entries.items()}
 
 
-def _read_files(folder: Path) -> tuple[Any, dict[str, np.ndarray]]:
+def _read_files(folder: Path) -> tuple[Any, dict[str, Any]]:
+    """The parsed JSON, and the weights by role, nested as Flax has them."""
     try:
         document = json.loads((folder / MANIFEST).read_bytes())
         weights = safetensors.numpy.load((folder / WEIGHTS).read_bytes())
@@ -140,62 +212,49 @@ def _read_files(folder: Path) -> tuple[Any, dict[str, np.ndarray]]:
         raise InputError(f"{folder / WEIGHTS}: not readable as weights: {error}") from None
     if isinstance(document, dict) and document.get("version") in (1, 2):
         document["version"] = MODEL_VERSION  # each version only adds to the one before
-    return document, weights
+    return document, unflatten_dict(weights, sep="/")
 
 
-def read_model(folder: Path) -> StoredModel:
+def _read(folder: Path) -> Model:
     document, weights = _read_files(folder)
     manifest = parse_versioned(Manifest, document, MODEL_VERSION, folder / MANIFEST)
-
-    for role in Hierarchy._fields:
-        if role not in manifest.networks:
-            raise InputError(f"{folder / MANIFEST}: the router has no {role!r} stage")
-    networks = {
-        role: _network(role, entry, weights, folder) for role, entry in manifest.networks.items()
-    }
+    if manifest.front_end not in _CLASSES:
+        raise InputError(f"{folder}: needs the unknown front end {manifest.front_end!r}")
+    for role, count in manifest.parts.items():
+        if _count(weights.get(role, {})) != count:
+            raise InputError(f"{folder / WEIGHTS}: does not hold the {count} weights of the {role}")
+    networks = {role: _network(role, x, weights, folder) for role, x in manifest.networks.items()}
+    costs = manifest.costs and CostMatrix(*map(jnp.array, astuple(manifest.costs)))
     backend = Backend(
         experts={name: networks.pop(name) for name in EVIDENCE_NAMES if name in networks},
         router=Hierarchy(*(networks.pop(role) for role in Hierarchy._fields)),
         gate=(SoftGate if "width" in manifest.gate else Gate)(**manifest.gate),
-        penalties=_penalties(manifest),
+        penalties=costs or Penalties(**manifest.penalties),
     )
-    larger = {role: _stored(weights, role) for role in ("network", "locator", "weigher")}
-    for role, count in manifest.parts.items():
-        if sum(map(np.size, flatten_dict(larger.get(role, {})).values())) != count:
-            raise InputError(f"{folder / WEIGHTS}: does not hold the {count} weights of the {role}")
-    return StoredModel(
-        manifest.name,
-        manifest.front_end,
-        backend,
-        manifest.clean_bias,
-        json.dumps(manifest.training),
-        networks,
-        {role: params for role, params in larger.items() if params},
-        manifest.thresholds,
-        manifest.arguments,
+    return resolve_name(_CLASSES[manifest.front_end]).from_parts(
+        Parts(networks, weights, manifest.thresholds, manifest.arguments),
+        str(folder),
+        backend=backend,
+        clean_bias=manifest.clean_bias,
+        name=manifest.name,
+        training=json.dumps(manifest.training),
+        surface=read_surface(folder),
     )
 
 
-def _penalties(manifest: Manifest) -> Penalties | CostMatrix:
-    if manifest.costs is None:
-        return Penalties(**manifest.penalties)
-    return CostMatrix(jnp.array(manifest.costs.transitions), jnp.array(manifest.costs.bias))
+_read_once = cache(_read)
 
 
-def _network(
-    role: str, entry: NetworkEntry, weights: dict[str, np.ndarray], folder: Path
-) -> Network:
-    if entry.widths[-1] != _LOGITS.get(role):
+def _count(params: Any) -> int:
+    return sum(map(np.size, jax.tree.leaves(params)))
+
+
+def _network(role: str, entry: NetworkEntry, weights: dict[str, Any], folder: Path) -> Network:
+    if entry.widths[-1] != _LOGITS.get(role, 1):
         raise InputError(f"{folder / MANIFEST}: no {role!r} has {entry.widths[-1]} outputs")
     shapes: dict[str, tuple[int, ...]] = {}
     for layer, (inputs, outputs) in enumerate(pairwise((len(entry.features), *entry.widths))):
         shapes |= {f"Dense_{layer}/kernel": (inputs, outputs), f"Dense_{layer}/bias": (outputs,)}
     mean, scale = jax.device_put([*np.array([entry.mean, entry.scale], np.float32)])
-    params = checked_weights(_stored(weights, role), shapes, f"{folder / WEIGHTS}: {role}")
+    params = checked_weights(weights.get(role, {}), shapes, f"{folder / WEIGHTS}: {role}")
     return Network(entry.features, entry.widths, mean, scale, params)
-
-
-def _stored(weights: dict[str, np.ndarray], role: str) -> dict[str, Any]:
-    """All that is stored under `role`, nested as Flax has it."""
-    own = {n.partition("/")[2]: w for n, w in weights.items() if n.partition("/")[0] == role}
-    return unflatten_dict(own, sep="/")

@@ -1,20 +1,20 @@
-"""Tables of named columns, from which each network picks its inputs.
+"""Tables of named columns, from which each network picks its inputs, and their rows' neighbours.
 
-A name may end in `.lag` or `.lead`, for the column one frame earlier or later, or in
-`.past16` or `.next16`, for its mean over that many frames before or after.
+A name may end in `.lag` or `.lead`, for the column one frame earlier or later, or in `.past16` or
+`.next16`, for its mean over that many frames before or after. The end rows repeat outwards.
 """
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Shaped
 
 from vinyljax.errors import InputError
-from vinyljax.models.context import one_sided_mean, shifted
 
-__all__ = ["Table", "pick", "with_lag_and_lead"]
+__all__ = ["Table", "neighbours", "one_sided_mean", "pick", "shifted", "with_lag_and_lead"]
 
 Table: TypeAlias = Mapping[str, Any]  # NumPy or JAX arrays of one shape, frames last
 
@@ -41,3 +41,27 @@ def pick(table: Table, names: Sequence[str]) -> Float[Array, "*rows features"]:
         return shifted(values.T, _OFFSETS[suffix]).T if suffix else values
 
     return jnp.stack([column(name) for name in names], axis=-1)
+
+
+def _padded(rows: Shaped[Array, "n ..."], width: int) -> Shaped[Array, "padded ..."]:
+    return jnp.pad(rows, [(width, width)] + [(0, 0)] * (rows.ndim - 1), mode="edge")
+
+
+def shifted(rows: Shaped[Array, "n ..."], offset: int) -> Shaped[Array, "n ..."]:
+    """Row `t` of the result is row `t + offset`."""
+    first = abs(offset) + offset
+    return _padded(rows, abs(offset))[first : first + len(rows)]
+
+
+def neighbours(rows: Shaped[Array, "n ..."], radius: int) -> Shaped[Array, "n around ..."]:
+    """Rows `t - radius` to `t + radius`, for each `t`."""
+    around = jnp.arange(len(rows))[:, None] + jnp.arange(-radius, radius + 1)
+    return rows[jnp.clip(around, 0, len(rows) - 1)]
+
+
+def one_sided_mean(rows: Float[Array, "n ..."], reach: int) -> Float[Array, "n ..."]:
+    """The mean of the `reach` rows after each row, or if it is negative, of those before."""
+    size, first = abs(reach), abs(reach) + 1 if reach > 0 else 0
+    window = (size,) + (1,) * (rows.ndim - 1)
+    sums = jax.lax.reduce_window(_padded(rows, size), 0.0, jax.lax.add, window, None, "VALID")
+    return sums[first : first + len(rows)] / size

@@ -1,19 +1,85 @@
-"""Descriptors of the sparse candidates: magnitude, prominence, width, spacing, density, shape."""
+"""The sparse expert's candidates, and their magnitude, prominence, width, spacing and shape.
+
+Shapes are fixed: each hop has a few slots for its strongest peaks.
+"""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from vinyljax.models.context import neighbours
-from vinyljax.paper.hops import SURROUNDINGS, Levels
-from vinyljax.paper.peaks import CELL, Peaks
+from vinyljax.models.table import neighbours
 from vinyljax.paper.signals import Signals, log_level, safe_sqrt
 from vinyljax.regimes import HOP
 
-__all__ = ["describe_candidates"]
+__all__ = [
+    "CELL",
+    "SLOTS",
+    "SURROUNDINGS",
+    "Levels",
+    "Peaks",
+    "describe_candidates",
+    "hop_levels",
+    "pick_peaks",
+    "surrounding_mean",
+]
 
+PEAK_HEIGHT = 3.0
+CELL = 32  # a peak tops everything this close, so a cell of this size holds at most one
+SLOTS = 4
+SURROUNDINGS = 16  # hops to either side, 186 ms
 ONSET = 4  # samples to either side that count as the peak itself
 STEPS = (0, 1, 2, 4, 8, 16)  # where the waveform is read, after the peak
+
+
+class Peaks(NamedTuple):
+    """The strongest peaks of each hop, and the heights of all, so that none goes uncounted."""
+
+    position: Int[Array, "hops slots"]
+    filled: Bool[Array, "hops slots"]
+    heights: Float[Array, "hops cells"]  # 0 where a cell has no peak
+
+
+def pick_peaks(score: Float[Array, " n"]) -> Peaks:
+    """Find the samples above `PEAK_HEIGHT` that top all others within `CELL`; first wins a tie."""
+    cells = score.reshape(-1, CELL)
+    column = jnp.arange(CELL)
+    height = cells.max(1)
+    offset = jnp.where(cells == height[:, None], column, CELL - 1).min(1)
+    padded = jnp.pad(cells, ((1, 1), (0, 0)))
+    before = jnp.where(column >= offset[:, None], padded[:-2], 0).max(1)
+    after = jnp.where(column <= offset[:, None], padded[2:], 0).max(1)
+    is_peak = (height > PEAK_HEIGHT) & (height > before) & (height >= after)
+
+    heights = jnp.where(is_peak, height, 0).reshape(-1, HOP // CELL)
+    positions = (jnp.arange(len(cells)) * CELL + offset).reshape(heights.shape)
+    strongest, cell = jax.lax.top_k(heights, SLOTS)
+    return Peaks(jnp.take_along_axis(positions, cell, axis=1), strongest > 0, heights)
+
+
+class Levels(NamedTuple):
+    """One signal's levels. The `usual` ones are mean logarithms over the surrounding hops."""
+
+    cell_power: Float[Array, "hops cells"]
+    peak: Float[Array, " hops"]
+    usual_rms: Float[Array, " hops"]
+    usual_peak: Float[Array, " hops"]
+
+
+def surrounding_mean(values: Float[Array, " n"], counted: Bool[Array, " n"]) -> Float[Array, " n"]:
+    """The mean of the counted values within `SURROUNDINGS`, or a row's own if there are none."""
+    total = neighbours(jnp.where(counted, values, 0), SURROUNDINGS).sum(1)
+    count = neighbours(counted, SURROUNDINGS).sum(1)
+    return jnp.where(count > 0, total / jnp.maximum(count, 1), values)
+
+
+def hop_levels(signal: Float[Array, " n"], live: Bool[Array, " hops"]) -> Levels:
+    """Measure a signal; hops that are not `live` count for no one's surroundings."""
+    cell_power = jnp.square(signal).reshape(-1, HOP // CELL, CELL).mean(2)
+    peak = jnp.abs(signal).reshape(-1, HOP).max(1)
+    usual_rms = surrounding_mean(log_level(safe_sqrt(cell_power.mean(1))), live)
+    return Levels(cell_power, peak, usual_rms, surrounding_mean(log_level(peak), live))
 
 
 def _patches(

@@ -10,14 +10,19 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from vinyljax.errors import InputError
 from vinyljax.limits import check_audio, check_sensitivity
-from vinyljax.pipeline.events import in_damaged_frames, join_touching
-from vinyljax.pipeline.frames import Classified, classify_frames
-from vinyljax.pipeline.loading import Model
-from vinyljax.record.detector import agreeing, core_events
+from vinyljax.models.backend import Classified, classify_frames
+from vinyljax.models.base import Model
+from vinyljax.pipeline.detect import in_damaged_frames, join_touching
 from vinyljax.record.estimate import Estimate, estimate_excerpt
-from vinyljax.record.model import RecordModel
+from vinyljax.record.record_model import (
+    CORE,
+    MARGIN,
+    RecordModel,
+    agreeing,
+    core_events,
+    estimate_windows,
+)
 from vinyljax.record.rules import EventRules
-from vinyljax.record.window import CORE, MARGIN, estimate_windows
 from vinyljax.regimes import FRAME, SAMPLE_RATE, frame_count
 from vinyljax.runtime.windows import windows
 from vinyljax.surface.estimate import estimate_noise
@@ -97,7 +102,7 @@ def classify(
     check_sensitivity(sensitivity)
     if isinstance(model, RecordModel):
         return _classify_record(model, _as_columns(excerpt), sensitivity)
-    table = model.detector.frame_table(model, _as_columns(excerpt), sensitivity)
+    table = model.frame_table(_as_columns(excerpt), sensitivity)
     return classify_frames(model.backend, table, model.clean_bias[sensitivity])
 
 

@@ -1,132 +1,53 @@
-"""The regime routes the repair: it says where the network's estimate is taken out.
+"""Repair the clicks of a whole recording, as a stream.
 
-Clean: nowhere. Sparse and burst: inside the events. Dense and mixed: throughout, since most crackle
-is too faint to list. What a person has marked is then rebuilt from the music around.
+The network estimates the damage, and the map's plan says where that is taken out. What a person has
+marked is then rebuilt from the music around.
 """
 
+import math
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator
-from functools import partial
+from functools import singledispatch
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import scipy
 import soxr
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from vinyljax.damage import DamageMap, Source, is_drawn, is_on
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_STRENGTH
-from vinyljax.models.folder import DEFAULT_MODEL
+from vinyljax.models.base import Model
+from vinyljax.models.folder import load_model
 from vinyljax.noise.plan import kept_spans
-from vinyljax.pipeline.estimates import estimates_of
-from vinyljax.pipeline.kept import Kept
-from vinyljax.pipeline.loading import Model, load_model, network_of
 from vinyljax.pipeline.mono_crackle import crackling_walls, with_mono_crackle
-from vinyljax.pipeline.plan import Plan, plan_repair
-from vinyljax.record.model import RecordModel
+from vinyljax.pipeline.repair_plan import Plan, plan_repair
+from vinyljax.record.bands import STEP
+from vinyljax.record.record_model import (
+    CORE,
+    MARGIN,
+    RecordModel,
+    estimate_window,
+    for_repair,
+    network_of,
+)
 from vinyljax.regimes import SAMPLE_RATE, Kind
+from vinyljax.runtime.streams import AnalysisStream, Spool, resampled
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
-from vinyljax.spans import Spans, event_spans, join_spans, span_mask
+from vinyljax.shipped import DEFAULT_MODEL
+from vinyljax.spans import Spans, event_spans, reduce_spans, span_mask
 
-__all__ = ["repair_blocks", "routed_estimates"]
+__all__ = ["follow_plan", "repair_blocks", "routed_estimates", "ultrasonic_damage"]
 
 Audio = Float[np.ndarray, "samples channels"]
+Pairs = Iterator[tuple[Audio, Audio]]
 
-_CORE, _MARGIN = 1 << 17, 1 << 12
-_FADE_SECONDS = 0.0002, 0.002  # of a short flaw; of a thump, or a stretch of crackle
-
-
-def _twice(blocks: Iterator[Audio]) -> tuple[Iterator[Audio], Iterator[Audio]]:
-    """`itertools.tee` would let go of its blocks only 57 at a time."""
-    queues = deque[Audio](), deque[Audio]()
-
-    def reader(own: deque[Audio], other: deque[Audio]) -> Iterator[Audio]:
-        while True:
-            if own:
-                yield own.popleft()
-            elif (block := next(blocks, None)) is None:
-                return
-            else:
-                other.append(block)
-                yield block
-
-    return reader(*queues), reader(*queues[::-1])
-
-
-def _faded_mask(spans: Spans, samples: int, fade: int) -> Float[np.ndarray, " samples"]:
-    """1 in the spans, but for a fade within each end: a step there would be a new click."""
-    spans = join_spans(spans, 1)
-    mask = span_mask(spans, samples).astype(np.float32)
-    long, offsets = spans[spans[:, 1] - spans[:, 0] >= 3 * fade], np.arange(fade)
-    ramp = np.sin(np.pi / 2 * (offsets + 1) / (fade + 1)) ** 2
-    for at in (long[:, :1] + offsets, long[:, 1:] - 1 - offsets):
-        inside = (at >= 0) & (at < samples)
-        mask[at[inside]] = np.broadcast_to(ramp, at.shape)[inside]
-    return mask
-
-
-def _shares(
-    plan: Plan, channel: int, samples: int, rate: int, strength: float
-) -> Float[np.ndarray, " samples"]:
-    """How much of the estimate is taken out at each sample of a channel."""
-    quick, slow = (round(seconds * rate) for seconds in _FADE_SECONDS)
-    crackle = _faded_mask(plan.throughout, samples, slow)
-    own = is_on(plan.events, channel)
-    flaws, ticks = plan.events[own & ~plan.crackle], plan.events[own & plan.crackle]
-    shares = np.maximum(crackle, span_mask(event_spans(ticks), samples)) * min(strength, 1)
-    # An event with no size is a label or the paper's, and has no room to fade in.
-    exact, low = np.isnan(flaws["size"]), flaws["kind"] == Kind.THUMP
-    for rows, fade in ((~exact & ~low, quick), (~exact & low, slow)):
-        shares = np.maximum(shares, _faded_mask(event_spans(flaws[rows]), samples, fade))
-    return np.maximum(shares, span_mask(event_spans(flaws[exact]), samples))
-
-
-def _above_the_network(sound: Audio, plan: Plan, rate: int) -> Audio:
-    from vinyljax.pipeline.ultrasonic import ultrasonic_damage  # SciPy's filters load slowly
-
-    sound = np.ascontiguousarray(sound, np.float32)
-    carried = soxr.resample(
-        soxr.resample(np.pad(sound, ((0, 64), (0, 0))), rate, SAMPLE_RATE), SAMPLE_RATE, rate
-    )
-    owns = (is_on(plan.events, n) for n in range(sound.shape[1]))
-    inside = np.stack([span_mask(event_spans(plan.events[own]), len(sound)) for own in owns])
-    return (ultrasonic_damage((sound - carried[: len(sound)]).T, inside, rate) * inside).T
-
-
-def _routed(
-    plan: Plan, rate: int, strength: float, both: tuple[Window, Window]
-) -> tuple[Audio, Audio]:
-    sound, estimate = both
-    original, origin = sound.data[sound.core], sound.start - _MARGIN
-    samples, channels = sound.data.shape
-    local = plan.within(origin, origin + samples).moved(-origin)
-    if not len(local.events) and not len(local.throughout):
-        return original, np.zeros(original.shape)
-    damage = estimate.data
-    if rate > SAMPLE_RATE and len(local.events):
-        damage = damage + _above_the_network(sound.data, local, rate)
-    allowed, correction = ~span_mask(local.protected, samples), np.empty(original.shape)
-    for channel in range(channels):
-        shares = _shares(local, channel, samples, rate, strength) * allowed
-        correction[:, channel] = damage[sound.core, channel] * shares[sound.core]
-    return original, correction
-
-
-def routed_estimates(
-    blocks: Iterable[Audio],
-    source: Source,
-    plan: Plan,
-    network: RecordModel,
-    strength: float = 1.0,
-    kept: Kept | None = None,
-    first: int = 0,
-) -> Iterator[tuple[Audio, Audio]]:
-    """The network's part of `repair_blocks`."""
-    sound, analysed = _twice(np.asarray(block, np.float64) for block in blocks)
-    estimates = estimates_of(analysed, source, plan, network, strength, kept, first)
-    both = zip(*(windows(x, _CORE, _MARGIN) for x in (sound, estimates)), strict=False)
-    return map_ahead(partial(_routed, plan, source.sample_rate, strength), both)
+_ROUTED_CORE, _ROUTED_MARGIN = 1 << 17, 1 << 12  # in the file's own samples
+_BOLDNESS = 1.2  # added to the log odds of damage in crackle, for each doubling of the strength
+_LOCAL_SECONDS, _USUAL_SECONDS = 0.0003, 0.02  # over which ultrasonic power is averaged
 
 
 def repair_blocks(
@@ -136,10 +57,10 @@ def repair_blocks(
     only: Collection[str] | None = None,
     strength: float = 1.0,
     model: str | Path | Model = DEFAULT_MODEL,
-    kept: Kept | None = None,
+    kept: Spool | None = None,
     first: int = 0,
     whole: DamageMap | None = None,
-) -> Iterator[tuple[Audio, Audio]]:
+) -> Pairs:
     """Yield (original, correction) in order; the repair is their difference.
 
     The correction is exactly 0 wherever nothing is to change. It depends neither on the sizes of
@@ -151,20 +72,179 @@ def repair_blocks(
         raise InputError(f"strength must be from 0 to {MAX_STRENGTH:g}, not {strength}")
     plan, rate = plan_repair(damage, only), damage.source.sample_rate
     plan = plan if strength else plan.without_crackle()
-    if own_repair := load_model(model).own_repair:
-        pairs = own_repair(blocks, plan, rate, strength)
-    else:
-        network = network_of(model)
-        pairs = routed_estimates(blocks, damage.source, plan, network, strength, kept, first)
-        drawn = plan.events[is_drawn(plan.events) & (plan.events["kind"] != Kind.CRACKLE)]
-        if len(drawn):
-            from vinyljax.pipeline.rebuild import with_marks_rebuilt  # it too needs SciPy's filters
-
-            pairs = with_marks_rebuilt(pairs, drawn, plan.protected, rate)
-    if (
-        strength
-        and (only is None or "dense" in only)
-        and (walls := crackling_walls(whole or damage))
-    ):
+    pairs = follow_plan(load_model(model), blocks, damage.source, plan, strength, kept, first)
+    takes_crackle = strength and (only is None or "dense" in only)
+    if takes_crackle and (walls := crackling_walls(whole or damage)):
         return with_mono_crackle(pairs, walls, rate, kept_spans(damage), strength)
     return pairs
+
+
+@singledispatch
+def follow_plan(
+    model: Model,
+    blocks: Iterable[Audio],
+    source: Source,
+    plan: Plan,
+    strength: float,
+    kept: Spool | None,
+    first: int,
+) -> Pairs:
+    """Repair with the network, then rebuild the marks. A kind of model can register another way."""
+    pairs = routed_estimates(blocks, source, plan, network_of(model), strength, kept, first)
+    drawn = plan.events[is_drawn(plan.events) & (plan.events["kind"] != Kind.CRACKLE)]
+    if not len(drawn):
+        return pairs
+    from vinyljax.pipeline.rebuild import with_marks_rebuilt  # SciPy's filters load slowly
+
+    return with_marks_rebuilt(pairs, drawn, plan.protected, source.sample_rate)
+
+
+def routed_estimates(
+    blocks: Iterable[Audio],
+    source: Source,
+    plan: Plan,
+    network: RecordModel,
+    strength: float = 1.0,
+    kept: Spool | None = None,
+    first: int = 0,
+) -> Pairs:
+    """The network's part of `repair_blocks`: its estimate, by the plan's shares."""
+    rate, waiting = source.sample_rate, deque[Audio]()
+
+    def for_the_network() -> Iterator[Audio]:
+        for block in blocks:
+            waiting.append(np.asarray(block, np.float64))
+            yield waiting[-1]
+
+    def originals() -> Iterator[Audio]:
+        while waiting:  # the network is always ahead, so only the recording's end empties it
+            yield waiting.popleft()
+
+    def route(both: tuple[Window, Window]) -> tuple[Audio, Audio]:
+        estimate, sound = both
+        original, origin = sound.data[sound.core], sound.start - _ROUTED_MARGIN
+        samples, channels = sound.data.shape
+        local = plan.within(origin, origin + samples).moved(-origin)
+        if local.is_idle:
+            return original, np.zeros(original.shape)
+        damage, correction = estimate.data, np.empty(original.shape)
+        if rate > SAMPLE_RATE and len(local.events):
+            damage = damage + _above_the_network(sound.data, local, rate)
+        for channel in range(channels):
+            shares = local.shares(channel, samples, rate, strength)
+            correction[:, channel] = damage[sound.core, channel] * shares[sound.core]
+        return original, correction
+
+    estimates = estimates_of(for_the_network(), source, plan, network, strength, kept, first)
+    both = (windows(x, _ROUTED_CORE, _ROUTED_MARGIN) for x in (estimates, originals()))
+    return map_ahead(route, zip(*both, strict=False))
+
+
+def _in_steps(spans: Spans, rate: int, origin: int) -> Spans:
+    """From a file's samples to the steps of a window that begins at `origin`, rounding outwards."""
+    samples = spans * SAMPLE_RATE // rate - origin
+    return (samples + np.array([-STEP // 4, STEP + STEP // 4])) // STEP
+
+
+def _unfound(
+    events: np.ndarray, steps: Spans, chances: Float[np.ndarray, "channels steps"], least: float
+) -> Bool[np.ndarray, "channels steps"]:
+    """The steps of the events that a user has drawn, or that the network does not mark."""
+    channels, count = chances.shape
+    rows, drawn = [], is_drawn(events)
+    for channel in range(channels):
+        own = is_on(events, channel)
+        own &= (steps[:, 1] > MARGIN // STEP) & (steps[:, 0] < count - MARGIN // STEP)
+        spans = steps[own].clip(0, count)
+        # An event that goes on in another window may have been found there.
+        marked = (spans != steps[own]).any(axis=1)
+        marked |= reduce_spans(np.maximum, chances[channel], spans) >= least
+        rows.append(span_mask(spans[drawn[own] | ~marked], count))
+    return np.stack(rows)
+
+
+def _skipping(blocks: Iterable[Audio], count: int) -> Iterator[Audio]:
+    for block in blocks:
+        yield block[count:]
+        count = max(count - len(block), 0)
+
+
+def estimates_of(
+    blocks: Iterable[Audio],
+    source: Source,
+    plan: Plan,
+    model: RecordModel,
+    strength: float,
+    kept: Spool | None,
+    first: int,
+) -> Iterator[Audio]:
+    """The network's estimate of the damage, as a stream beside the recording and at its rate.
+
+    It is 0 in windows that the plan does not touch, and goes on a little past the end.
+    The blocks are the frames from `first` of a longer recording, whose windows they keep.
+    """
+    rate, channels = source.sample_rate, source.channels
+    early = first % (rate // math.gcd(rate, SAMPLE_RATE))  # frames since the two rates last met
+    lead = (first - early) * SAMPLE_RATE // rate % CORE
+    least = 0.5 * min(model.thresholds.values())
+
+    def estimate(window: Window) -> Audio:
+        origin, data = window.start - MARGIN - lead, window.data
+        low, high = ((origin + x) * rate // SAMPLE_RATE - early for x in (0, len(data)))
+        local = plan.within(low, high)
+        if local.is_idle:
+            return np.zeros_like(data[window.core])
+
+        def run(named: np.ndarray | None = None, boldness: float = 0.0) -> np.ndarray:
+            return for_repair(estimate_window(model.sizes, model.weights, data, named, boldness))
+
+        def redone(where: Bool[np.ndarray, "*channels steps"], other: np.ndarray) -> np.ndarray:
+            inside = where.repeat(STEP, axis=-1)[..., MARGIN:-MARGIN]
+            return np.where(inside, other[:, :CORE], damage)
+
+        number = window.start // CORE
+        found = kept.read(number, number + 1)[0] if kept and not first else run()
+        damage, chances = np.split(found, [CORE], axis=1)
+        steps = _in_steps(event_spans(local.events) + early, rate, origin)
+        if strength > 1 and len(local.throughout):
+            count, stretches = len(data) // STEP, _in_steps(local.throughout + early, rate, origin)
+            crackle = span_mask(stretches, count) & ~span_mask(steps[~local.crackle], count)
+            damage = redone(crackle, run(boldness=_BOLDNESS * math.log2(strength)))
+        if (named := _unfound(local.events, steps, chances, least)).any():
+            damage = redone(named, run(named))
+        return damage.T[: window.core.stop - MARGIN]
+
+    def silence(frames: int) -> list[Audio]:
+        return [np.zeros((frames, channels), np.float32)]
+
+    name = source.path or "the audio"
+    analysed = AnalysisStream(chain(silence(early), blocks), rate, channels, name)
+    cores = map_ahead(estimate, windows(chain(silence(lead), analysed), CORE, MARGIN))
+    stream = chain(_skipping(cores, lead), silence(STEP))
+    return _skipping(resampled(stream, SAMPLE_RATE, rate), early)
+
+
+def _above_the_network(sound: Audio, plan: Plan, rate: int) -> Audio:
+    """The events' damage that lies above the network's band, in a file at a high rate."""
+    sound = np.ascontiguousarray(sound, np.float32)
+    carried = soxr.resample(
+        soxr.resample(np.pad(sound, ((0, 64), (0, 0))), rate, SAMPLE_RATE), SAMPLE_RATE, rate
+    )
+    owns = (is_on(plan.events, n) for n in range(sound.shape[1]))
+    inside = np.stack([span_mask(event_spans(plan.events[own]), len(sound)) for own in owns])
+    return (ultrasonic_damage((sound - carried[: len(sound)]).T, inside, rate) * inside).T
+
+
+def ultrasonic_damage(
+    top: Float[np.ndarray, "channels samples"],
+    inside: Bool[np.ndarray, "channels samples"],
+    rate: int,
+) -> Float[np.ndarray, "channels samples"]:
+    """Whatever of `top` rises above the power that it has outside the events."""
+
+    def mean(values: np.ndarray, seconds: float) -> np.ndarray:
+        return scipy.ndimage.uniform_filter1d(values, round(seconds * rate), output=np.float32)
+
+    power = top**2
+    usual = mean(power * ~inside, _USUAL_SECONDS) / (mean(~inside, _USUAL_SECONDS) + 1e-3)
+    return top * (1 - 2 * usual / (mean(power, _LOCAL_SECONDS).clip(0) + 1e-30)).clip(0, 1)

@@ -16,8 +16,8 @@ from vinyljax.record.frame_table import Columns, frame_columns
 from vinyljax.record.network import MARK, DamageNetwork, Output, Sizes
 from vinyljax.record.solve import solve_largest_flaws
 from vinyljax.regimes import HOP, Kind, frame_count
+from vinyljax.runtime.devices import fastest_operands
 from vinyljax.runtime.layers import pooled, repeated
-from vinyljax.runtime.precision import fastest_operands
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
 __all__ = [

@@ -1,8 +1,36 @@
-"""How much work suits the device at once."""
+"""What suits the device: the type that matrix products take, and how much work at once."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 import jax
+import jax.numpy as jnp
+from jax.typing import DTypeLike
 
-__all__ = ["excerpts_at_once"]
+from vinyljax.errors import InputError
+
+__all__ = ["excerpts_at_once", "fastest_operands"]
+
+_TYPES = {"float32": jnp.float32, "bfloat16": jnp.bfloat16}
+
+
+@cache
+def fastest_operands() -> DTypeLike:
+    """The type that `VINYLJAX_PRECISION` names, or else bfloat16 if the CPU has it built in.
+
+    Emulated, bfloat16 takes twice as long as float32.
+    """
+    if pinned := os.environ.get("VINYLJAX_PRECISION"):
+        if pinned not in _TYPES:
+            raise InputError(f"VINYLJAX_PRECISION is {pinned!r}, not one of {', '.join(_TYPES)}")
+        return _TYPES[pinned]
+    with suppress(OSError), Path("/proc/cpuinfo").open(errors="replace") as lines:
+        flags = next((line for line in lines if line.startswith("flags")), "").split()
+        if jax.default_backend() == "cpu" and "avx512_bf16" in flags:
+            return jnp.bfloat16
+    return jnp.float32
 
 
 def excerpts_at_once(on_a_cpu: int = 2) -> int:

@@ -19,7 +19,7 @@ import jax
 import jax.export
 
 from vinyljax.atomic import atomic_path
-from vinyljax.runtime.precision import fastest_operands
+from vinyljax.runtime.devices import fastest_operands
 
 __all__ = ["disk_cached_jit"]
 

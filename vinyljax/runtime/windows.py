@@ -1,12 +1,14 @@
 """Cut a stream of blocks of any sizes into overlapping windows of one shape, on a fixed grid."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Shaped
 
-__all__ = ["Window", "windows"]
+__all__ = ["Progress", "Window", "windows"]
+
+Progress = Callable[[float], object]  # it is told the share of the work that is done, up to 1
 
 
 class Window(NamedTuple):

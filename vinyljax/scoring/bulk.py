@@ -15,8 +15,8 @@ from jaxtyping import Array, Float, Int
 
 from vinyljax.decoding.viterbi import Decoder, decode
 from vinyljax.errors import InputError
+from vinyljax.models.base import Model
 from vinyljax.pipeline.classify import classify
-from vinyljax.pipeline.loading import Model
 from vinyljax.regimes import Regime, frame_count
 from vinyljax.runtime.devices import excerpts_at_once
 from vinyljax.runtime.threads import map_ahead

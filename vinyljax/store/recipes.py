@@ -4,28 +4,21 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from vinyljax.shipped import SHIPPED, shipped_names
 from vinyljax.store.albums import AlbumDecisions
 from vinyljax.store.decisions import STEADY, Decisions
 from vinyljax.store.stamps import digest, stamp
 
 __all__ = [
     "OF_THE_ALBUM",
-    "SHIPPED_MODELS",
     "album_recipe",
     "edits_digest",
     "has_events_for",
     "map_recipe",
     "repair_recipe",
-    "shipped_models",
 ]
 
-# Looked at directly, since the module that loads models imports JAX.
-SHIPPED_MODELS = Path(__file__).parents[1] / "models" / "shipped"
 OF_THE_ALBUM = ("cuts", "titles", "dropped")  # every other decision shapes the repair
-
-
-def shipped_models() -> list[str]:
-    return sorted(path.parent.name for path in SHIPPED_MODELS.glob("*/model.json"))
 
 
 def map_recipe(decisions: Decisions) -> str:
@@ -67,11 +60,11 @@ def _events_recipe(decisions: Decisions, added: int) -> str:
 
 @cache
 def _release() -> str:
-    return digest(version("vinyljax"), *map(_folder_stamp, sorted(SHIPPED_MODELS.glob("*"))))
+    return digest(version("vinyljax"), *map(_folder_stamp, sorted(SHIPPED.glob("*"))))
 
 
 def _model_stamp(model: str) -> str:
-    return model if model in shipped_models() else _folder_stamp(Path(model))
+    return model if model in shipped_names() else _folder_stamp(Path(model))
 
 
 def _folder_stamp(folder: Path) -> str:

@@ -16,13 +16,14 @@ from vinyljax.atomic import atomic_path
 from vinyljax.config import parse_versioned
 from vinyljax.errors import InputError
 from vinyljax.runtime.trace_cache import disk_cached_jit
+from vinyljax.shipped import DEFAULT_MODEL, SHIPPED
 from vinyljax.surface.estimate import Surface, first_weights
 from vinyljax.surface.network import SurfaceSizes
 
 __all__ = ["SURFACE_FILE", "read_surface", "shipped_surface", "write_surface"]
 
 SURFACE_FILE, VERSION = "surface.safetensors", 1
-_SHIPPED = Path(__file__).parents[1] / "models" / "shipped" / "record"
+_SHIPPED = SHIPPED / DEFAULT_MODEL
 
 
 @dataclass(frozen=True)

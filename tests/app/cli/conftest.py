@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.app.cli import fakes
-from vinyljax.app import compile_cache
+from vinyljax import passes
 from vinyljax.app.cli.main import run
 
 
@@ -15,7 +15,7 @@ from vinyljax.app.cli.main import run
 def real_cli(tmp_path, monkeypatch, capsys):
     """Run a command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(compile_cache, "use_compile_cache", lambda: None)
+    monkeypatch.setattr("vinyljax.app.process.use_compile_cache", lambda: None)
 
     def command(*arguments):
         code = run(list(map(str, arguments)))
@@ -28,8 +28,8 @@ def real_cli(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def cli(real_cli, monkeypatch):
     """The same, with the fake detector and repair."""
-    for name, module in fakes.MODULES.items():
-        monkeypatch.setitem(sys.modules, name, module)
+    for name, fake in fakes.FAKES.items():
+        monkeypatch.setattr(passes, name, fake)
     fakes.detections.clear()
     return real_cli
 

@@ -1,10 +1,9 @@
-"""A threshold detector and a muting repair, to test the command line without JAX.
+"""A threshold detector and a muting repair, to test the command line without the network.
 
 `python -m tests.app.cli.fakes ARGS` is `vinyljax ARGS` with them, and Dask can preload this module.
 """
 
 import os
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from tests.io.recordings import RATE, music, save
+from vinyljax import passes
 from vinyljax.app.cli.main import main
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 
@@ -36,7 +36,7 @@ def detect_blocks(blocks, sample_rate, channels, *, model, sensitivity, path, ke
     )
     source = Source(path, sample_rate, channels, len(audio))
     segment = Segment(0.0, source.seconds, "sparse" if len(table) else "clean", 1.0)
-    return DamageMap(source, (segment,), Events(table, sample_rate), (), str(model), sensitivity)
+    return DamageMap(source, (segment,), Events(table, sample_rate), (), model.name, sensitivity)
 
 
 def repair_blocks(blocks, damage, *, only, strength, **options):
@@ -68,17 +68,17 @@ def stalled_process(folder):
     raise TimeoutError("no process reached the middle of a repair")
 
 
-MODULES = {
-    "vinyljax.pipeline.detect": SimpleNamespace(detect_blocks=detect_blocks),
-    "vinyljax.models.folder": SimpleNamespace(DEFAULT_MODEL="fake"),
-    "vinyljax.pipeline.repair": SimpleNamespace(repair_blocks=repair_blocks),
-}
+def load_model(model):
+    return SimpleNamespace(name="fake" if model == "record" else str(model), surface=None)
+
+
+FAKES = {"load_model": load_model, "detect_blocks": detect_blocks, "repair_blocks": repair_blocks}
 
 
 def dask_setup(worker):
-    sys.modules.update(MODULES)
+    vars(passes).update(FAKES)
 
 
 if __name__ == "__main__":
-    sys.modules.update(MODULES)
+    vars(passes).update(FAKES)
     main()

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from vinyljax.app.batch import cluster
-from vinyljax.app.compile_cache import use_compile_cache
+from vinyljax.app.process import use_compile_cache
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="follows XDG_CACHE_HOME")
 
@@ -31,7 +31,7 @@ CUT_AND_HEAL = """
 import os, pathlib
 os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
 os.environ.pop("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", None)
-from vinyljax.app.compile_cache import use_compile_cache
+from vinyljax.app.process import use_compile_cache
 use_compile_cache()
 import jax
 for share in (0.5, 0, 1):

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from tests.io.recordings import RATE, music, save
-from vinyljax.app.batch import passes
+from vinyljax import passes
 from vinyljax.app.batch.patching import patched
 
 
@@ -46,13 +46,13 @@ def test_a_mark_gives_the_files_of_a_whole_repair(real_cli, tmp_path, monkeypatc
     before = (tmp_path / "twice/a.repaired.flac").read_bytes()
     assert real_cli("repair", "a.flac", "-o", "once", "--spare", "9.9-10.6", *flags).code == 0
 
-    lengths, corrections = [], passes.corrections
+    lengths, repair_blocks = [], passes.repair_blocks
 
-    def counted(decisions, blocks, damage, *others, **named):
+    def counted(blocks, damage, **named):
         lengths.append(damage.source.seconds)
-        return corrections(decisions, blocks, damage, *others, **named)
+        return repair_blocks(blocks, damage, **named)
 
-    monkeypatch.setattr(passes, "corrections", counted)
+    monkeypatch.setattr(passes, "repair_blocks", counted)
     assert real_cli("repair", "a.flac", "-o", "twice", "--spare", "9.9-10.6").code == 0
     assert 0 < sum(lengths) < 0.8 * seconds
     for name in ("a.removed.flac", "a.repaired.flac"):

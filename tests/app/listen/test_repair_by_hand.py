@@ -20,7 +20,7 @@ def test_a_rough_selection_passes_over_what_is_repaired_already(open_side, monke
         """So that the search finds every repaired click again."""
         return ((x, y / 100) for x, y in fakes.repair_blocks(blocks, damage, **options))
 
-    monkeypatch.setattr(fakes.MODULES["vinyljax.pipeline.repair"], "repair_blocks", faintly)
+    monkeypatch.setattr("vinyljax.passes.repair_blocks", faintly)
     side, rough = open_side(transfer("side.wav")), Edit("repair", 0.2, 2.0)
     side.edit(rough)
     assert side.draft.changes.added["start"].tolist() == [FAINT * RATE]

@@ -4,11 +4,10 @@ import logging
 from collections.abc import Generator, Iterator, Sequence
 from itertools import islice
 
-from vinyljax.app.batch.failure import explain
+from vinyljax.app.batch.inputs import Job
 from vinyljax.app.batch.job import Outcome, run_job
-from vinyljax.app.batch.plan import Job
-from vinyljax.app.compile_cache import use_compile_cache
-from vinyljax.errors import InputError
+from vinyljax.app.process import use_compile_cache
+from vinyljax.errors import InputError, explain
 
 __all__ = ["run_on_cluster"]
 

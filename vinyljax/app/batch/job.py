@@ -1,37 +1,44 @@
 """Everything that happens to one recording. This is also what a cluster's worker runs."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from vinyljax.app.batch.failure import explain
-from vinyljax.app.batch.passes import Earlier, Passes
-from vinyljax.app.batch.patching import changed_spans
-from vinyljax.app.batch.plan import Job
+from vinyljax.app.batch.inputs import Job
+from vinyljax.app.batch.mapping import Mapper
+from vinyljax.app.batch.patching import changed_spans, repaired_near
+from vinyljax.app.batch.unchanged import explaining_unchanged
 from vinyljax.app.process import give_back_memory
 from vinyljax.app.report.summary import Summary, summarise
-from vinyljax.errors import InputError
+from vinyljax.damage import DamageMap
+from vinyljax.errors import InputError, explain
 from vinyljax.io.audio.encoding import Audio
+from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import audio_suffix
 from vinyljax.io.cue_sheet import renamed_sheet
 from vinyljax.io.markers.files import MARKER_SUFFIXES, write_markers
 from vinyljax.io.stretches import Stretch, overview
 from vinyljax.noise.settings import Cleanup
+from vinyljax.runtime.windows import Progress
 from vinyljax.store.cache import cache_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import CUE_SUFFIX, MAP_SUFFIX, REPORT_SUFFIX, locked, pair_suffixes
 from vinyljax.store.receipt import Stage, staging
 from vinyljax.store.recipes import map_recipe, repair_recipe
 from vinyljax.store.revision import Revision
-from vinyljax.store.stamps import digest
+from vinyljax.store.stamps import digest, watched
 
 __all__ = ["Outcome", "rehearse", "run_job"]
 
 _PLOT_SUFFIXES = (".damage.png", ".damage.svg")
+_TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file of no stated length
+_FRAMES_BETWEEN_TRIMS = 1 << 21
 
 
 class Outcome(NamedTuple):
@@ -58,11 +65,11 @@ class Outcome(NamedTuple):
 
 def run_job(
     job: Job,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress = lambda share: None,
     replacing: AbstractContextManager | None = None,
     edit: Callable[[Decisions], Decisions] = lambda decisions: decisions,
 ) -> Outcome:
-    """Never raises for a bad file or a full disk: the outcome says what happened.
+    """Bring one recording's products up to date. A bad file or a full disk is told, not raised.
 
     `replacing` is held for the moment in which the new products take the place of the old. `edit`
     changes the decisions as the page does, and is stored only if all goes well.
@@ -74,9 +81,9 @@ def run_job(
             stored = Revision(
                 job.place, job.source, job.seed, job.inputs, job.settings.force, notes.append
             )
-            passes = Passes(job, reader, stored.start)
-            passes.decisions = edit(passes.decisions)
-            return _make(job, stored, passes, progress, replacing)._replace(notes=tuple(notes))
+            mapper = Mapper(job, reader, stored.start)
+            mapper.decisions = edit(mapper.decisions)
+            return _make(stored, mapper, progress, replacing)._replace(notes=tuple(notes))
     except Exception as error:
         if os.environ.get("VINYLJAX_DEBUG"):
             raise
@@ -90,38 +97,40 @@ def rehearse(
     """For a dry run, which stores nothing: the repaired file if it is up to date, or its sound."""
     with locked(job.place):
         stored = Revision(job.place, job.source, job.seed, job.inputs, False, note, is_dry=True)
-    passes = Passes(job, reader, stored.start)
+    mapper = Mapper(job, reader, stored.start)
     repaired = job.output(pair_suffixes(audio_suffix(reader))[0])
-    if stored.receipt.recipe_of(repaired) == repair_recipe(passes.decisions):
-        return passes.decisions, repaired
+    if stored.receipt.recipe_of(repaired) == repair_recipe(mapper.decisions):
+        return mapper.decisions, repaired
     note("a dry run keeps no repair; `repair` first to wait only once")
-    return passes.decisions, passes.repaired(stored.map_for(passes.decisions))
+
+    def sound(saved: Path | None) -> Iterator[Audio]:
+        read = _counted_reading(mapper, 1, lambda share: None)
+        damage = mapper.map(saved, read)
+        yield from (original - taken for original, taken in mapper.passes.repair(read(), damage))
+
+    return mapper.decisions, sound(stored.map_for(mapper.decisions))
 
 
 def _make(
-    job: Job,
-    stored: Revision,
-    passes: Passes,
-    progress: Callable[[float], None],
-    replacing: AbstractContextManager | None,
+    stored: Revision, mapper: Mapper, progress: Progress, replacing: AbstractContextManager | None
 ) -> Outcome:
-    decisions, result, is_repair = passes.decisions, stored.receipt.result, job.settings.repair
-    pair, sheet = pair_suffixes(audio_suffix(passes.reader)), None
+    job, decisions, result = mapper.job, mapper.decisions, stored.receipt.result
+    is_repair, pair, sheet = job.settings.repair, pair_suffixes(audio_suffix(mapper.reader)), None
     if job.cue_sheet:
         try:
             names = job.source.name, job.output(pair[0]).name
-            sheet = renamed_sheet(job.cue_sheet, *names, passes.warnings.append)
+            sheet = renamed_sheet(job.cue_sheet, *names, mapper.warnings.append)
         except InputError as error:  # which is no reason to leave the audio unrepaired
-            passes.warnings.append(f"no cue sheet is written: {error}")
+            mapper.warnings.append(f"no cue sheet is written: {error}")
     wanted = _wanted(job, stored, decisions, pair, sheet)
     due = stored.due(wanted, pair, can_force=is_repair)
     is_known = result.get("map") == map_recipe(decisions) and ("cleanup" in result or not is_repair)
-    if due or not is_known or passes.given:
+    if due or not is_known or mapper.given:
         with staging(job.place) as stage:
-            _write(job, stored, passes, {*due}, stage, progress)
+            _write(stored, mapper, {*due}, stage, progress)
             if sheet and CUE_SUFFIX in due:
                 stage.place(job.output(CUE_SUFFIX)).write_bytes(sheet)
-            stored.commit(decisions, job.settings.forget, passes.given, stage, due, replacing)
+            stored.commit(decisions, job.settings.forget, mapper.given, stage, due, replacing)
     elif decisions != stored.start:
         stored.commit(decisions, job.settings.forget)
     else:
@@ -133,7 +142,7 @@ def _make(
         stretches=tuple(Stretch(*row) for row in result["stretches"]),
         changed=result.get("changed") if is_repair else None,
         written=tuple(due),
-        warnings=tuple(passes.warnings),
+        warnings=tuple(mapper.warnings),
         pair=pair,
         cleanup=Cleanup(**result["cleanup"] if is_repair else {}),
         by_auto=decisions.auto and is_repair,
@@ -165,37 +174,41 @@ def _wanted(
     return wanted
 
 
-def _earlier_repair(stored: Revision, passes: Passes, repaired: Path) -> Earlier | None:
-    """If only marks have changed since it was written, it is still right away from them."""
-    receipt, spans = stored.receipt, changed_spans(stored.start, passes.decisions)
-    is_current = receipt.recipe_of(repaired) == repair_recipe(stored.start)
-    if (
-        spans
-        and is_current
-        and not passes.job.settings.force
-        and Cleanup(**receipt.result.get("cleanup", {})) == passes.cleanup
-    ):
-        return Earlier(repaired, spans)
-    return None
+def _counted_reading(
+    mapper: Mapper, passes: int, progress: Progress
+) -> Callable[[], Iterator[Audio]]:
+    """Make a function that reads the recording once more, as one of so many `passes`."""
+    reader, numbers = mapper.reader, itertools.count()
+    frames = reader.frames or mapper.job.size / reader.channels / _TYPICAL_BYTES_A_SAMPLE
+
+    def read() -> Iterator[Audio]:
+        done, seen = next(numbers), 0
+        for block in watched(reader):
+            yield block
+            seen += len(block)
+            if seen % _FRAMES_BETWEEN_TRIMS < len(block):
+                give_back_memory()
+            progress((done + min(1.0, seen / frames)) / passes)
+
+    return read
 
 
 def _write(
-    job: Job,
-    stored: Revision,
-    passes: Passes,
-    due: set[str],
-    stage: Stage,
-    progress: Callable[[float], None],
+    stored: Revision, mapper: Mapper, due: set[str], stage: Stage, progress: Progress
 ) -> None:
+    """Write the products that are `due` to the stage, and note their figures in the receipt."""
+    job, decisions, result = mapper.job, mapper.decisions, stored.receipt.result
+
     def place(suffix: str) -> Path:
         return stage.place(job.output(suffix)) if suffix in due else job.output(suffix)
 
-    repaired, removed = pair_suffixes(audio_suffix(passes.reader))
-    saved, result = stored.map_for(passes.decisions), stored.receipt.result
-    count = len(due & {repaired, REPORT_SUFFIX, *_PLOT_SUFFIXES})
-    count += not (saved or passes.decisions.damage)
-    passes.progress = lambda done: progress(done / max(count, 1))
-    damage = passes.map(saved)
+    repaired, removed = pair_suffixes(audio_suffix(mapper.reader))
+    saved = stored.map_for(decisions)
+    count = len(due & {repaired, REPORT_SUFFIX, *_PLOT_SUFFIXES}) + (
+        not saved and not decisions.damage
+    )
+    read = _counted_reading(mapper, count, progress)
+    damage = mapper.map(saved, read)
     for name, suffix in MARKER_SUFFIXES.items():
         if suffix in due:
             write_markers(damage, name, place(suffix))
@@ -203,15 +216,49 @@ def _write(
         cache_damage(damage, place(MAP_SUFFIX), cache)
     give_back_memory()
     if repaired in due:
-        earlier = _earlier_repair(stored, passes, job.output(repaired))
-        result["changed"] = passes.repair(damage, place(repaired), place(removed), earlier)
+        source, pairs = damage.source, _repair(stored, mapper, damage, read(), job.output(repaired))
+        changed = write_pair(mapper.reader, source.frames, pairs, place(repaired), place(removed))
+        result["changed"] = changed / (source.frames * source.channels)
+        mapper.warnings += mapper.passes.warnings
     if REPORT_SUFFIX in due:
-        passes.report(
-            damage, place(REPORT_SUFFIX), place(repaired) if job.settings.repair else None
-        )
+        _write_report(place(REPORT_SUFFIX), mapper, damage, read(), place(repaired))
     for suffix in due.intersection(_PLOT_SUFFIXES):
-        passes.plot(damage, place(suffix))
+        from vinyljax.app.report.plot import write_plot  # Matplotlib loads slowly
+
+        write_plot(place(suffix), damage, read())
     if job.settings.repair:
-        result["cleanup"] = asdict(passes.cleanup)
+        result["cleanup"] = asdict(mapper.passes.cleanup)
     result |= {"summary": summarise(damage)._asdict(), "stretches": overview(damage)}
-    result["map"] = map_recipe(passes.decisions)
+    result["map"] = map_recipe(decisions)
+
+
+def _repair(
+    stored: Revision, mapper: Mapper, damage: DamageMap, blocks: Iterator[Audio], earlier: Path
+) -> Iterator[tuple[Audio, Audio]]:
+    """Repair all of it, or only near the marks that have changed since the `earlier` file."""
+    passes, settings, receipt = mapper.passes, mapper.job.settings, stored.receipt
+    if settings.add or mapper.given:
+        clicks = explaining_unchanged(passes.clicks(blocks, damage), damage, mapper)
+        return passes.cleaned(clicks, damage)
+    if (
+        (spans := changed_spans(stored.start, mapper.decisions))
+        and not settings.force
+        and receipt.recipe_of(earlier) == repair_recipe(stored.start)
+        and Cleanup(**receipt.result.get("cleanup", {})) == passes.cleanup
+    ):
+        return repaired_near(spans, passes, blocks, damage, earlier)
+    return passes.repair(blocks, damage)
+
+
+def _write_report(
+    path: Path, mapper: Mapper, damage: DamageMap, blocks: Iterator[Audio], repaired: Path
+) -> None:
+    from vinyljax.app.report.page import write_report  # it loads slowly too
+
+    job, reader, passes = mapper.job, mapper.reader, mapper.passes
+    write = partial(write_report, path, damage, blocks, tags=reader.tags, index=job.index_link)
+    if job.settings.repair:
+        with open_audio(repaired) as result:
+            write(result.blocks(), followed=passes.cleanup)
+    else:  # `detect` writes no audio, so its report plays the click repair of its own
+        write(original - taken for original, taken in passes.clicks(reader.blocks(), damage))

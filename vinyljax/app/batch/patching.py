@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import soundfile
@@ -14,17 +15,13 @@ from vinyljax.spans import Spans, join_spans
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.recipes import OF_THE_ALBUM
 
-__all__ = [
-    "MARGIN_SECONDS",
-    "REACH_SECONDS",
-    "Pairs",
-    "changed_spans",
-    "excerpt_of",
-    "patched",
-]
+if TYPE_CHECKING:
+    from vinyljax.passes import Passes
+
+__all__ = ["REACH_SECONDS", "Pairs", "changed_spans", "excerpt_of", "patched", "repaired_near"]
 
 REACH_SECONDS = 0.5  # how far from itself a mark may change the click repair
-MARGIN_SECONDS = 5.0  # around a passage, so that the network sees the windows of the whole side
+_MARGIN_SECONDS = 5.0  # around a passage, so that the network sees the windows of the whole side
 _MARKS = ("keep", "spare", "added")
 _FADE_FRAMES = 2048
 
@@ -68,6 +65,28 @@ def excerpt_of(damage: DamageMap, start: int, stop: int) -> DamageMap:
         keep=tuple(moved(damage.keep)),
         spare=tuple(moved(damage.spare)),
     )
+
+
+def repaired_near(
+    spans: list[tuple[float, float]],
+    passes: "Passes",
+    blocks: Iterable[Audio],
+    damage: DamageMap,
+    earlier: Path,
+) -> Pairs:
+    """Give what `passes.repair` would, where the `earlier` repair is right but near the spans."""
+    from vinyljax.noise.stream import window_frames
+
+    def redo(blocks: Iterable[Audio], start: int, stop: int) -> Pairs:
+        clicks = passes.clicks(blocks, excerpt_of(damage, start, stop), start, damage)
+        return passes.cleaned(clicks, damage, start)
+
+    rate = damage.source.sample_rate
+    # Steady noise is judged in windows, and their margins carry a change into the next one.
+    spread = 5 * window_frames(rate) // 4 if passes.cleanup else 0
+    reach, margin = (round(time * rate) + spread for time in (REACH_SECONDS, _MARGIN_SECONDS))
+    renewed = np.rint(np.array(spans) * rate).astype(int) + np.array([-reach, reach])
+    return patched(blocks, earlier, renewed, margin, redo)
 
 
 def patched(

@@ -1,21 +1,25 @@
-"""A folder's `summary.csv` and `index.html`: its recordings, the most damaged first."""
+"""The recordings that an output folder holds, from this run or from an earlier one.
+
+`summary.csv` and `index.html` list them, the most damaged first.
+"""
 
 import csv
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from vinyljax.app.batch.catalogue import failures
-from vinyljax.app.batch.failure import printable
+from vinyljax.app.batch.inputs import INDEX_NAME
 from vinyljax.app.batch.job import Outcome
-from vinyljax.app.batch.plan import INDEX_NAME
 from vinyljax.app.batch.settings import Settings
-from vinyljax.app.report.summary import worst_first
-from vinyljax.errors import InputError
+from vinyljax.app.report.summary import Summary, worst_first
+from vinyljax.errors import InputError, printable
+from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
-from vinyljax.store.place import Place, locked, setting_aside
+from vinyljax.store.place import Place, locked, places_in, setting_aside
 from vinyljax.store.receipt import Receipt, staging
 
-__all__ = ["in_rank", "update_index", "write_ranking"]
+__all__ = ["Listed", "in_rank", "list_recordings", "update_index", "write_ranking"]
 
 VERSION = 1
 COLUMNS = (
@@ -43,7 +47,8 @@ def write_ranking(
         outputs = [table, index] if settings.report or _is_ours(index, receipt) else [table]
         foreign = [output for output in outputs if receipt.recipe_of(output) is None]
         for output in foreign:
-            if any(output.exists() and _is_file(output, one.job.source) for one in outcomes):
+            sources = (one.job.source for one in outcomes if one.job.source.exists())
+            if output.exists() and any(map(output.samefile, sources)):
                 raise InputError(f"{output} is an input, and is never replaced; use another -o")
             if not settings.force:
                 raise InputError(
@@ -53,7 +58,7 @@ def write_ranking(
             _write_table(stage.place(table), in_rank(outcomes))
             if index in outputs:
                 write_index(stage.place(index))
-            receipt.result["failures"] = failures(folder, outcomes)
+            receipt.result["failures"] = _failures(folder, outcomes)
             receipt.publish(place, stage, dict.fromkeys(outputs, ""))
     return [*outputs, *filter(None, [aside])]
 
@@ -69,10 +74,6 @@ def update_index(folder: Path, write_index: Callable[[Path], None]) -> None:
 
 def _is_ours(index: Path, receipt: Receipt) -> bool:
     return index.exists() and receipt.recipe_of(index) is not None
-
-
-def _is_file(output: Path, source: Path) -> bool:
-    return source.exists() and output.samefile(source)
 
 
 def _write_table(path: Path, ranked: Sequence[Outcome]) -> None:
@@ -98,3 +99,45 @@ def _text(cell: str) -> str:
     parts = printable(cell).split(";")
     risky = ("=", "+", "-", "@")
     return ";".join(f"'{part}" if part.lstrip(' "').startswith(risky) else part for part in parts)
+
+
+class Listed(NamedTuple):
+    """`summary` is of the latest run that went well, and `error` of a later one that failed."""
+
+    place: Place
+    source: Path
+    summary: Summary | None = None
+    error: str | None = None
+    cleanup: Cleanup = Cleanup()  # what its audio was last written with
+
+    @property
+    def name(self) -> str:
+        """As its products lie in the folder, with its own extension."""
+        return Path(self.place.name).with_name(self.source.name).as_posix()
+
+
+def _failures(folder: Path, outcomes: Sequence[Outcome]) -> dict[str, list[str]]:
+    """By stem, the source and the error. An earlier one stands until the file is done or gone."""
+    earlier = Receipt.load(Place(folder, "")).result.get("failures", {})
+    failed = {
+        stem: [source, error]
+        for stem, (source, error) in earlier.items()
+        if os.path.lexists(source) and not Place(folder, stem).hidden(".json").exists()
+    }
+    return failed | {
+        job.place.name: [str(job.source.absolute()), error] for job, error, *_ in outcomes if error
+    }
+
+
+def list_recordings(folder: Path, outcomes: Sequence[Outcome]) -> list[Listed]:
+    found = {}
+    for place in {*places_in(folder), *(outcome.job.place for outcome in outcomes)}:
+        if summary := (receipt := Receipt.load(place)).result.get("summary"):
+            cleanup = Cleanup(**receipt.result.get("cleanup", {}))
+            found[place] = Listed(
+                place, Path(receipt.source), Summary.stored(summary), None, cleanup
+            )
+    for name, (source, error) in _failures(folder, outcomes).items():
+        place = Place(folder, name)
+        found[place] = found.get(place, Listed(place, Path(source)))._replace(error=error)
+    return [found[place] for place in sorted(found)]

@@ -5,91 +5,71 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from jaxtyping import Bool
 
+from vinyljax.app.batch.mapping import Mapper
+from vinyljax.app.batch.patching import Pairs
 from vinyljax.damage import DamageMap, is_drawn
-from vinyljax.io.audio.encoding import Audio, Stored
+from vinyljax.io.audio.encoding import to_stored
+from vinyljax.io.audio.writer import written_encoding
 from vinyljax.io.maps.event_table import is_among
 from vinyljax.io.timecodes import format_time
-from vinyljax.noise.settings import Cleanup
+from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.regimes import REGIME_NAMES
-from vinyljax.spans import Spans, event_spans, overlapped, spans_of
+from vinyljax.spans import event_spans, overlapped, spans_of
 from vinyljax.store.decisions import Decisions
 
-__all__ = ["Unchanged"]
+__all__ = ["explaining_unchanged"]
 
 _TIMES_SHOWN = 5
 
 
-class Unchanged:
-    """Watches a repair. `detected` holds the events that the user had no hand in."""
+def explaining_unchanged(clicks: Pairs, damage: DamageMap, mapper: Mapper) -> Pairs:
+    """Pass a click repair on, and at its end add one warning to the mapper's for each cause.
 
-    def __init__(
-        self, damage: DamageMap, detected: np.ndarray | None, decisions: Decisions, cleanup: Cleanup
-    ) -> None:
-        self._damage, self._decisions, self._cleanup = damage, decisions, cleanup
-        table = damage.events.table
-        theirs = is_drawn(table)
-        if detected is not None:
-            theirs = ~is_among(table, detected)
-        self._waiting = np.flatnonzero(theirs)
-        self._any_change = False
+    If nothing at all changed, every event is accounted for, and not only the user's own.
+    """
+    table, (_, grid) = damage.events.table, written_encoding(mapper.reader)
+    theirs = is_drawn(table) if mapper.detected is None else ~is_among(table, mapper.detected)
+    rows, start, any_change = np.flatnonzero(theirs), 0, False
+    for original, correction in clicks:
+        if len(rows) or not any_change:
+            changed = to_stored(original - correction, grid) != to_stored(original, grid)
+            rows = rows[~overlapped(event_spans(table[rows]), start + spans_of(changed.any(1)))]
+            any_change |= changed.any()
+        start += len(original)
+        yield original, correction
 
-    def watch(self, start: int, original: Audio, removed: Stored) -> None:
-        if len(self._waiting) or not self._any_change:
-            changes = start + spans_of(np.count_nonzero(removed, axis=1) > 0)
-            self._any_change |= bool(len(changes))
-            spans = event_spans(self._damage.events.table[self._waiting])
-            self._waiting = self._waiting[~overlapped(spans, changes)]
+    nothing = "no flaw was repaired" if mapper.passes.cleanup else "nothing was changed"
+    if not len(table):
+        mapper.warnings.append(f"{nothing}, since no flaw is labelled or found")
+    rows = rows if any_change else np.arange(len(table))
+    for cause, applies in _causes(damage, mapper.decisions):
+        seconds = table["start"][rows[applies[rows]]] / damage.source.sample_rate
+        rows, more = rows[~applies[rows]], len(seconds) - _TIMES_SHOWN
+        if times := ", ".join(format_time(at, 3) for at in seconds[:_TIMES_SHOWN]):
+            times += f" and {more:,} more" if more > 0 else ""
+            mapper.warnings.append(f"{nothing} at {times}: {cause}")
 
-    def passing(self, pairs: Iterable[tuple[Audio, Audio]]) -> Iterator[tuple[Audio, Audio]]:
-        """Watch `(original, correction)` blocks on their way to a later stage."""
-        start = 0
-        for original, correction in pairs:
-            self.watch(start, original, correction)
-            start += len(original)
-            yield original, correction
 
-    def explanations(self) -> Iterator[str]:
-        """One line for each cause. If nothing at all changed, every event is accounted for."""
-        table, rate = self._damage.events.table, self._damage.source.sample_rate
-        nothing = "no flaw was repaired" if self._cleanup else "nothing was changed"
-        if not len(table):
-            yield f"{nothing}, since no flaw is labelled or found"
-        rows = self._waiting if self._any_change else np.arange(len(table))
-        if not len(rows):
-            return
-        for cause, applies in self._causes():
-            starts, rows = table["start"][rows[applies[rows]]], rows[~applies[rows]]
-            if len(starts):
-                times = ", ".join(format_time(at / rate, 3) for at in starts[:_TIMES_SHOWN])
-                more = len(starts) - _TIMES_SHOWN
-                times += f" and {more:,} more" if more > 0 else ""
-                yield f"{nothing} at {times}: {cause}"
+def _causes(
+    damage: DamageMap, decisions: Decisions
+) -> Iterator[tuple[str, Bool[np.ndarray, " events"]]]:
+    """Yield each cause with the events that it applies to. An event's cause is its first."""
+    table, source = damage.events.table, damage.source
 
-    def _causes(self) -> Iterator[tuple[str, Bool[np.ndarray, " events"]]]:
-        """An event's cause is the first that applies to it."""
-        from vinyljax.pipeline.plan import plan_repair
+    def touching(times: Iterable[tuple[float, float]]) -> Bool[np.ndarray, " events"]:
+        seconds = np.array([*times]).reshape(-1, 2).clip(0, source.seconds)
+        return overlapped(event_spans(table), np.rint(seconds * source.sample_rate))
 
-        damage, decisions = self._damage, self._decisions
-        spans = event_spans(damage.events.table)
+    def outside(regimes: Iterable[str]) -> Bool[np.ndarray, " events"]:
+        return ~touching(segment[:2] for segment in damage.segments if segment.regime in regimes)
 
-        def touching(regimes: tuple[str, ...]) -> Bool[np.ndarray, " events"]:
-            times = [segment[:2] for segment in damage.segments if segment.regime in regimes]
-            return overlapped(spans, self._samples(times))
-
-        yield "it is marked as music to keep", overlapped(spans, self._samples(list(damage.marked)))
-        yield "its segment is clean", ~touching(REGIME_NAMES[1:])
-        if decisions.only:
-            yield "--only leaves out its regime", ~touching(decisions.only)
-        if decisions.strength == 0:
-            plan = plan_repair(damage, decisions.only)
-            crackle = np.isin(spans[:, 0], plan.events["start"][plan.crackle])
-            yield "--strength 0 leaves crackle alone", crackle
-        yield (
-            "nothing there stands out from the music; check the label's place and channel",
-            np.ones(len(spans), bool),
-        )
-
-    def _samples(self, times: list[tuple[float, float]]) -> Spans:
-        source = self._damage.source
-        seconds = np.array(times).reshape(-1, 2).clip(0, source.seconds)
-        return np.rint(seconds * source.sample_rate).astype(np.int64)
+    yield "it is marked as music to keep", touching(damage.marked)
+    yield "its segment is clean", outside(REGIME_NAMES[1:])
+    if decisions.only:
+        yield "--only leaves out its regime", outside(decisions.only)
+    if decisions.strength == 0:
+        plan = plan_repair(damage, decisions.only)
+        crackle = np.isin(table["start"], plan.events["start"][plan.crackle])
+        yield "--strength 0 leaves crackle alone", crackle
+    rest = np.ones(len(table), bool)
+    yield "nothing there stands out from the music; check the label's place and channel", rest

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from vinyljax.app.batch.catalogue import list_recordings
 from vinyljax.app.batch.job import Outcome
+from vinyljax.app.batch.ranking import list_recordings
 from vinyljax.app.listen.side.journal import Journal
 from vinyljax.app.report.index import Entry
 from vinyljax.store.place import REPORT_SUFFIX, Place

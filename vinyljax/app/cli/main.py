@@ -13,7 +13,6 @@ from typing import Annotated
 
 import typer
 
-from vinyljax.app.batch.failure import explain, printable
 from vinyljax.app.cli.album import album
 from vinyljax.app.cli.demo import demo
 from vinyljax.app.cli.detect import detect
@@ -21,6 +20,7 @@ from vinyljax.app.cli.listen import listen
 from vinyljax.app.cli.repair import repair
 from vinyljax.app.cli.revert import revert
 from vinyljax.app.process import leave, tune_process
+from vinyljax.errors import explain, printable
 
 __all__ = ["app", "main", "run"]
 
@@ -51,7 +51,7 @@ def _root(
     ] = False,
 ) -> None:
     """Find and repair clicks, pops, scratches and crackle in record transfers."""
-    from vinyljax.app.compile_cache import use_compile_cache
+    from vinyljax.app.process import use_compile_cache
 
     use_compile_cache()
 

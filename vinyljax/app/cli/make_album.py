@@ -34,8 +34,8 @@ from vinyljax.app.batch.album import (
     with_typed_titles,
     without_dropped,
 )
+from vinyljax.app.batch.inputs import Job, plan_jobs
 from vinyljax.app.batch.job import rehearse, run_job
-from vinyljax.app.batch.plan import Job, plan_jobs
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.terminal import complain, progress_bar, say, show
 from vinyljax.atomic import flush_to_disk

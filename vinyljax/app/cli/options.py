@@ -88,9 +88,9 @@ def shared_settings(
 
 
 def _model(text: str) -> str:
-    from vinyljax.store.recipes import shipped_models
+    from vinyljax.shipped import shipped_names
 
-    if text in (shipped := shipped_models()):
+    if text in (shipped := shipped_names()):
         return text
     if not Path(text).is_dir():
         message = f"{text!r} is neither a model folder nor one of {', '.join(shipped)}"

@@ -11,10 +11,9 @@ from pathlib import Path
 import typer
 from rich.progress import Progress, TaskID
 
-from vinyljax.app.batch.catalogue import list_recordings
+from vinyljax.app.batch.inputs import Job, index_link, plan_jobs
 from vinyljax.app.batch.job import Outcome, run_job
-from vinyljax.app.batch.plan import Job, index_link, plan_jobs
-from vinyljax.app.batch.ranking import update_index
+from vinyljax.app.batch.ranking import list_recordings, update_index
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.listing import entries
 from vinyljax.app.cli.run_jobs import run_jobs, write_list

@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from vinyljax.app.batch.failure import printable
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, printable
 
 __all__ = ["revert"]
 

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from vinyljax.app.batch.cluster import run_on_cluster
+from vinyljax.app.batch.inputs import Job, plan_jobs
 from vinyljax.app.batch.job import Outcome, run_job
-from vinyljax.app.batch.plan import Job, plan_jobs
 from vinyljax.app.batch.ranking import in_rank, update_index, write_ranking
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.terminal import complain, progress_bar, say, show, show_ranking

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
-from vinyljax.app.batch.failure import printable
 from vinyljax.app.batch.job import Outcome
+from vinyljax.errors import printable
 from vinyljax.io.timecodes import format_time
 
 __all__ = ["complain", "progress_bar", "say", "show", "show_ranking"]

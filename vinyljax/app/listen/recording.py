@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-from vinyljax.app.batch.plan import Job
+from vinyljax.app.batch.inputs import Job
 from vinyljax.app.listen.side.pair import Pair
 from vinyljax.app.report.summary import Summary
 from vinyljax.damage import Source

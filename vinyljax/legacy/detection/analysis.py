@@ -19,8 +19,8 @@ from vinyljax.legacy.detection.locator import inputs_of, is_later, locate
 from vinyljax.legacy.detection.surroundings import is_glaring
 from vinyljax.legacy.dsp.partner import pairs_of
 from vinyljax.legacy.dsp.unshared import Walls, split_walls
-from vinyljax.models.network import Network
-from vinyljax.paper.silence import silent_runs
+from vinyljax.models.backend import Network
+from vinyljax.paper.signals import silent_runs
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
 __all__ = ["Judged", "Seen", "confidence_in", "judge", "look_and_judge", "look_at"]

@@ -17,8 +17,8 @@ from vinyljax.legacy.detection.marked_runs import CELL, Runs, find_runs, running
 from vinyljax.legacy.detection.surroundings import SURROUNDINGS, surroundings
 from vinyljax.legacy.dsp.bands import STEP
 from vinyljax.legacy.dsp.short_axis import short_max, short_sum
-from vinyljax.models.context import neighbours
-from vinyljax.paper.silence import SILENT_RUN
+from vinyljax.models.table import neighbours
+from vinyljax.paper.signals import SILENT_RUN
 from vinyljax.regimes import SAMPLE_RATE, Form, Kind, kind_by_length
 
 __all__ = ["Candidates", "by_cell", "impulse_candidates", "long_candidates"]

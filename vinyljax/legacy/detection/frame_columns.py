@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from vinyljax.legacy.detection.candidates import Candidates
 from vinyljax.legacy.detection.locator import Located
 from vinyljax.legacy.dsp.bands import STEP
-from vinyljax.models.context import shifted
+from vinyljax.models.table import shifted
 from vinyljax.regimes import HOP, Kind
 
 __all__ = ["EVENT_COLUMNS", "Columns", "event_columns", "locator_columns"]

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
+from flax.traverse_util import flatten_dict, unflatten_dict
 from jax.typing import DTypeLike
 from jaxtyping import Array, ArrayLike, Bool, Float
 
@@ -18,10 +20,10 @@ from vinyljax.legacy.detection.walls import WALL_INPUTS, wall_inputs
 from vinyljax.legacy.detection.whitening import INPUTS, whiten
 from vinyljax.legacy.dsp.bands import POOL, STEP
 from vinyljax.legacy.dsp.unshared import Walls, split_walls
-from vinyljax.legacy.layers import Layer, padded, residual_blocks, trimmed
-from vinyljax.models.weights import checked_weights, weight_shapes
+from vinyljax.legacy.layers import Layer, padded, residual_blocks, trimmed, weight_shapes
+from vinyljax.models.base import checked_weights
 from vinyljax.regimes import Form
-from vinyljax.runtime.precision import fastest_operands
+from vinyljax.runtime.devices import fastest_operands
 
 __all__ = [
     "Inputs",
@@ -109,7 +111,10 @@ def _shapes() -> dict[str, tuple[int, ...]]:
 
 def checked_locator(stored: dict[str, Any], where: str) -> dict[str, Any]:
     """Stored weights as the locator's parameters. `where` opens any error's message."""
-    return checked_weights(stored, _shapes(), where, _LATER_LAYERS)
+    shapes = _shapes()
+    blank = {name: np.zeros(shapes[name]) for name in shapes if name.startswith(_LATER_LAYERS)}
+    whole = unflatten_dict(blank | flatten_dict(stored, sep="/"), sep="/")
+    return checked_weights(whole, shapes, where)
 
 
 def is_later(params: dict[str, Any]) -> Bool[ArrayLike, ""]:

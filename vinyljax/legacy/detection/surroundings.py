@@ -16,8 +16,7 @@ from vinyljax.legacy.detection.marked_runs import running_sums
 from vinyljax.legacy.detection.whitening import BLOCK
 from vinyljax.legacy.dsp.bands import BANDS, STEP, power
 from vinyljax.legacy.dsp.short_axis import short_max, short_sum
-from vinyljax.models.context import neighbours
-from vinyljax.models.table import Table
+from vinyljax.models.table import Table, neighbours
 
 __all__ = ["SURROUNDINGS", "attack_rise", "is_glaring", "surroundings"]
 

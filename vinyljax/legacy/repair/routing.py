@@ -14,7 +14,7 @@ from vinyljax.legacy.repair.rates import at_file_rate, at_weigher_rate
 from vinyljax.legacy.repair.size_limit import within_size
 from vinyljax.legacy.repair.thump_tails import bass_in_tails
 from vinyljax.legacy.repair.weighing import Sound, estimate_damage
-from vinyljax.pipeline.plan import Plan
+from vinyljax.pipeline.repair_plan import Plan
 from vinyljax.regimes import SAMPLE_RATE, Regime
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows

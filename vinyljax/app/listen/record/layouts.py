@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vinyljax.album.filtering import Block
-from vinyljax.app.batch.failure import explain
 from vinyljax.app.listen.recording import Recording
+from vinyljax.errors import explain
 from vinyljax.store.cache import Cache
 from vinyljax.store.place import Place
 

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 from vinyljax.album.plan import Plan, Side, found_tracks
 from vinyljax.album.tracks import Track
 from vinyljax.app.batch.album import Edition, decide, plan_tracks, with_typed_titles
-from vinyljax.app.batch.failure import explain
 from vinyljax.app.listen.record.layouts import Layouts
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.side.journal import Journal
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, explain
 from vinyljax.store.albums import AlbumDecisions, album_stamps
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place, locked

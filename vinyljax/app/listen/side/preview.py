@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float32
 
-from vinyljax.app.batch.passes import corrections, search_excerpt
+from vinyljax.app.batch.mapping import passes_for
 from vinyljax.app.batch.patching import REACH_SECONDS, Pairs
 from vinyljax.app.listen.side.draft import Clicks, Draft
 from vinyljax.app.listen.side.edits import Edit, cropped
@@ -20,7 +20,6 @@ from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.markers.label_map import with_drawn
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import clean_blocks, context_of, window_frames
-from vinyljax.pipeline.kept import Kept
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["Preview", "Tile", "differing_tiles"]
@@ -154,7 +153,7 @@ def _faded(change: Samples, span: range, tile: Tile, frames: int) -> Samples:
 
 def _windows(start: int, stop: int, rate: int, *, with_margins: bool) -> tuple[int, int]:
     """The frames of the network's windows that hold these, as they lie in the whole side."""
-    from vinyljax.record.window import CORE, MARGIN
+    from vinyljax.record.record_model import CORE, MARGIN
 
     core, margin = CORE * rate / SAMPLE_RATE, 1.2 * MARGIN * rate / SAMPLE_RATE * with_margins
     return round(start // core * core - margin), round(-(-stop // core) * core + margin)
@@ -181,14 +180,14 @@ def _click_repair(
 ) -> Pairs:
     damage = cropped(draft.saved, draft.changes, start, start + len(original))
     decisions = draft.decisions.model_copy(update=clicks._asdict())
+    passes = passes_for(decisions, damage.source, will_repair=True)
     if clicks.sensitivity == draft.saved_clicks.sensitivity:
         damage = _only(damage, needed.start - start, needed.stop - start)
-        return corrections(decisions, [original], damage, start, whole=draft.saved)
-    kept, rate, table = Kept(), damage.source.sample_rate, damage.events.table
-    found = search_excerpt(decisions, original, rate, clicks.sensitivity, kept)
+        return passes.clicks([original], damage, start, draft.saved)
+    table, found = damage.events.table, passes.search([original], clicks.sensitivity)
     damage = replace(damage, segments=found.segments, events=found.events)
     damage = with_drawn(damage, table[is_drawn(table)])
-    return corrections(decisions, [original], damage, 0, kept, draft.saved)
+    return passes.clicks([original], damage, 0, draft.saved)
 
 
 def differing_tiles(draft: Draft, start: int, stop: int) -> list[Tile]:

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import Any
 
 from vinyljax.album.tracks import Track, check_tracks, named_after
-from vinyljax.app.batch.passes import search_excerpt
+from vinyljax.app.batch.mapping import passes_for
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.side.album_sound import AlbumSound
 from vinyljax.app.listen.side.cuts import Recut, Tracks
@@ -265,7 +265,7 @@ class Side:
         context = round(CONTEXT_SECONDS * source.sample_rate)
         low, high = max(start - context, 0), min(stop + context, source.frames)
         sound = self.views.preview.read(self.draft, low, high)[1].T.astype(float)
-        found = search_excerpt(self.draft.decisions, sound, source.sample_rate, "strong")
+        found = passes_for(self.draft.decisions, source).search([sound], "strong")
         left = unrepaired(found.events.table, low, self.draft)
         if (spot := pinpoint(left, start - low, stop - low)) is None:
             is_repaired = pinpoint(found.events.table, start - low, stop - low)

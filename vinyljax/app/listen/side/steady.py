@@ -4,7 +4,7 @@ import threading
 from dataclasses import replace
 from functools import partial
 
-from vinyljax.app.batch.passes import surface_of
+from vinyljax.app.batch.mapping import passes_for
 from vinyljax.app.listen.side.draft import Draft
 from vinyljax.app.listen.side.pair import Pair
 from vinyljax.damage import SteadyNoise
@@ -26,4 +26,5 @@ class Planner:
                 self._measured[where] = measure_noise(cleanup, draft.saved, original)
         noise = self._measured.get((cleanup.hum_hz, cleanup.noise))
         damage = replace(draft.saved, keep=draft.changes.keep)
-        return plan_cleanup(cleanup, damage, original, noise, surface_of(draft.decisions))
+        surface = passes_for(draft.decisions, damage.source).model.surface
+        return plan_cleanup(cleanup, damage, original, noise, surface)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from vinyljax.app.batch.search import as_people_count
+from vinyljax.app.batch.inputs import as_people_count
 from vinyljax.app.listen.record.layouts import Layouts
 from vinyljax.app.listen.record.record import Record
 from vinyljax.app.listen.recording import Recording

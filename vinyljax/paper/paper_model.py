@@ -1,6 +1,6 @@
-"""The `paper` model on one excerpt, and on one window of a stream, where its events are listed."""
+"""The `paper` model: its experts judge the candidates and the frames of the channels' mean."""
 
-from typing import TYPE_CHECKING
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -8,21 +8,24 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE
-from vinyljax.models.context import neighbours
-from vinyljax.models.detector import Analysis, Detector, core_frames
-from vinyljax.models.network import Network
-from vinyljax.models.table import Table
-from vinyljax.paper.features import CORE, MARGIN, Features, excerpt_features, extract_features
-from vinyljax.paper.frames import per_frame
-from vinyljax.paper.lpc import LPC_BLOCK
-from vinyljax.paper.peaks import CELL
+from vinyljax.errors import InputError
+from vinyljax.models.backend import Network
+from vinyljax.models.base import Analysis, Model, Parts, core_frames
+from vinyljax.models.table import Table, neighbours
+from vinyljax.paper.candidates import CELL
+from vinyljax.paper.descriptors import (
+    CORE,
+    MARGIN,
+    Features,
+    excerpt_features,
+    extract_features,
+    per_frame,
+)
+from vinyljax.paper.signals import LPC_BLOCK
 from vinyljax.regimes import HOP, Kind
 from vinyljax.runtime.windows import Window
 
-if TYPE_CHECKING:
-    from vinyljax.paper.model import PaperModel
-
-__all__ = ["ACCEPTED", "PAPER", "TOLERANCE", "sparse_evidence"]
+__all__ = ["ACCEPTED", "TOLERANCE", "PaperModel", "sparse_evidence"]
 
 ACCEPTED = 0.5
 TOLERANCE = 100  # a candidate this many samples from an event's centre counts as that event
@@ -75,28 +78,38 @@ def _accepted(
     return events
 
 
-def _frame_table(
-    model: "PaperModel", excerpt: Float[Array, "samples channels"], sensitivity: str
-) -> Table:
-    features = excerpt_features(excerpt.mean(axis=1))
-    _, sparse, _ = _score(model.sparse_expert, model.backend.experts["burst"], features)
-    return {**features.frames, "sparse": sparse}
+class PaperModel(Model):
+    """The burst and dense experts work on frames, and so belong to `backend`."""
 
+    FRONT_END, CORE, MARGIN = "paper", CORE, MARGIN
 
-def _analyse(model: "PaperModel", window: Window, sensitivity: str) -> Analysis:
-    channels = window.data.shape[1]
-    features = extract_features(window.data @ np.full(channels, 1 / channels, np.float32))
-    scores = _score(model.sparse_expert, model.backend.experts["burst"], features)
-    candidates, sparse, cells = map(np.asarray, scores)
+    sparse_expert: Network  # judges the candidates
 
-    cell_starts = np.arange(0, len(window.data), CELL).reshape(-1, HOP // CELL)
-    events = [
-        _accepted(np.asarray(features.position), candidates, CLICK_SPAN, Kind.CLICK, window),
-        _accepted(cell_starts, cells, (0, CELL), Kind.POP, window),
-    ]
-    own = core_frames(window)
-    frames = {**features.frames, "sparse": sparse}
-    return Analysis({k: np.asarray(v)[own] for k, v in frames.items()}, np.concatenate(events))
+    @classmethod
+    def from_parts(cls, parts: Parts, where: str, **shared: Any) -> Self:
+        if "candidate" not in parts.networks or "burst" not in shared["backend"].experts:
+            raise InputError(f"{where}: the paper's front end needs a candidate and burst expert")
+        return cls(sparse_expert=parts.networks["candidate"], **shared)
 
+    def parts(self) -> Parts:
+        return Parts({"candidate": self.sparse_expert}, {}, {}, {})
 
-PAPER = Detector(CORE, MARGIN, _analyse, _frame_table)
+    def frame_table(self, excerpt: Float[Array, "samples channels"], sensitivity: str) -> Table:
+        features = excerpt_features(excerpt.mean(axis=1))
+        _, sparse, _ = _score(self.sparse_expert, self.backend.experts["burst"], features)
+        return {**features.frames, "sparse": sparse}
+
+    def analyse(self, window: Window, sensitivity: str) -> Analysis:
+        channels = window.data.shape[1]
+        features = extract_features(window.data @ np.full(channels, 1 / channels, np.float32))
+        scores = _score(self.sparse_expert, self.backend.experts["burst"], features)
+        candidates, sparse, cells = map(np.asarray, scores)
+
+        cell_starts = np.arange(0, len(window.data), CELL).reshape(-1, HOP // CELL)
+        events = [
+            _accepted(np.asarray(features.position), candidates, CLICK_SPAN, Kind.CLICK, window),
+            _accepted(cell_starts, cells, (0, CELL), Kind.POP, window),
+        ]
+        own = core_frames(window)
+        frames = {**features.frames, "sparse": sparse}
+        return Analysis({k: np.asarray(v)[own] for k, v in frames.items()}, np.concatenate(events))

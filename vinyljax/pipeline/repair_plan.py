@@ -1,21 +1,28 @@
-"""Which events of a damage map are repaired, in which regime, and which samples may change."""
+"""The regime routes the repair: it says where the network's estimate is taken out, and how much.
+
+In a clean segment that is nowhere. In a sparse or burst one it is inside the events. In a dense or
+mixed one it is throughout, since most crackle is too faint to list.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
-from vinyljax.damage import DamageMap, segment_columns
+from vinyljax.damage import DamageMap, is_on, segment_columns
 from vinyljax.errors import InputError
 from vinyljax.regimes import REGIME_NAMES, Kind, Regime
-from vinyljax.spans import Spans, join_spans
+from vinyljax.spans import Spans, event_spans, join_spans, span_mask
 
 __all__ = ["Plan", "plan_repair"]
 
+_FLAW_FADE_SECONDS = 0.0002
+_SLOW_FADE_SECONDS = 0.002  # of a thump, or a stretch of crackle
+
 
 class Plan(NamedTuple):
-    """No sample in `protected` changes."""
+    """The events to repair, each with its regime. No sample in `protected` changes."""
 
     events: np.ndarray
     regimes: Int[np.ndarray, " events"]
@@ -27,6 +34,10 @@ class Plan(NamedTuple):
         """The events that `strength` applies to."""
         named = (self.regimes == Regime.MIXED) & (self.events["kind"] == Kind.CRACKLE)
         return named | ((self.regimes == Regime.DENSE) & (self.events["kind"] != Kind.THUMP))
+
+    @property
+    def is_idle(self) -> bool:
+        return not len(self.events) and not len(self.throughout)
 
     def only(self, rows: np.ndarray) -> "Plan":
         return self._replace(events=self.events[rows], regimes=self.regimes[rows])
@@ -47,6 +58,33 @@ class Plan(NamedTuple):
         events["start"] += samples
         events["end"] += samples
         return Plan(events, self.regimes, self.protected + samples, self.throughout + samples)
+
+    def shares(
+        self, channel: int, samples: int, rate: int, strength: float
+    ) -> Float[np.ndarray, " samples"]:
+        """How much of the estimate is taken out at each of a channel's first `samples`."""
+        quick, slow = round(_FLAW_FADE_SECONDS * rate), round(_SLOW_FADE_SECONDS * rate)
+        crackle, own = _faded_mask(self.throughout, samples, slow), is_on(self.events, channel)
+        flaws, ticks = self.events[own & ~self.crackle], self.events[own & self.crackle]
+        shares = np.maximum(crackle, span_mask(event_spans(ticks), samples)) * min(strength, 1)
+        # An event with no size is a label or the paper's, and has no room to fade in.
+        exact, low = np.isnan(flaws["size"]), flaws["kind"] == Kind.THUMP
+        for rows, fade in ((~exact & ~low, quick), (~exact & low, slow)):
+            shares = np.maximum(shares, _faded_mask(event_spans(flaws[rows]), samples, fade))
+        shares = np.maximum(shares, span_mask(event_spans(flaws[exact]), samples))
+        return shares * ~span_mask(self.protected, samples)
+
+
+def _faded_mask(spans: Spans, samples: int, fade: int) -> Float[np.ndarray, " samples"]:
+    """1 in the spans, but for a fade within each end: a step there would be a new click."""
+    spans = join_spans(spans, 1)
+    mask = span_mask(spans, samples).astype(np.float32)
+    long, offsets = spans[spans[:, 1] - spans[:, 0] >= 3 * fade], np.arange(fade)
+    ramp = np.sin(np.pi / 2 * (offsets + 1) / (fade + 1)) ** 2
+    for at in (long[:, :1] + offsets, long[:, 1:] - 1 - offsets):
+        inside = (at >= 0) & (at < samples)
+        mask[at[inside]] = np.broadcast_to(ramp, at.shape)[inside]
+    return mask
 
 
 def _chosen_regimes(only: Collection[str] | None) -> list[int]:

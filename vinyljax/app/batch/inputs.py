@@ -1,23 +1,37 @@
-"""Turn the command's arguments into one job for each recording."""
+"""Find the recordings that the command's arguments name, and make one job for each."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from vinyljax.app.batch.failure import explain
 from vinyljax.app.batch.placing import find_places, root_labels, unique_stems
-from vinyljax.app.batch.search import find_recordings
 from vinyljax.app.batch.settings import Settings
+from vinyljax.errors import explain
+from vinyljax.io.audio.wav.chunks import is_chunked
 from vinyljax.io.cue_sheet import CueSheets
 from vinyljax.store.owners import file_name
-from vinyljax.store.place import PRODUCT_SUFFIXES, Place
+from vinyljax.store.place import MAP_SUFFIX, PRODUCT_SUFFIXES, Place, is_aside
 
-__all__ = ["INDEX_NAME", "Job", "index_link", "plan_jobs"]
+__all__ = [
+    "AUDIO_NAME",
+    "INDEX_NAME",
+    "Job",
+    "as_people_count",
+    "find_recordings",
+    "index_link",
+    "plan_jobs",
+]
 
 INDEX_NAME = "index.html"
+AUDIO_NAME = re.compile(
+    r"(?i)\.(aac|aif[cf]?|alac|ape|au|bwf|caf|d[fs]f|flac|m4[ab]|mka|mp[23c]|og[ag]|opus"
+    r"|rf64|tak|tta|w64|wave?|wma|wv)$"
+)
+OUTPUT_NAME = re.compile(r"(?s)(.+)\.(?:repaired|removed)\.(\w+)")
 
 
 class Job(NamedTuple):
@@ -41,7 +55,7 @@ class Job(NamedTuple):
 def plan_jobs(
     roots: Sequence[Path], output: Path, settings: Settings
 ) -> tuple[list[Job], list[str]]:
-    """The jobs, and what went wrong in the search."""
+    """Return the jobs, and a line for each thing that went wrong in the search."""
     problems: list[str] = []
     found: dict[str, tuple[Path, Path, bool]] = {}
     for root, label in zip(roots, root_labels(roots), strict=True):
@@ -74,7 +88,7 @@ def plan_jobs(
 
 
 def index_link(place: Place) -> str:
-    """From its report."""
+    """The path from a recording's report to the list of recordings."""
     return "../" * place.name.count("/") + INDEX_NAME
 
 
@@ -90,3 +104,61 @@ def _size(path: Path) -> int:
     with suppress(OSError):
         return path.stat().st_size
     return 0
+
+
+def find_recordings(root: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
+    """Every audio file below `root`, in order, but for hidden ones and our own outputs."""
+    visited = set()
+    for folder, folders, names in os.walk(root, onerror=on_error, followlinks=True):
+        real = os.path.realpath(folder)
+        if real in visited:  # a symbolic link led back here
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(folders, key=as_people_count)
+        folders[:] = [one for one in folders if one[0] != "." and not is_aside(Path(folder, one))]
+        for name in sorted(names, key=as_people_count):
+            path = Path(folder, name)
+            if not name.startswith(".") and _is_audio(path) and not _is_output(path):
+                yield path
+
+
+def as_people_count(name: str) -> tuple[object, ...]:
+    """A key for sorting, by which the numbers in a name count as numbers.
+
+    >>> sorted(["Vol. 10", "Vol. 2", "side 2.wav", "Side.wav"], key=as_people_count)
+    ['Side.wav', 'side 2.wav', 'Vol. 2', 'Vol. 10']
+    """
+
+    def with_numbers(text: str) -> list[str | int]:
+        parts = re.split(r"([0-9]+)", text.casefold())
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+    return with_numbers(Path(name).stem), with_numbers(name), name
+
+
+def _is_audio(path: Path) -> bool:
+    if AUDIO_NAME.search(path.name):
+        return True
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            head = file.read(12)
+    except OSError:
+        return False
+    return is_chunked(head) or head.startswith((b"fLaC", b"OggS", b"ID3\x03", b"ID3\x04"))
+
+
+def _is_output(path: Path) -> bool:
+    """By name, and by a companion: someone's own `side.repaired.wav` stands alone."""
+    from vinyljax.album.tags import is_our_track  # slow, and only a folder needs it
+
+    match = OUTPUT_NAME.fullmatch(path.name)
+    if match is None:
+        return path.is_file() and is_our_track(path)
+    stem, suffix = match.groups()
+    pair = (path.with_name(f"{stem}.{part}.{suffix}") for part in ("repaired", "removed"))
+    place = Place(path.parent, stem)
+    companions = place.hidden(".json"), place.decisions, place.path(MAP_SUFFIX)
+    return any(map(Path.exists, companions)) or all(map(Path.exists, pair))

@@ -1,0 +1,14 @@
+from .api import Repaired as Repaired
+from .api import detect as detect
+from .api import repair as repair
+from .damage import DamageMap as DamageMap
+from .damage import Event as Event
+from .damage import Segment as Segment
+from .errors import InputError as InputError
+from .io.maps.damage_file import write_damage as write_damage
+from .io.markers.files import read_damage as read_damage
+from .models.folder import load_model as load_model
+from .models.folder import save_model as save_model
+from .pipeline.classify import classify as classify
+from .pipeline.classify import estimate_damage as estimate_damage
+from .pipeline.classify import estimate_surface as estimate_surface

@@ -1,0 +1,94 @@
+"""What every kind of model has, and all that the rest of the package asks of one."""
+
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import numpy as np
+from flax import struct
+from flax.traverse_util import flatten_dict, unflatten_dict
+from jaxtyping import Array, Float, Int
+
+from vinyljax.errors import InputError
+from vinyljax.models.backend import Backend, Network
+from vinyljax.models.table import Table
+from vinyljax.regimes import HOP
+from vinyljax.runtime.windows import Window
+from vinyljax.surface.estimate import Surface
+
+__all__ = ["Analysis", "Model", "Parts", "checked_weights", "core_frames"]
+
+
+class Analysis(NamedTuple):
+    """What one window's core holds.
+
+    `frames` has one row for each of `core_frames(window)`. If it has a column `live`, frames
+    where that is 0 are silence, and clean. `events` has the dtype `EVENT_DTYPE`, in 44.1 kHz
+    samples from the stream's start; those that touch are joined later, across windows too.
+    """
+
+    frames: dict[str, Float[np.ndarray, " frames"]]
+    events: np.ndarray
+    estimate: np.ndarray | None = None  # for the repair, from a model that estimates the damage
+
+
+class Parts(NamedTuple):
+    """What a folder holds for one kind of model alone. Each kind checks its own."""
+
+    networks: dict[str, Network]  # the small ones outside the backend, by role
+    weights: dict[str, Any]  # the Flax parameters of the larger networks, by role
+    thresholds: dict[str, float]
+    arguments: dict[str, Any]  # of the architecture
+
+
+class Model(struct.PyTreeNode):
+    """A pytree whose leaves are the weights. Each front end is a subclass."""
+
+    FRONT_END: ClassVar[str]  # its name in a model folder
+    CORE: ClassVar[int]  # the samples that one window answers for, a multiple of `HOP`
+    MARGIN: ClassVar[int]  # those on either side, likewise, and at least 2 hops
+
+    backend: Backend
+    clean_bias: dict[str, float]  # by sensitivity: what a clean frame costs the decoder
+    name: str = struct.field(pytree_node=False)
+    training: str = struct.field(pytree_node=False)  # the config that made it, as JSON
+    # None in a model that has no surface network of its own, and uses the shipped one.
+    surface: Surface | None = struct.field(default=None, kw_only=True)
+
+    @classmethod
+    def from_parts(cls, parts: Parts, where: str, **shared: Any) -> Self:
+        """Make a model with the `shared` fields above. `where` opens the message of any error."""
+        raise NotImplementedError
+
+    def parts(self) -> Parts:
+        raise NotImplementedError
+
+    def analyse(self, window: Window, sensitivity: str) -> Analysis:
+        """Describe one window of a stream, which is float32 at 44.1 kHz."""
+        raise NotImplementedError
+
+    def frame_table(self, excerpt: Float[Array, "samples channels"], sensitivity: str) -> Table:
+        """Describe the frames of a whole excerpt, as a pure JAX function."""
+        raise NotImplementedError
+
+    def revise(self, regimes: Int[np.ndarray, " frames"], events: np.ndarray) -> np.ndarray:
+        """Have the last word on the decoded regimes, given the events."""
+        return regimes
+
+
+def core_frames(window: Window) -> slice:
+    """The frames of a window that start in its core, and that are needed to cover the stream."""
+    first = window.core.start // HOP
+    hops_to_end = -(-window.valid.stop // HOP)
+    last = min(-(-window.core.stop // HOP), hops_to_end - 1)
+    return slice(first, max(last, first + (window.start == 0)))
+
+
+def checked_weights(stored: Any, shapes: dict[str, tuple[int, ...]], where: str) -> dict[str, Any]:
+    """Turn stored weights into Flax parameters of these shapes, or raise `InputError`."""
+    flat, params = flatten_dict(stored, sep="/") if isinstance(stored, dict) else {}, {}
+    for name, shape in shapes.items():
+        values = flat.get(name)
+        if values is None or values.shape != shape or not np.isfinite(values).all():
+            raise InputError(f"{where}/{name} must be {shape} finite numbers")
+        params[name] = jax.device_put(np.asarray(values, np.float32))
+    return unflatten_dict(params, sep="/")
