@@ -1,4 +1,4 @@
-"""Measure `vinyljax album`: its cuts, curves, loudness, wow and speed.
+"""Measure `vinyljax album`: its cuts, curves, loudness and wow.
 
     python -m eval.album GROOVES ENDS
 
@@ -22,17 +22,10 @@ and needle noises. So these are development figures.
 
 Wow is added to three separate minutes of each test piece, under the unrepaired grooves. What is
 left is the difference between the true and the found sway.
-
-Speed is the CPU time of the whole command, from a repaired side of 20 minutes at 44.1 kHz, beside
-`ffmpeg -i side.flac again.flac`.
 """
 
-import json
-import os
 import re
-import shutil
 import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
@@ -48,7 +41,7 @@ from jaxtyping import Float
 import vinyljax
 from eval.support.album_sides import BuiltSide, build_side, looped_groove, swayed, trimmed
 from eval.support.awkward_sides import END_NAMES, KINDS, Stock
-from eval.support.options import ResultFile, publish
+from eval.support.options import ResultFile, publish, published
 from eval.support.transfer_sets import read_folder
 from train.console.command import run
 from train.data.music import listed_recordings, read_stereo
@@ -69,12 +62,12 @@ from vinyljax.runtime.threads import one_blas_thread
 Stereo = Float[np.ndarray, "samples 2"]
 Table = dict[str, dict[str, Any]]
 
-PARTS = ("tracks", "peers", "curves", "loudness", "wow", "speed")
+PARTS = ("tracks", "peers", "curves", "loudness", "wow")
 _PLAIN, _LENGTHS, _TITLES = "plain", "titles and lengths", "titles alone"
+_OUTCOMES = ("refused", "cut with a warning", "cut with no warning")
 _BEFORE_SECONDS, _AFTER_SECONDS, _SLACK_SECONDS = 1.5, 4.5, 0.02
 _PEER_THRESHOLDS_DB, _PEER_GAP_SECONDS = (-40, -46, -52), 1.4
 _WOW_DEPTH, _WOW_SECONDS, _OFF_SPEED = 0.005, 60, 0.02
-_LONG_SECONDS = 20 * 60
 
 
 def _call(*command: object) -> str:
@@ -162,10 +155,10 @@ def _share(verdicts: Sequence[str]) -> float:
 def _counted(verdicts: Sequence[str]) -> dict[str, float]:
     return {
         "tracks": len(verdicts),
-        "right, %": _share(verdicts),
+        "cut right, %": _share(verdicts),
         "whole, but too long": verdicts.count("long"),
-        "lacks what is 10 dB under the groove": verdicts.count("shaved"),
-        "lacks more": verdicts.count("cut into"),
+        "lacking only faint sound": verdicts.count("shaved"),
+        "lacking music": verdicts.count("cut into"),
     }
 
 
@@ -186,7 +179,7 @@ def tracks(sides: Iterable[tuple[str, BuiltSide]], peers_sides: int) -> dict[str
             verdicts[name] += judged
             by_kind[kind][name] += judged
         if number < peers_sides:
-            verdicts["no list, on the peers' sides"] += judged
+            verdicts["no list, on the first ten sides"] += judged
         overhangs[kind].append(side.layout.breaks[-1].end - built.tracks[-1, 1])
 
         rng = np.random.default_rng([4, number])
@@ -196,24 +189,24 @@ def tracks(sides: Iterable[tuple[str, BuiltSide]], peers_sides: int) -> dict[str
             wrong = {"many": [*before, added, lost, *after], "few": [*before, *after]}
             for way, lengths in wrong.items():
                 found, warnings = _planned(side, lengths)
-                outcome = "refused" if found is None else "warned" if warnings else "silent"
+                outcome = _OUTCOMES[0 if found is None else 1 if warnings else 2]
                 outcomes[f"{name}, one too {way}"].append(outcome)
     return {
         "tracks": {
-            name: _counted(all_of) | {"refused": all_of.count("refused")}
+            name: _counted(all_of) | {"on a refused side": all_of.count("refused")}
             for name, all_of in verdicts.items()
         },
         "tracks by kind of side": {
             kind: {
                 "tracks": len(lists_of[_TITLES]),
-                **{f"{name}, %": _share(all_of) for name, all_of in lists_of.items()},
-                "last end after the music's, median, s": round(np.median(overhangs[kind]), 1),
-                "latest, s": round(max(overhangs[kind]), 1),
+                **{f"cut right with {name}, %": _share(own) for name, own in lists_of.items()},
+                "median tail, s": round(np.median(overhangs[kind]), 1),
+                "longest tail, s": round(max(overhangs[kind]), 1),
             }
             for kind, lists_of in by_kind.items()
         },
-        "tracks from a wrong list, in sides": {
-            name: {outcome: all_of.count(outcome) for outcome in ("refused", "warned", "silent")}
+        "tracks from a wrong list": {
+            name: {f"sides {outcome}": all_of.count(outcome) for outcome in _OUTCOMES}
             for name, all_of in outcomes.items()
         },
     }
@@ -258,7 +251,7 @@ def loudness(pieces: Sequence[Stereo], folder: Path) -> Table:
         said = _call("ffmpeg", "-nostdin", "-i", path, "-af", chain, "-f", "null", "-")
         theirs = float(re.findall(r"r128\.I=(\S+)", said)[-1])
         differences.append(abs((measure([audio], rate).lufs or 0) - theirs))
-    return {"against ebur128": {"pieces": len(pieces), "worst, LU": round(max(differences), 3)}}
+    return {"ffmpeg": {"pieces": len(pieces), "largest difference, LU": round(max(differences), 3)}}
 
 
 def wow(pieces: Sequence[Stereo], grooves: Sequence[Stereo]) -> Table:
@@ -280,51 +273,17 @@ def wow(pieces: Sequence[Stereo], grooves: Sequence[Stereo]) -> Table:
             error = _WOW_DEPTH * np.cos(angle[::100]) - (
                 sway.phasor(seconds[::100]).real if sway else 0
             )
-            left[f"0.5 % at {rpm:.4g} rpm: left"].append(100 * np.sqrt(2 * np.mean(error**2)))
+            left[f"0.5 % at {rpm:.4g} rpm"].append(100 * np.sqrt(2 * np.mean(error**2)))
     return {
         name: {
-            "minutes": len(depths),
-            "median, %": round(float(np.median(depths)), 3),
-            "worst, %": round(float(max(depths)), 3),
-            "over 0.1 %": sum(bool(depth > 0.1) for depth in depths),
-            "over 0": sum(bool(depth) for depth in depths),
+            "tries": len(depths),
+            "median sway, %": round(float(np.median(depths)), 3),
+            "worst sway, %": round(float(max(depths)), 3),
+            "tries with over 0.1 %": sum(bool(depth > 0.1) for depth in depths),
+            "tries with any sway": sum(bool(depth) for depth in depths),
         }
-        for name, depths in {**left, "none: changed by": changed}.items()
+        for name, depths in {**left, "none": changed}.items()
     }
-
-
-def speed(pieces: Sequence[Stereo], groove: Stereo, folder: Path) -> Table:
-    """The best of two runs. The side has wow, so that `--wow` has its whole work to do."""
-    built = build_side(pieces, groove, groove, np.random.default_rng(2))
-    turns = 2 * np.pi * TURNTABLE_RPM[0] / 60 / SAMPLE_RATE
-    audio = built.audio[: round(len(built.audio) * turns // (2 * np.pi) * 2 * np.pi / turns)]
-    audio = swayed(audio, _WOW_DEPTH / turns * np.sin(turns * np.arange(len(audio))))
-    audio = np.resize(audio.astype(np.float32), (_LONG_SECONDS * SAMPLE_RATE, 2))
-    table = {}
-    for bits in (16, 24):
-        side = folder / "side.repaired.flac"
-        soundfile.write(side, audio.clip(-1, 1), SAMPLE_RATE, f"PCM_{bits}")
-        album = [sys.executable, "-m", "vinyljax", "album", side, "-o", folder / "out"]
-        commands = {
-            "ffmpeg": ["ffmpeg", "-nostdin", "-y", "-i", side, folder / "again.flac"],
-            "album": album,
-            "album --wow": [*album, "--wow"],
-        }
-        cpu = {
-            name: min(_cpu_seconds(one, folder / "out") for _ in range(2))
-            for name, one in commands.items()
-        }
-        for name, seconds in cpu.items():
-            ratio = round(seconds / cpu["ffmpeg"], 2)
-            table[f"{name}, {bits} bits"] = {"CPU, s": round(seconds, 1), "against ffmpeg": ratio}
-    return table
-
-
-def _cpu_seconds(command: Sequence[object], output: Path) -> float:
-    shutil.rmtree(output, ignore_errors=True)  # or the album would be up to date
-    before = sum(os.times()[2:4])
-    _call(*command)
-    return sum(os.times()[2:4]) - before
 
 
 def main(
@@ -349,17 +308,15 @@ def main(
         repaired = {name: _repaired(needle) for name, needle in needles.items()}
         return _sides([Stock(pieces, one, _repaired(one), repaired) for one in noises], sides)
 
-    tables = json.loads(output.read_bytes()) if only and output.exists() else {}
-    tables.pop("version", None)
+    tables = published(output) if only else {}
     with TemporaryDirectory() as name, one_blas_thread():
         folder = Path(name)
         parts: dict[str, Callable[[], dict[str, Table]]] = {
             "tracks": lambda: tracks(built(), sides // 4),
             "peers": lambda: {"peers": peers(islice(built(), sides // 4), folder)},
-            "curves": lambda: {"curves, worst error in dB": curves()},
+            "curves": lambda: {"curves": curves()},
             "loudness": lambda: {"loudness": loudness(pieces, folder)},
             "wow": lambda: {"wow": wow(pieces, noises)},
-            "speed": lambda: {"speed, on 20 minutes": speed(pieces, noises[0], folder)},
         }
         for part in PARTS:
             tables |= parts[part]() if part in (only or PARTS) else {}

@@ -14,7 +14,6 @@ Speed is the CPU time to find the rails and restore a side of 20 minutes, which 
 masters over and over, each with 0.1 % of its samples clipped. It includes compiling.
 """
 
-import json
 import subprocess
 import time
 from itertools import cycle, islice
@@ -26,7 +25,7 @@ import typer
 from jaxtyping import Float
 from scipy.optimize import brentq
 
-from eval.support.options import ResultFile, publish
+from eval.support.options import ResultFile, publish, published
 from eval.support.transfer_sets import read_folder
 from train.console.command import run
 from vinyljax.album.peaks import restored
@@ -80,20 +79,23 @@ def _gains(piece: Sound, level: str, seconds: float) -> list[float]:
     return [round(float(10 * np.log10(before / error)), 1) for error in after]
 
 
-def _summary(by_piece: Table) -> Table:
+def _summary(our_gains: Table, their_gains: Table) -> Table:
     table = {}
     for column in LEVELS.values():
-        if not (gains := [row[column] for row in by_piece.values() if column in row]):
+        ours, theirs = (
+            np.array([row[column] for row in gains.values() if column in row])
+            for gains in (our_gains, their_gains)
+        )
+        if not len(ours):
             continue
-        ours, theirs = np.transpose(gains)
         table[column] = {
             "pieces": len(ours),
-            "mean": round(ours.mean(), 1),
-            "adeclip's mean": round(theirs.mean(), 1),
-            "median": round(np.median(ours), 1),
-            "adeclip's median": round(np.median(theirs), 1),
-            "worst": ours.min(),
-            "adeclip's worst": theirs.min(),
+            "mean gain, dB": round(ours.mean(), 1),
+            "adeclip's mean gain, dB": round(theirs.mean(), 1),
+            "median gain, dB": round(np.median(ours), 1),
+            "adeclip's median gain, dB": round(np.median(theirs), 1),
+            "worst gain, dB": ours.min(),
+            "adeclip's worst gain, dB": theirs.min(),
             "pieces where adeclip gains more": int(np.sum(ours < theirs)),
         }
     return table
@@ -129,17 +131,16 @@ def main(
     output: ResultFile = Path("docs/figures/declip.json"),
 ) -> None:
     """Clip clean music, and measure how much of it comes back."""
-    kept = json.loads(output.read_bytes()) if only and output.exists() else {}
-    each, timing = "gain in dB: ours / adeclip's", "speed"
-    music = _pieces(masters)
-    tables = {timing: kept.get(timing, {}), each: kept.get(each, {})}
-    if timing in (only or [timing]):
-        tables[timing] = speed(list(music.values()))
+    tables = {"speed": {}, "vinyljax": {}, "adeclip": {}} | (published(output) if only else {})
+    music, by_tool = _pieces(masters), (tables["vinyljax"], tables["adeclip"])
+    if "speed" in (only or ["speed"]):
+        tables["speed"] = speed(list(music.values()))
     for name, piece in (music | _pieces(sharp)).items():
-        levels = [one for one in LEVELS if one in (only or LEVELS)]
-        gains = {LEVELS[one]: _gains(piece, one, seconds) for one in levels}
-        tables[each][name] = tables[each].get(name, {}) | gains
-    publish({"gain on the clipped samples, dB": _summary(tables[each]), **tables}, output)
+        for level in (one for one in LEVELS if one in (only or LEVELS)):
+            for table, gain in zip(by_tool, _gains(piece, level, seconds), strict=True):
+                table.setdefault(name, {})[LEVELS[level]] = gain
+    tables.pop("summary", None)
+    publish({"summary": _summary(*by_tool), **tables}, output)
 
 
 if __name__ == "__main__":

@@ -48,19 +48,20 @@ def _tables(names: list[str], ours: np.ndarray, network: np.ndarray) -> tuple[di
     *flaws, nothing = CASES
     rows = {
         case: {
-            "gain": round(gains.mean(), 1),
-            "median": round(np.median(gains), 1),
-            "the network alone": round(alone.mean(), 1),
-            "worst": round(gains.min(), 1),
+            "mean gain, dB": round(gains.mean(), 1),
+            "median gain, dB": round(np.median(gains), 1),
+            "mean gain of the network alone, dB": round(alone.mean(), 1),
             "worst piece": names[gains.argmin()],
-            "pieces 1 dB under the network alone": int(np.sum(gains < alone - 1)),
+            "its gain, dB": round(gains.min(), 1),
+            "pieces where the network alone is 1 dB better": int(np.sum(gains < alone - 1)),
         }
         for case, gains, alone in zip(flaws, ours.T, network.T, strict=False)
     }
     unchanged = {
-        "pieces unchanged": f"{np.isinf(ours[:, -1]).sum()} of {len(ours)}",
-        "largest change against the music": round(-ours[:, -1].min(), 1),
-        "its piece": names[ours[:, -1].argmin()],
+        "pieces": len(ours),
+        "pieces unchanged": int(np.isinf(ours[:, -1]).sum()),
+        "worst piece": names[ours[:, -1].argmin()],
+        "its change, dB": round(-ours[:, -1].min(), 1),
     }
     return rows, {nothing: unchanged}
 
@@ -84,7 +85,7 @@ def main(
                 ours.append(_gains(piece, repair_blocks(blocks, damage)))
                 pairs = routed_estimates(blocks, damage.source, plan_repair(damage), network)
                 alone.append(_gains(piece, pairs))
-            tables[f"{folder.name}, in dB"], tables[f"{folder.name}, no flaw"] = _tables(
+            tables[folder.name], tables[f"{folder.name}, no flaw"] = _tables(
                 list(pieces), np.array(ours), np.array(alone)
             )
     publish(tables, output)

@@ -93,9 +93,9 @@ class Part(StrEnum):
 
 
 def _gain_row(pieces: Sequence[Transfer], gains: Sequence[float]) -> dict[str, Any]:
-    worst = f"{pieces[int(np.argmin(gains))].name} {min(gains):.1f}"
+    worst = {"worst piece": pieces[np.argmin(gains)].name, "its gain, dB": round(min(gains), 1)}
     mean, median = (round(float(middle(gains)), 2) for middle in (np.mean, np.median))
-    return {"mean gain, dB": mean, "median": median, "worst": worst}
+    return {"mean gain, dB": mean, "median gain, dB": median, **worst}
 
 
 def _music_row(pieces: Sequence[Transfer], results: Sequence[Stereo]) -> dict[str, Any]:
@@ -126,8 +126,9 @@ def _hum(sets: Sets, seed: int) -> Table:
     for name, own in humless.items():
         changed = [piece.name for piece in own if (hum(piece.damaged) != piece.damaged).any()]
         table[f"none added: {name}"] = {
-            "changed": f"{len(changed)} of {len(own)}",
-            "worst": changed,
+            "pieces": len(own),
+            "pieces changed": len(changed),
+            "their names": changed,
         }
     return table
 
@@ -279,7 +280,7 @@ def _speed(sets: Sets, seed: int, model: str) -> Table:
     return {
         name: {
             "CPU seconds a minute": round(own * 60 * SAMPLE_RATE / len(audio), 2),
-            "against repair": round(own / seconds["repair"], 2),
+            "times that of a plain repair": round(own / seconds["repair"], 2),
         }
         for name, own in seconds.items()
     }

@@ -54,23 +54,23 @@ def _peer(peers: Peers, name: str, waveforms: Sequence[np.ndarray]) -> list[Span
     return [outcome.spans for outcome in peers.run(name, waveforms)]
 
 
-def score(tool: Tool, sets: dict[str, list[Piece]]) -> dict[str, Any]:
-    """Each list holds the quiet, loud and wear figures."""
+def score(tool: Tool, sets: dict[str, list[Piece]]) -> dict[str, dict[str, float]]:
+    """One row of figures for each set."""
     pooled = {}
     for name, pieces in sets.items():
         found = zip(tool([piece.damaged for piece in pieces]), pieces, strict=True)
         pooled[name] = pool(match(spans, piece.spans, SAMPLE_RATE) for spans, piece in found)
-    damaged = [pooled[name] for name in SETS[1:]]
     minutes = len(sets["clean"]) * PIECE_SAMPLES / SAMPLE_RATE / 60
-    return {
-        "false events a minute": round(pooled["clean"].found / minutes, 2),
-        "F1": [round(one.f1, 3) for one in damaged],
-        "F1, one to one": [round(one.one_to_one_f1, 3) for one in damaged],
-        "precision": [round(one.precision, 2) for one in damaged],
-        "recall": [round(one.recall, 2) for one in damaged],
-        "samples flagged, times the true": [
-            round(one.found_samples / one.true_samples, 1) for one in damaged
-        ],
+    false_events = round(pooled.pop("clean").found / minutes, 2)
+    return {"clean": {"false events a minute": false_events}} | {
+        name: {
+            "F1": round(one.f1, 3),
+            "strict F1": round(one.one_to_one_f1, 3),
+            "precision": round(one.precision, 2),
+            "recall": round(one.recall, 2),
+            "samples listed for each true one": round(one.found_samples / one.true_samples, 1),
+        }
+        for name, one in pooled.items()
     }
 
 
@@ -81,27 +81,27 @@ def main(
     variants: Annotated[bool, typer.Option(help="Also score sensitivities and rates.")] = True,
     output: ResultFile = Path("runs/real.json"),
 ) -> None:
-    """Score event detection on real clicks in known music, as quiet / loud / wear."""
+    """Score event detection on real clicks in known music."""
     sets, installed = click_sets(load_benchmark(), surfaces), Peers(peers)
     ours = partial(_ours, model=model)
-    tools: dict[str, dict[str, Tool]] = {
-        "tool": {model: ours, "paper": partial(_ours, model="paper")}
-    }
+    tools: dict[str, Tool] = {model: ours, "paper": partial(_ours, model="paper")}
     for name, version in installed.versions.items():
-        tools["tool"][f"{name} {version}"] = partial(_peer, installed, name)
+        tools[f"{name} {version}"] = partial(_peer, installed, name)
     if variants:
         others = [name for name in SENSITIVITIES if name != "normal"]
-        tools["sensitivity"] = {name: partial(ours, sensitivity=name) for name in others}
-        tools["input"] = {f"{rate / 1000:g} kHz": partial(ours, rate=rate) for rate in RATES}
+        tools |= {f"{model}, {name}": partial(ours, sensitivity=name) for name in others}
+        tools |= {f"{model}, at {rate / 1000:g} kHz": partial(ours, rate=rate) for rate in RATES}
         for rate in RATES[2:]:
-            tools["input"][f"{rate / 1000:g} kHz by soxr"] = partial(ours, rate=rate, ideal=False)
-        tools["input"]["30 dB quieter"] = partial(ours, decibels=-30)
+            tools[f"{model}, at {rate / 1000:g} kHz by soxr"] = partial(
+                ours, rate=rate, ideal=False
+            )
+        tools[f"{model}, 30 dB quieter"] = partial(ours, decibels=-30)
 
-    tables: dict[str, dict[str, Any]] = {title: {} for title in tools}
-    jobs = [(title, name, tool) for title, rows in tools.items() for name, tool in rows.items()]
+    tables: dict[str, dict[str, Any]] = {name: {} for name in SETS}
     with progress_bars() as progress:
-        for title, name, tool in progress.track(jobs, description="scoring"):
-            tables[title][name] = score(tool, sets)
+        for name, tool in progress.track(tools.items(), description="scoring"):
+            for set_name, row in score(tool, sets).items():
+                tables[set_name][name] = row
     publish(tables, output)
 
 

@@ -21,7 +21,7 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
-from vinyljax.regimes import EXCERPT_FRAMES, SAMPLE_RATE
+from vinyljax.regimes import EXCERPT_FRAMES, REGIME_NAMES, SAMPLE_RATE
 from vinyljax.scoring.frames import evaluate
 from vinyljax.scoring.maps import frame_labels
 
@@ -41,15 +41,16 @@ def _scores(model: Model, excerpts: Iterable[Damaged]) -> dict[str, Any]:
 
 def _f1(truth: np.ndarray, found: np.ndarray) -> dict[str, Any]:
     scores = evaluate(truth, found)
-    figures = {"macro F1": scores["macro_f1"], "four-class": scores["four_class_macro_f1"]}
-    return {name: round(value, 3) for name, value in (figures | scores["f1"]).items()}
+    figures = {"macro F1": scores["macro_f1"], "four-class F1": scores["four_class_macro_f1"]}
+    figures |= {f"{name} F1": scores["f1"][name] for name in REGIME_NAMES}
+    return {name: round(value, 3) for name, value in figures.items()}
 
 
 def _unheard_scores(name: str, pieces: list[Heard]) -> dict[str, dict[str, Any]]:
     truth, found = np.concatenate([(piece.truth, piece.found) for piece in pieces], axis=1)
     return {
-        "unheard music, under the recipes": {name: _f1(truth, found)},
-        "unheard music, as it is": {
+        "unheard, damaged": {name: _f1(truth, found)},
+        "unheard, clean": {
             f"{name}, one channel": false_events(pieces, 1),
             f"{name}, two channels": false_events(pieces, 2),
         },
@@ -69,14 +70,15 @@ def _clean_scores(benchmark: Benchmark, split: str, model: Model, files: list[Pa
         _clean_share(vinyljax.detect(benchmark.clean(case), SAMPLE_RATE, model=model))
         for case in benchmark.split(split)
     ]
-    row: dict[str, Any] = {
-        f"{split} excerpts": round(float(np.mean(shares)), 2),
-        "the worst of them": round(min(shares), 2),
+    share = "time called clean, %"
+    rows = {
+        f"all {split} excerpts": {share: round(float(np.mean(shares)), 2)},
+        f"the worst {split} excerpt": {share: round(min(shares), 2)},
     }
     for file in files:
         damage = vinyljax.detect(*read_audio(file), model=model)
-        row[f"{file.stem} (events)"] = f"{_clean_share(damage):.2f} ({len(damage.events)})"
-    return row
+        rows[file.stem] = {share: round(_clean_share(damage), 2), "events": len(damage.events)}
+    return rows
 
 
 def main(
@@ -94,14 +96,15 @@ def main(
     benchmark = load_benchmark()
     files = sorted(clean.glob("[!.]*")) if clean and split == "test" else []
     worn = WornBenchmark(benchmark.recordings, benchmark.cases, benchmark.seed)
-    tables: dict[str, dict[str, Any]] = {"recipes": {}, "wear model": {}, "% called clean": {}}
+    tables: dict[str, dict[str, Any]] = {"recipes": {}, "wear model": {}, "clean": {}}
     with progress_bars() as progress:
         for name in progress.track(models or ["record", "paper", "paper-published"]):
             model, cases = _load(name), benchmark.split(split)
             tables["recipes"][name] = _scores(model, map(benchmark.excerpt, cases))
             if name not in ("paper", "paper-published"):  # docs/results.md has those
                 tables["wear model"][name] = _scores(model, map(worn.excerpt, cases))
-                tables["% called clean"][name] = _clean_scores(benchmark, split, model, files)
+                for music, row in _clean_scores(benchmark, split, model, files).items():
+                    tables["clean"][f"{name}, {music}"] = row
             if unheard:
                 recordings = enumerate(progress.track(unheard_recordings()))
                 pieces = [hear(model, recording, number) for number, recording in recordings]

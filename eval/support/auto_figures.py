@@ -56,14 +56,17 @@ def auto_row(pieces: Sequence[Transfer], model: str) -> dict[str, Any]:
         if (piece.damaged != piece.clean).any():
             errors = (one - piece.clean for one in (cleaned(plain, cleanup, damage, model), plain))
             worse[piece.name] = _decibels(*map(above_rumble, errors))
-    row: dict[str, Any] = {
-        "treated": f"{len(lost)} of {len(pieces)}",
-        "with": ", ".join(f"{stage} {count}" for stage, count in chosen.items()),
-    }
-    for name, values, limit in (("lost", lost, _MOST_LOST_DB), ("worse", worse, _MOST_WORSE_DB)):
-        worst = max(values, key=values.__getitem__, default=None)
-        row[f"{name} over {limit:g} dB"] = sum(value > limit for value in values.values())
-        row[f"most {name}, dB"] = f"{worst} {values[worst]:.1f}" if worst else ""
+    row: dict[str, Any] = {"pieces": len(pieces), "pieces treated": len(lost)}
+    row |= {f"given --{stage}": chosen[stage] for stage in STAGES}
+    row[f"pieces that lose over {_MOST_LOST_DB:g} dB"] = sum(
+        x > _MOST_LOST_DB for x in lost.values()
+    )
+    row[f"pieces worse by over {_MOST_WORSE_DB:g} dB"] = sum(
+        x > _MOST_WORSE_DB for x in worse.values()
+    )
+    for name, values in (("largest loss", lost), ("largest worsening", worse)):
+        if values:
+            row[f"{name}, dB"] = round(max(values.values()), 1)
     return row
 
 

@@ -1,7 +1,8 @@
-"""What `eval.real` and `eval.repair` share: the four sets, and how a result is given."""
+"""What the evaluation commands share: their options, and how their figures are stored."""
 
 import json
 import sys
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,9 +14,11 @@ from train.console.tables import as_text, table
 from train.data.benchmark import Benchmark
 from vinyljax.atomic import atomic_path
 
-__all__ = ["ModelName", "ResultFile", "Surfaces", "click_sets", "publish"]
+__all__ = ["ModelName", "ResultFile", "Surfaces", "click_sets", "page_of", "publish", "published"]
 
-RESULTS_VERSION = 1
+RESULTS_VERSION = 2
+
+Tables = Mapping[str, Mapping[str, Mapping[str, Any]]]  # by table, then row, then column
 
 Surfaces = Annotated[
     Path | None, typer.Argument(help="A folder of surface-noise recordings.", file_okay=False)
@@ -36,25 +39,40 @@ def click_sets(benchmark: Benchmark, folder: Path | None) -> dict[str, list[Piec
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return " / ".join(map(_cell, value)) if isinstance(value, list | tuple) else str(value)
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"  # no "-0"
+    return ", ".join(value) if isinstance(value, list) else str(value)
 
 
-def publish(tables: Mapping[str, Mapping[str, Mapping[str, Any]]], path: Path) -> None:
-    """Print each table, a mapping of rows; write them all as JSON, and beside it as Markdown."""
-    parts = []
-    for title, rows in tables.items():
-        columns = list(dict.fromkeys(name for row in rows.values() for name in row))
-        cells = [[name, *(_cell(row.get(c, "")) for c in columns)] for name, row in rows.items()]
-        parts.append(table([title, *columns], ([*map(as_text, row)] for row in cells)) + "\n")
-    print(*parts, sep="\n")
-    command = f"python -m eval.{Path(sys.argv[0]).stem}"
-    heading = f"# {command}\n\nThat command wrote this page. Run it again instead of editing.\n"
+def page_of(command: str, tables: Tables) -> str:
+    """The Markdown page of one command's tables, with its words from `captions.toml`."""
+    captions = Path(__file__).with_name("captions.toml").read_text("utf-8")
+    words = tomllib.loads(captions).get(command, {})
+    parts = [
+        f"# {words.get('title', command)}",
+        f"`python -m eval.{command}` wrote this page. Run it again instead of editing the page.",
+        words.get("text", "").strip(),
+    ]
+    for name, rows in tables.items():
+        heading, first, *notes = words.get("tables", {}).get(name, (as_text(name), ""))
+        columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+        cells = [[key, *(_cell(row.get(c, "")) for c in columns)] for key, row in rows.items()]
+        grid = table([first, *columns], ([*map(as_text, row)] for row in cells))
+        parts += [f"## {heading}", *notes, grid]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def published(path: Path) -> dict[str, Any]:
+    """The tables that an earlier run wrote. There are none if its columns were different ones."""
+    tables = json.loads(path.read_bytes()) if path.exists() else {}
+    return tables if tables.pop("version", None) == RESULTS_VERSION else {}
+
+
+def publish(tables: Tables, path: Path) -> None:
+    """Print the running command's tables. Write them as JSON, and beside that as Markdown."""
+    page = page_of(Path(sys.argv[0]).stem, tables)
+    print(page)
     document = json.dumps({"version": RESULTS_VERSION, **tables}, indent=1) + "\n"
-    for file, text in {
-        path.with_suffix(".md"): "\n".join([heading, *parts]),
-        path: document,
-    }.items():
+    for file, text in {path.with_suffix(".md"): page, path: document}.items():
         with atomic_path(file) as partial:
             partial.write_text(text, encoding="utf-8", newline="\n")
     print(f"wrote {path}")

@@ -25,8 +25,6 @@ from vinyljax.scoring.maps import frame_labels
 
 __all__ = ["Heard", "false_events", "hear", "unheard_recordings"]
 
-_WORST_NAMED = 3
-
 
 class Heard(NamedTuple):
     """What a model finds in one piece."""
@@ -72,10 +70,10 @@ def hear(model: Model, recording: Recording, number: int) -> Heard:
 def false_events(pieces: Sequence[Heard], channels: int) -> dict[str, Any]:
     """One row of figures for the pieces with no damage added, in one channel or two."""
     counts = np.array([piece.events[channels - 1] for piece in pieces])
-    worst = np.argsort(-counts, kind="stable")[:_WORST_NAMED]
     return {
         "false events a minute": round(counts.mean() * 60 * SAMPLE_RATE / EXCERPT_SAMPLES, 1),
-        "% of pieces with none": round(100 * np.mean(counts == 0), 1),
+        "pieces with none, %": round(100 * np.mean(counts == 0), 1),
         "events in all": int(counts.sum()),
-        "the worst pieces (events)": ", ".join(f"{pieces[n].name} ({counts[n]})" for n in worst),
+        "worst piece": pieces[counts.argmax()].name,
+        "its events": int(counts.max()),
     }

@@ -24,4 +24,4 @@ def test_only_the_middle_is_heard_and_each_channel_s_events_count(tmp_path):
     piece = hear(vinyljax.load_model(), Recording("a", "", tmp_path / "a.wav", ""), 0)
     assert piece.events == (1, 2) and np.mean(piece.truth == piece.found) > 0.9
     row = false_events([piece._replace(name="b", events=(0, 0)), piece], 2)
-    assert list(row.values()) == [4.0, 50.0, 2, "a (2), b (0)"]
+    assert list(row.values()) == [4.0, 50.0, 2, "a", 2]
