@@ -31,7 +31,7 @@ def test_examples_are_finite_and_of_one_shape_and_type(sources):
         draw_example(*sources, Round(sharp=0.3), np.random.default_rng(seed)) for seed in range(40)
     ]
     assert all(np.isfinite(part).all() for example in examples for part in example)
-    assert len({tuple((x.shape, x.dtype) for x in example[:4]) for example in examples}) == 1
+    assert len({tuple((x.shape, x.dtype) for x in example[:-1]) for example in examples}) == 1
     assert {bool(example.groove.any()) for example in examples} == {False, True}
 
 

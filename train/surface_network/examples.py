@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import BFloat16, Float
+from scipy import fft
 
 from train.data.library import Library
 from train.surface_network.frames import (
@@ -13,15 +14,16 @@ from train.surface_network.frames import (
     HZ,
     SECONDS,
     STEPS,
-    Curve,
+    WINDOW,
     Hops,
     Spectra,
+    band_powers,
+    frames_at,
     high_pass,
     low_pass,
     mixed,
     seconds_at,
-    spectra_at,
-    unit,
+    spectra_of,
     wavy,
 )
 from train.surface_network.music import Course, Music, draw_course, draw_music
@@ -35,13 +37,12 @@ from train.surface_network.noises import (
     draw_swish,
 )
 from vinyljax.degradation.levels import from_db, log_uniform
-from vinyljax.surface.features import wall_powers
-from vinyljax.surface.spectra import BANDS, BINS, OVERLAP
+from vinyljax.surface.spectra import BANDS, BINS, HOP, MUSIC_BINS, OVERLAP
 
 __all__ = ["Example", "Round", "draw_example"]
 
 _GROOVE_STEPS = 12
-_wall_powers = jax.jit(wall_powers)
+_WALLS = np.array([[0.5, 0.5], [0.5, -0.5]])  # from the channels to lateral and vertical
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,6 @@ class Round:
     # The chances that the music plays on, starts, stops, has a gap, grows soft, or is absent.
     courses: tuple[float, float, float, float, float, float] = (0.55, 0.1, 0.12, 0.08, 0.09, 0.06)
     sharp: float = 0.0  # the chance that an LP's music is much like clicks
-    spares_ticks: bool = False  # whether a tick is noise only under the music of an old record
 
     def __post_init__(self) -> None:
         if self.steps < 1 or min(self.courses) < 0 or abs(sum(self.courses) - 1) > 1e-9:
@@ -60,12 +60,18 @@ class Round:
 
 
 class Example(NamedTuple):
-    """The music has a power near 1 where it is not lowered."""
+    """The music has a power near 1 where it is not lowered.
 
-    music: Spectra  # the listener's steps, and then the filter's frames
-    noise: Spectra  # likewise
-    # Clicks, hum and knocks, in the steps alone: the listener also hears unrepaired sound.
-    other: Spectra
+    The channels are turned already. So 16 bits are enough even where the two are nearly alike.
+    """
+
+    # All of the sound, with clicks, hum and knocks: the listener also hears unrepaired records.
+    steps: BFloat16[np.ndarray, "parts=2 2 steps bins"]
+    music_bands: Float[np.ndarray, "2 bands steps"]  # the music's power in those steps
+    noise_bands: Float[np.ndarray, "2 bands steps"]
+    music: BFloat16[np.ndarray, "parts=2 2 frames bins"]  # the filter's frames
+    noise: BFloat16[np.ndarray, "parts=2 2 frames bins"]
+    turn: Float[np.ndarray, "2 2"]
     groove: Float[np.ndarray, "2 bands"]  # as the listener is given it
     first: int  # which frame the filter's begin with
 
@@ -76,16 +82,14 @@ def _noise_gain(is_old: bool, rng: np.random.Generator) -> float:
     return from_db(-rng.triangular(8, 26, 55) if rng.random() < 0.82 else -rng.uniform(60, 95))
 
 
-def _add_wear(
-    noise: Spectra, music: Music, colour: Curve, hops: Hops, rng: np.random.Generator
-) -> None:
-    """A worn groove is noisier where it is loud, and rasps at the peaks of the wave."""
+def _add_bursts(noise: Spectra, music: Music, hops: Hops, rng: np.random.Generator) -> None:
+    """A worn groove is noisier where it is loud."""
     if rng.random() < 0.4:  # patches that are worn through
         seconds, times = seconds_at(hops)[:, None], rng.uniform(0, SECONDS, rng.integers(2, 16))
         patches = np.exp(-(((seconds - times) / log_uniform(rng, 0.03, 0.2, len(times))) ** 2))
         heights = np.float32(patches @ log_uniform(rng, 0.3, 7, len(times)))
         noise *= 1 + np.outer(heights, wavy(1, rng) * low_pass(log_uniform(rng, 5000, 30_000), 1))
-    if rng.random() < 0.6:
+    if rng.random() < 0.7:
         notes = music.spectra[0, 0, :, rng.integers(15, 90) : 450]
         loud = np.sqrt(np.vecdot(notes, notes))
         loud = (loud / (np.quantile(loud, 0.9) + 1.0)).clip(max=1.5) ** rng.uniform(1, 3)
@@ -93,22 +97,46 @@ def _add_wear(
             rng, 0.5, 6
         )
         noise *= 1 + np.outer(loud, np.float32(depth))
-    else:
-        peaks = np.maximum(rng.choice([-1, 1]).item() * music.wave - rng.uniform(0.3, 2), 0)
-        grit = rng.random((2, len(peaks)), np.float32) - np.float32(rng.uniform(0.35, 0.5))
-        rasp = spectra_at(peaks * grit, hops) * (colour * high_pass(log_uniform(rng, 800, 4000), 2))
-        if peaks.mean() > 1e-3:
-            noise += unit(rasp, from_db(rng.uniform(-6, 10)))
+
+
+def _add_distortion(noise: Spectra, music: Music, hops: Hops, rng: np.random.Generator) -> None:
+    """The stylus loses a worn groove at the loudest notes, which gain overtones and a rasp.
+
+    Only what lies above the music counts as noise. Nobody could tell the rest from the notes.
+    """
+    assert music.top_hz
+    real, imag = music.spectra[:, 0] * high_pass(log_uniform(rng, 300, 3000), 1)
+    # The threshold is under the window too, so the frames stay those of one sound.
+    frames = fft.irfft(real + 1j * imag, len(WINDOW)) * rng.choice(np.float32([-1, 1]))
+    limit = np.quantile(frames.max(axis=-1), rng.uniform(0.4, 0.97)) * rng.uniform(0.5, 1)
+    peaks = np.maximum(frames - np.float32(limit / WINDOW.max()) * WINDOW, 0)
+    if len(lost := np.flatnonzero(peaks.any(axis=-1))) == 0 or limit < 1e-4:
+        return
+    grit = rng.random((1, (OVERLAP + hops.max()) * HOP), np.float32) - np.float32(0.5)
+    grit = frames_at(grit, hops[lost]) * np.float32(log_uniform(rng, 0.05, 4) / WINDOW.max())
+    added = spectra_of(peaks[lost] * (1 + grit))
+    added *= high_pass(log_uniform(rng, 1500, 5000), 2) * HZ ** np.float32(rng.uniform(-1.2, 0.3))
+
+    above = high_pass(np.clip(1.1 * music.top_hz, 4000, 7000), 6) ** 2
+
+    def power(spectra: Spectra) -> Float[np.ndarray, " frames"]:
+        return np.vecdot(spectra, spectra).mean(axis=(0, 1)) + 1e-30
+
+    over_noise = np.median(power(noise[:, :, ::8] * above)) / power(added * above).max()
+    under_music = power(music.spectra).max() / power(added).max()
+    added *= np.float32(min(from_db(rng.uniform(4, 24)) * over_noise**0.5, 0.3 * under_music**0.5))
+    noise[:, :, lost] += added * above * np.float32(1 + rng.normal(0, 0.3, (2, 1, 1)))
+    music.spectra[:, :, lost] += added * (1 - above)
 
 
 def _empty_groove(heard: Spectra, rng: np.random.Generator) -> Float[np.ndarray, "2 bands"]:
     """A lead-in is seldom just like the rest, and may have been taken with the arm raised."""
-    kind, unlike = rng.random(), rng.choice([0.3, 1.2])
+    kind, unlike = rng.random(), rng.choice([0.3, 0.3, 1.2])
     level = rng.uniform(-40, -8) if kind < 0.08 else rng.uniform(-6, 12) if kind < 0.2 else 0
     tilt = np.cumsum(rng.normal(0, unlike * (1 + abs(level) / 8) / 2, 6))
     decibels = np.interp(np.arange(BANDS), np.linspace(0, BANDS, 6), tilt - tilt.mean())
     gains = from_db(decibels + level + rng.normal(0, unlike)) ** 2
-    return np.asarray(np.median(_wall_powers(heard), axis=-1) * gains, np.float32)
+    return np.asarray(np.median(band_powers(mixed(_WALLS, heard)), axis=-1) * gains, np.float32)
 
 
 def _add_ends(
@@ -133,8 +161,12 @@ def _add_ends(
     if (kind := rng.random()) < 0.55:
         is_raised = kind < 0.35
         level = rng.uniform(-55, -12) if is_raised else rng.uniform(3, 22)
-        unlike = draw_noise(banks, draw_colour(rng), hops, rng) * np.float32(gain * from_db(level))
-        noise += inside[:, None] * (unlike - noise * is_raised)
+        at = np.flatnonzero(inside)
+        if len(at):
+            unlike = draw_noise(
+                banks, draw_colour(rng), False, gain * from_db(level), hops[at], rng
+            )
+            noise[:, :, at] += inside[at, None] * (unlike - noise[:, :, at] * is_raised)
         other *= 1 - is_raised * inside[:STEPS, None]
     if rng.random() < 0.65:
         add_knocks(
@@ -180,39 +212,46 @@ def _file_gains(hops: Hops, rng: np.random.Generator) -> Float[np.ndarray, "fram
     return gains
 
 
-def draw_example(library: Library, banks: Banks, mix: Round, rng: np.random.Generator) -> Example:
-    first = int(rng.integers(OVERLAP * (STEPS - 1) - FRAMES))
-    hops = np.r_[OVERLAP * np.arange(STEPS), first + np.arange(FRAMES)]
-    is_old, course, colour = rng.random() < 0.38, draw_course(mix.courses, rng), draw_colour(rng)
-    music, gain = (
-        draw_music(library, banks, course, is_old, mix.sharp, hops, rng),
-        _noise_gain(is_old, rng),
-    )
+def _turn_of(steps: Spectra) -> Float[np.ndarray, "2 2"]:
+    """The principal axes of the two channels, which `turn_of` finds when the network is used."""
+    channels = steps.swapaxes(0, 1).reshape(2, -1).astype(float)
+    return np.linalg.eigh(channels @ channels.T)[1].T[::-1]
 
-    noise = draw_noise(banks, colour, hops, rng)
+
+def draw_example(library: Library, banks: Banks, mix: Round, rng: np.random.Generator) -> Example:
+    """It uses NumPy alone, so other processes can draw while one trains."""
+    is_old, course, colour = rng.random() < 0.38, draw_course(mix.courses, rng), draw_colour(rng)
+    # An empty groove teaches the filter little, so it has two tries at a place with music.
+    places = rng.integers(OVERLAP * (STEPS - 1) - FRAMES, size=2)
+    first = int(places[np.argmax(course.at(seconds_at(places + FRAMES // 2)) > 1e-4)])
+    hops = np.r_[OVERLAP * np.arange(STEPS), first + np.arange(FRAMES)]
+    music = draw_music(library, banks, course, is_old, mix.sharp, hops, rng)
+    gain = _noise_gain(is_old, rng)
+
+    noise = draw_noise(banks, colour, is_old, gain, hops, rng)
     if rng.random() < (0.55 if is_old else 0.25):
         noise *= draw_swish(hops, rng)
-    other = np.zeros_like(noise[:, :, :STEPS])
     if rng.random() < 0.5:
         level = rng.uniform(-14, 14)
-        clicks = draw_clicks(banks, colour, hops, rng) * np.float32(from_db(level))
-        other += clicks[:, :, :STEPS]
-        is_missed = level < (3 if is_old else -3)  # so faint that the click repair may leave them
-        if is_missed and (not mix.spares_ticks or (is_old and not course.empty)):
+        clicks = draw_clicks(banks, colour, gain * from_db(level), hops, rng)
+        other = clicks[:, :, :STEPS]
+        # The click repair may leave faint ones. Elsewhere than here, they could be the music's.
+        if level < 3 and is_old and not course.empty:
             noise[:, :, STEPS:] += clicks[:, :, STEPS:]
+    else:
+        other = np.zeros((2, 2, STEPS, BINS), np.float32)
     if rng.random() < 0.15:
-        add_hum(other, from_db(rng.uniform(-15, 12)), rng)
+        add_hum(other, gain * from_db(rng.uniform(-15, 12)), rng)
     heard = slice(at := rng.integers(STEPS - _GROOVE_STEPS), at + _GROOVE_STEPS)
-    lead_in = (noise[:, :, heard] + other[:, :, heard]) * np.float32(gain)
-    if is_old and rng.random() < 0.5:
-        _add_wear(noise, music, colour, hops, rng)
-    noise *= np.float32(gain)
-    other *= np.float32(gain)
+    lead_in = noise[:, :, heard] + other[:, :, heard]
+    if is_old and rng.random() < 0.4:
+        _add_bursts(noise, music, hops, rng)
+    if is_old and rng.random() < 0.4:
+        _add_distortion(noise, music, hops, rng)
     if course.empty:
         _add_ends(noise, other, gain, course, banks, hops, rng)
 
     channels, gains = _channels(is_old, rng), _file_gains(hops, rng)
-    parts = [mixed(channels, one) for one in (music.spectra, noise, other)]
     groove = np.zeros((2, BANDS), np.float32)
     if rng.random() < 0.5:
         top = 1 if gains is None else gains.max(axis=0)
@@ -220,6 +259,23 @@ def draw_example(library: Library, banks: Banks, mix: Round, rng: np.random.Gene
         is_merged = np.allclose(channels, 0.5, atol=0.02) and rng.random() < 0.4
         groove = _empty_groove((lead_in if is_merged else mixed(channels, lead_in)) * top, rng)
     if gains is not None:
-        for part in parts:
+        for part in music.spectra, noise, other:
             part *= gains[: part.shape[2]]
-    return Example(parts[0], parts[1], parts[2], groove, first)
+
+    middle = np.s_[:, :, :STEPS, MUSIC_BINS]
+    sound = mixed(music.walls, music.spectra[middle]) + noise[middle] + other[middle]
+    turn = _turn_of(mixed(channels, sound))
+    wanted = mixed(turn @ channels @ music.walls, music.spectra)
+    noise, steps = mixed(turn @ channels, noise), mixed(turn @ channels, other)
+    steps += wanted[:, :, :STEPS]
+    steps += noise[:, :, :STEPS]
+    return Example(
+        steps=steps.astype(jnp.bfloat16),
+        music_bands=band_powers(wanted[:, :, :STEPS]),
+        noise_bands=band_powers(noise[:, :, :STEPS]),
+        music=wanted[:, :, STEPS:].astype(jnp.bfloat16),
+        noise=noise[:, :, STEPS:].astype(jnp.bfloat16),
+        turn=turn.astype(np.float32),
+        groove=groove,
+        first=first,
+    )

@@ -9,23 +9,35 @@ import optax
 from jaxtyping import Array, Float
 
 from train.surface_network.examples import Example
-from train.surface_network.frames import STEPS
 from vinyljax.runtime.layers import shifted
 from vinyljax.surface.estimate import Surface, filtered, listen, prepare, weigh
 from vinyljax.surface.features import cell_powers, nearby_mean
 from vinyljax.surface.network import Heard
-from vinyljax.surface.spectra import BAND_HZ, CELL_HZ, CELL_WIDTH_HZ, in_bins, to_bands
+from vinyljax.surface.spectra import (
+    BAND_HZ,
+    CELL_HZ,
+    CELL_WIDTH_HZ,
+    OVERLAP,
+    Spectra,
+    from_spectra,
+    in_bins,
+    to_bands,
+    to_spectra,
+    turned,
+)
 
 __all__ = ["Charges", "losses_of"]
 
 Cells = Float[Array, "frames cells"]
 Bands = Float[Array, "2 bands steps"]
 
-# Each cell's share of an energy, which is measured above the rumble.
-_HEARD = np.float32(CELL_WIDTH_HZ * (0.03 * (CELL_HZ > 60) + 1 / (1 + (200 / (CELL_HZ + 1)) ** 4)))
+# Each cell's share of an energy. Rumble is strong and hardly heard, so it counts for little.
+_HEARD = np.float32(
+    CELL_WIDTH_HZ * (0.003 + 0.03 * (CELL_HZ > 60) + 1 / (1 + (200 / (CELL_HZ + 1)) ** 4))
+)
 _AUDIBLE = np.asarray((BAND_HZ > 120) & (BAND_HZ < 18_000), np.float32)
-# Under 100 Hz the filter is taught less, and under 50 it does as it has learnt above.
-_TAUGHT = np.asarray(np.sin(np.pi / 2 * np.clip(CELL_HZ / 50 - 1, 0, 1)) ** 2, np.float32)
+_BAND_SHARES = np.float32(_AUDIBLE + 0.5 * (BAND_HZ <= 120))
+_WHOLE = slice(OVERLAP - 1, 1 - OVERLAP)  # the frames that have all of their neighbours
 _MASKED = 0.012  # a sound this far under another in its band, in power, is not heard
 _CAUTION = 0.2  # too high a level takes music, so it costs half as much again as too low a one
 _EMPTY_STEPS = 3  # on either side, in which an empty band holds no music either
@@ -36,7 +48,7 @@ _UNHARMED = 1e-5  # nor is a change this far under the whole music
 class Charges:
     error: float = 1.5  # for each dB of the whole error
     heard: float = 1.0  # for each dB of the error in a band and frame, on average
-    harm: float = 0.5  # music taken counts this much more than noise left
+    harm: float = 0.4  # music taken counts this much more than noise left
     worse: float = 2.0  # for each dB by which the result is worse than no treatment
     level: float = 4.0  # for the listener's error in the noise's level
     empty: float = 8.0  # for its error in which bands hold no music
@@ -61,7 +73,7 @@ def _of_filter(
     heard = _decibels((to_bands(charged) + mask) / (to_bands(noise) + mask))
     return {
         "error": whole(charged),
-        "heard": (heard @ _AUDIBLE).mean() / _AUDIBLE.sum(),
+        "heard": (heard @ _BAND_SHARES).mean() / _BAND_SHARES.sum(),
         "worse": jax.nn.relu(whole(error)),
     }
 
@@ -94,23 +106,31 @@ def _of_listener(heard: Heard, music: Bands, noise: Bands, whole: Array) -> dict
     return {"level": trained, "miss": mean(miss), "empty": mean(misplaced), "music": mean(wrong)}
 
 
+def _as_sound(spectra: Spectra) -> Spectra:
+    """The `_WHOLE` frames of the sound that these make. Part of an error cancels between frames."""
+    hops = from_spectra(jnp.pad(spectra, [(0, 0)] * 3 + [(0, 1)]))
+    return in_bins(to_spectra(hops[:, _WHOLE]))
+
+
 def losses_of(surface: Surface, example: Example, charges: Charges) -> dict[str, Array]:
     """Each part of the loss, and their weighted "total". Those of the filter are in decibels."""
-    music, noise, other, groove = (jnp.asarray(part) for part in example[:4])
-    steps = in_bins(music[:, :, :STEPS] + noise[:, :, :STEPS] + other)
-    prepared = prepare(steps)
-    heard = listen(surface, steps, groove, prepared)
-    music, noise = (prepared.of(in_bins(x)) for x in (music, noise))
-    music_power, noise_power = cell_powers(music), cell_powers(noise)
-    of_music, of_noise = (to_bands(x[:, :STEPS]).swapaxes(1, 2) for x in (music_power, noise_power))
-    losses = _of_listener(heard, of_music, of_noise, jnp.minimum(prepared.scale**2, 1e4))
+    steps, music, noise = (
+        in_bins(jnp.asarray(part, jnp.float32))
+        for part in (example.steps, example.music, example.noise)
+    )
+    turn = jnp.asarray(example.turn)
+    prepared = prepare(steps)._replace(turn=turn)
+    heard = listen(surface, turned(turn.T, steps), jnp.asarray(example.groove), prepared)
+    unit = prepared.scale**2
+    bands = unit * example.music_bands, unit * example.noise_bands
+    losses = _of_listener(heard, *bands, jnp.minimum(unit, 1e4))
 
-    music, noise = music[:, :, STEPS:], noise[:, :, STEPS:]
-    factors = weigh(surface, music + noise, heard, example.first) * _TAUGHT
+    music, noise = prepared.scale * music, prepared.scale * noise
+    factors = weigh(surface, music + noise, heard, example.first)
     harm = filtered(factors, music)
-    error = harm + filtered(factors, noise) - noise
-    powers = cell_powers(error), cell_powers(harm), music_power[:, STEPS:], noise_power[:, STEPS:]
-    losses |= _of_filter(charges, *(one.sum(axis=0) for one in powers))
+    error = _as_sound(harm + filtered(factors, noise) - noise)
+    sounds = error, harm[:, :, _WHOLE], music[:, :, _WHOLE], _as_sound(noise)
+    losses |= _of_filter(charges, *(cell_powers(one).sum(axis=0) for one in sounds))
     charged = ("error", "heard", "worse", "level", "empty", "music")
     total = sum(getattr(charges, name) * losses[name] for name in charged)
     return losses | {"total": jnp.asarray(total)}

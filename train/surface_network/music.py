@@ -26,7 +26,7 @@ from train.surface_network.frames import (
     unit,
     wavy,
 )
-from train.surface_network.noises import Banks, frames_of
+from train.surface_network.noises import Banks, draw_rumble, frames_of
 from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE
 
@@ -36,7 +36,9 @@ Sound = Float[np.ndarray, "2 samples"]
 
 _TIME = np.arange(SAMPLES, dtype=np.float32) / SAMPLE_RATE
 _COURSE_SAMPLES = 128  # for which a course's gain holds
+_BAR_SAMPLES = SAMPLES // 4  # of the sounds that are slow to make, and so repeat
 _LOSSY_EDGE, _TOP_SHIFT = 1450, 600  # in bins
+_RUMBLE_BINS = 32
 
 
 class Course(NamedTuple):
@@ -51,8 +53,11 @@ class Course(NamedTuple):
 
 
 class Music(NamedTuple):
-    spectra: Spectra  # at a power of 1, before the course lowered it
-    wave: Float[np.ndarray, " samples"]  # roughly what the stylus follows, at an RMS near 1
+    """`mixed(walls, spectra)` has a power of 1, where the course has not lowered it."""
+
+    spectra: Spectra  # mono music has one channel
+    walls: Float[np.ndarray, "2 channels"]
+    top_hz: float | None  # where the music of an old record ends
 
 
 def draw_course(chances: tuple[float, ...], rng: np.random.Generator) -> Course:
@@ -79,21 +84,26 @@ def _recording(library: Library, rng: np.random.Generator) -> Sound:
     speed = 2 ** rng.uniform(-0.5, 0.6) if rng.random() < 0.33 else 1
     needed = int(SAMPLES * speed) + 8
     sound = np.asarray(source[rng.integers(len(source) - needed) :][:needed])
-    return (sound if speed == 1 else soxr.resample(sound, speed, 1, "LQ"))[:SAMPLES].T
+    return (sound if speed == 1 else soxr.resample(sound, speed, 1, "QQ"))[:SAMPLES].T
+
+
+def _faded(sound: Sound) -> Sound:
+    """With a short fade at its end, so that another can follow without a click."""
+    return sound * np.minimum(np.arange(sound.shape[1], dtype=np.float32)[::-1] / 3000, 1)
 
 
 def _phrases(library: Library, rng: np.random.Generator) -> Sound:
     """Drums, exposed notes or speech. Music repeats itself, so a few phrases take turns."""
     length = len(library.phrases[0])
     chosen = rng.choice(rng.integers(len(library.phrases), size=3), 2 + SAMPLES // length)
-    ramp = np.minimum(np.arange(length, dtype=np.float32)[::-1] / 3000, 1)
-    whole = np.concatenate([library.phrases[n].T * ramp for n in chosen], axis=1)
+    faded = {number: _faded(np.array(library.phrases[number].T, order="C")) for number in {*chosen}}
+    whole = np.concatenate([faded[number] for number in chosen], axis=1)
     return whole[:, rng.integers(length) :][:, :SAMPLES]
 
 
 def _held_notes(rng: np.random.Generator) -> Sound:
     """An organ, a drone or a bell, which lasts as long as hiss does."""
-    base, count = log_uniform(rng, 65, 3000), int(rng.integers(2, 9))
+    base, count = log_uniform(rng, 25, 3000), int(rng.integers(2, 9))
     is_bell = rng.random() < 0.5
     ratios = log_uniform(rng, 1, 9, count) if is_bell else rng.integers(2, 17, count) / 2
     sound, age = (
@@ -101,8 +111,9 @@ def _held_notes(rng: np.random.Generator) -> Sound:
         (_TIME + rng.uniform(0, 9)) % rng.uniform(3, 20),
     )
     for hertz in (base * ratios)[base * ratios < 19_000]:
-        turns = np.arange(SAMPLES) * (hertz / SAMPLE_RATE)
-        tone = np.sin(np.float32(2 * np.pi) * np.float32(turns - np.floor(turns)))
+        # A whole number of cycles to a bar lets one bar stand for all.
+        cycles = np.arange(_BAR_SAMPLES) * round(hertz * _BAR_SAMPLES / SAMPLE_RATE) % _BAR_SAMPLES
+        tone = np.tile(np.sin(np.float32(cycles * (2 * np.pi / _BAR_SAMPLES))), 4)
         if is_bell:
             tone *= np.exp(-age * np.float32(rng.uniform(0, 1))) * np.minimum(300 * age, 1)
         sound += np.float32(rng.uniform(-0.3, 1, (2, 1)) * from_db(rng.uniform(-30, 0))) * tone
@@ -135,7 +146,8 @@ def _sharp(library: Library, rng: np.random.Generator) -> Sound:
     if kind < 0.5:
         front = _dry_hits(rng)
     else:
-        front = (draw_snaps if kind < 0.78 else draw_beat)(SAMPLES, rng).T[[0, -1]]
+        bar = (draw_snaps if kind < 0.78 else draw_beat)(_BAR_SAMPLES, rng).T[[0, -1]]
+        front = np.tile(_faded(bar), SAMPLES // _BAR_SAMPLES)
     if rng.random() < 0.5:
         return front
     dull = signal.butter(6, log_uniform(rng, 1500, 6000), fs=SAMPLE_RATE, output="sos")
@@ -184,11 +196,23 @@ def _texture(banks: Banks, hops: Hops, rng: np.random.Generator) -> Spectra:
     return frames_of(grain, hops, rng) * np.outer(np.float32(gains), colour)
 
 
-def _width(is_old: bool, rng: np.random.Generator) -> Float[np.ndarray, "2 2"]:
-    """A mix of the channels: mono, narrow or as it is, and a little out of balance."""
+def _widened(sound: Sound, is_old: bool, rng: np.random.Generator) -> tuple[Sound, np.ndarray]:
+    """The sound, and a mix of its channels: mono, narrow or as it is, a little out of balance."""
     width = 0 if is_old else rng.choice([0, log_uniform(rng, 0.03, 1), 1], p=[0.17, 0.13, 0.7])
+    balance = from_db(rng.normal(0, 0.8, (2, 1)))
+    if not width:
+        return sound[:1] + sound[1:], balance
     matrix = np.array([[1 + width, 1 - width], [1 - width, 1 + width]])
-    return matrix[:: rng.choice([-1, 1])] * from_db(rng.normal(0, 0.8, (2, 1)))
+    return np.array(sound, np.float32, order="C"), matrix[:: rng.choice([-1, 1])] * balance
+
+
+def _add_room_rumble(
+    spectra: Spectra, banks: Banks, gains: np.ndarray, hops: Hops, rng: np.random.Generator
+) -> None:
+    """A hall's own rumble belongs to the recording, and may be nearly as strong as the music."""
+    deep = banks.white[:, : spectra.shape[1], :, :_RUMBLE_BINS]
+    curve = draw_rumble(rng)[:_RUMBLE_BINS] * np.float32(from_db(rng.uniform(-10, 28)))
+    spectra[..., :_RUMBLE_BINS] += frames_of([deep], hops, rng) * np.outer(gains, curve)
 
 
 def _delay_right(spectra: Spectra, seconds: float) -> None:
@@ -211,22 +235,22 @@ def draw_music(
 
     `sharp` is the chance that the music of any other is snaps, ticks or a drum machine.
     """
-    sound, colour, width = (
-        _sound(library, 0 if is_old else sharp, rng),
-        wavy(2.5, rng),
-        _width(is_old, rng),
-    )
-    sound = sound / np.float32(rms(sound[:, ::17]) + 1e-9)
+    sound, walls = _widened(_sound(library, 0 if is_old else sharp, rng), is_old, rng)
+    colour, top_hz = wavy(2.5, rng), None
     if is_old:
-        colour *= low_pass(log_uniform(rng, 2500, 9500), rng.uniform(2.5, 9))
+        top_hz = log_uniform(rng, 2500, 8000)
+        colour *= low_pass(top_hz, rng.uniform(3, 9))
         colour *= high_pass(log_uniform(rng, 40, 250), rng.uniform(1, 4))
     elif rng.random() < 0.2:
         colour *= low_pass(log_uniform(rng, 3000, 16_000), rng.uniform(1, 6))
     elif rng.random() < 0.17:  # a piccolo, a triangle or birds, with nothing under them
         lowest = log_uniform(rng, 300, 3500)
         colour *= high_pass(lowest, rng.uniform(3, 9)) * low_pass(lowest * rng.uniform(2, 9), 4)
-    level = power_of(mixed(width, spectra_at(sound, hops[::8])) * colour) ** 0.5
-    sound *= course.at(_TIME[::_COURSE_SAMPLES]).repeat(_COURSE_SAMPLES)
+    colour += np.float32(1e-6)  # far smaller numbers are slow to compute with
+    level = power_of(mixed(walls, spectra_at(sound, hops[::8])) * colour) ** 0.5
+    level = max(level, 1e-3 * rms(sound[:, ::17]))  # those frames may all have missed the beat
+    if any(course.decibels):
+        sound *= course.at(_TIME[::_COURSE_SAMPLES]).repeat(_COURSE_SAMPLES)
     spectra = spectra_at(sound, hops)
     if rng.random() < 0.55:  # most of the sources are lossy, and have lost their top
         top = spectra[..., _LOSSY_EDGE:]
@@ -235,13 +259,17 @@ def draw_music(
             rng.uniform(0.1, 0.6) * slope
         )
     spectra *= colour / np.float32(level)
+    gains = course.at(seconds_at(hops))
     if rng.random() < 0.13:
-        texture = unit(_texture(banks, hops, rng)) * course.at(seconds_at(hops))[:, None]
+        texture = unit(_texture(banks, hops, rng)[:, : len(sound)]) * gains[:, None]
         # Mostly the one is well in front of the other.
         behind, is_in_front = np.float32(from_db(rng.uniform(-45, 0))), rng.random() < 0.5
         texture *= (colour / colour.max()) ** 0.5 if is_old else 1
+        texture /= np.float32(np.linalg.norm(walls) / 2**0.5)
         spectra = texture + behind * spectra if is_in_front else spectra + behind**0.5 * texture
-    spectra = mixed(width, spectra)
+    if not is_old and rng.random() < 0.25:
+        _add_room_rumble(spectra, banks, gains, hops, rng)
     if rng.random() < 0.15:
+        spectra, walls = mixed(walls, spectra), np.eye(2)
         _delay_right(spectra, rng.normal(0, 3e-5))
-    return Music(spectra, sound[0])
+    return Music(spectra, walls, top_hz)

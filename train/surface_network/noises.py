@@ -35,6 +35,7 @@ __all__ = [
     "draw_clicks",
     "draw_colour",
     "draw_noise",
+    "draw_rumble",
     "draw_swish",
     "frames_of",
     "make_banks",
@@ -159,25 +160,42 @@ def draw_colour(rng: np.random.Generator) -> Curve:
     return colour
 
 
-def draw_noise(banks: Banks, colour: Curve, hops: Hops, rng: np.random.Generator) -> Spectra:
-    """A groove whose clicks are repaired, at a power of 1."""
+def draw_rumble(rng: np.random.Generator) -> Curve:
+    """The deep rumble of a warped disc or of a room, which is 1 at its peak."""
+    corner = log_uniform(rng, 12, 45)
+    return low_pass(corner, rng.uniform(2, 5)) * high_pass(corner * rng.uniform(0.1, 1), 2)
+
+
+def draw_noise(
+    banks: Banks, colour: Curve, is_old: bool, gain: float, hops: Hops, rng: np.random.Generator
+) -> Spectra:
+    """A groove whose clicks are repaired, at an amplitude of `gain` above the rumble."""
     colours = np.stack([colour, colour])
     if rng.random() < 0.7:  # the vertical noise differs from the lateral
         colours[1] *= wavy(1.2, rng) * np.float32(from_db(rng.uniform(-6, 6)))
     if rng.random() < 0.6:
         rumble = low_pass(log_uniform(rng, 20, 110), rng.uniform(1, 3.5)) * colour[20]
         colours += np.float32(from_db(rng.uniform(5, 38) + rng.uniform(-6, 6, (2, 1)))) * rumble
-    angle = rng.choice([np.pi / 4, rng.uniform(0, np.pi)], p=[0.85, 0.15])
-    walls = [[np.cos(angle), np.sin(angle)], [np.sin(angle), -np.cos(angle)]]
-    noise = unit(mixed(walls, frames_of([banks.white], hops, rng) * colours[:, None]))
-    kind = rng.random()
-    if kind < 0.35:
-        crackle = frames_of(banks.crackles, hops, rng) * (colour * wavy(1.5, rng))
-        noise += unit(crackle, from_db(rng.uniform(-10, 8)))
-    elif kind < 0.58 and banks.grooves:
-        real = frames_of(banks.grooves, hops, rng) * wavy(2, rng)
-        noise += unit(real, from_db(rng.uniform(0, 25)))
-    return unit(noise)
+    if is_old and rng.random() < 0.6:
+        levels = from_db(rng.uniform(25, 52) + rng.uniform(-8, 8, (2, 1)))
+        colours += np.float32(levels) * draw_rumble(rng) * colour[20:100].mean()
+
+    kind, grain, above = rng.random(), None, 0.0  # `above` is the grain's amplitude over the hiss
+    if kind < (0.5 if is_old else 0.3):
+        grain, above = frames_of(banks.crackles, hops, rng), from_db(rng.uniform(-10, 8))
+        grain *= colour * wavy(1.5, rng)
+    elif kind > 0.78 and banks.grooves:
+        grain, above = frames_of(banks.grooves, hops, rng), from_db(rng.uniform(0, 25))
+        grain *= wavy(2, rng)
+    gain /= np.hypot(1, above)
+
+    hiss = frames_of([banks.white], hops, rng)
+    hiss *= (colours * np.float32(gain * (2 / power_of(colours)) ** 0.5))[:, None]
+    angle = rng.choice([np.pi / 4, rng.uniform(0, np.pi)], p=[0.8, 0.2])
+    noise = mixed([[np.cos(angle), np.sin(angle)], [np.sin(angle), -np.cos(angle)]], hiss)
+    if grain is not None:
+        noise += unit(grain, gain * above)
+    return noise
 
 
 def draw_swish(hops: Hops, rng: np.random.Generator) -> Float[np.ndarray, "frames bins"]:
@@ -192,10 +210,14 @@ def draw_swish(hops: Hops, rng: np.random.Generator) -> Float[np.ndarray, "frame
     return np.exp(np.outer(np.float32(swell * rng.uniform(0.05, 0.85)), np.float32(depth)))
 
 
-def draw_clicks(banks: Banks, colour: Curve, hops: Hops, rng: np.random.Generator) -> Spectra:
-    """At a power of 1."""
+def draw_clicks(
+    banks: Banks, colour: Curve, gain: float, hops: Hops, rng: np.random.Generator
+) -> Spectra:
+    """Clicks as they are before the repair, at an amplitude of `gain`."""
     tone = wavy(2, rng) * low_pass(log_uniform(rng, 1500, 20_000), 1)
-    return unit(frames_of(banks.clicks, hops, rng) * (tone * colour ** np.float32(rng.random())))
+    clicks = frames_of(banks.clicks, hops, rng)
+    clicks *= tone * colour ** np.float32(rng.random())
+    return unit(clicks, gain)
 
 
 def add_hum(steps: Spectra, gain: float, rng: np.random.Generator) -> None:

@@ -25,6 +25,7 @@ __all__ = [
     "CELL_WIDTH_HZ",
     "DC_BINS",
     "HOP",
+    "MUSIC_BINS",
     "OVERLAP",
     "Spectra",
     "from_bands",
@@ -59,7 +60,7 @@ _LINEAR_UNDER_HZ = 600  # where the bands stop narrowing
 BAND_HZ = np.geomspace(_LINEAR_UNDER_HZ, CELL_HZ[-1] + _LINEAR_UNDER_HZ, BANDS) - _LINEAR_UNDER_HZ
 _TRIANGLES = np.asarray([np.interp(CELL_HZ, BAND_HZ, one) for one in np.eye(BANDS)], np.float32)
 BAND_WIDTH_HZ = _TRIANGLES @ CELL_WIDTH_HZ
-_MUSIC_BINS = slice(20, 400)  # from above the rumble to 4 kHz
+MUSIC_BINS = slice(20, 400)  # from above the rumble to 4 kHz
 
 
 def hop_at(rate: int) -> int:
@@ -128,7 +129,7 @@ def turn_of(spectra: Spectra) -> Turn:
 
     So the network need not know whether a cut is lateral or vertical, or which channel is dead.
     """
-    left, right = jnp.moveaxis(spectra[..., _MUSIC_BINS], 1, 0)
+    left, right = jnp.moveaxis(spectra[..., MUSIC_BINS], 1, 0)
     across, along = 2 * jnp.sum(left * right), jnp.sum(left**2 - right**2)
     angle = jnp.arctan2(across, jnp.where((across == 0) & (along == 0), 1, along)) / 2
     return jnp.array([[jnp.cos(angle), jnp.sin(angle)], [-jnp.sin(angle), jnp.cos(angle)]])
