@@ -46,15 +46,14 @@ from eval.support.transfer_sets import read_folder
 from train.console.command import run
 from train.data.music import listed_recordings, read_stereo
 from train.data.packages import read_list
-from vinyljax.album.breaks import layout_of
 from vinyljax.album.correction import Playback, corrected
 from vinyljax.album.curves import CURVES
+from vinyljax.album.cutting import Side, plan_album
+from vinyljax.album.layout import layout_of
 from vinyljax.album.loudness import measure
-from vinyljax.album.plan import Side, plan_album
 from vinyljax.album.profile import profile_of
 from vinyljax.album.tracks import Entry
-from vinyljax.album.wow import TURNTABLE_RPM
-from vinyljax.album.wow_watch import sway_of
+from vinyljax.album.wow import TURNTABLE_RPM, sway_of
 from vinyljax.errors import InputError
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.threads import one_blas_thread

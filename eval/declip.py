@@ -28,7 +28,7 @@ from scipy.optimize import brentq
 from eval.support.options import ResultFile, publish, published
 from eval.support.transfer_sets import read_folder
 from train.console.command import run
-from vinyljax.album.peaks import restored
+from vinyljax.album.declip import restored
 from vinyljax.noise.clipping import rails_of
 from vinyljax.regimes import SAMPLE_RATE
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from vinyljax.album.wow_watch import WowWatch
+from vinyljax.album.wow import WowWatch
 from vinyljax.damage import DamageMap, Source
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model

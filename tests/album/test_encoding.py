@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from mutagen.mp4 import MP4
 
-from vinyljax.album.encoding import write_lossy
 from vinyljax.album.formats import FORMATS
+from vinyljax.album.library import write_lossy
 from vinyljax.io.audio.reader import read_audio
 
 RATE = 48000

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 
 from tests.album.records import RATE, side, tune
-from vinyljax.album.breaks import layout_of
+from vinyljax.album.layout import layout_of
 from vinyljax.album.profile import profile_of
 
 

@@ -8,8 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vinyljax.album.lists.wording import remark_text, rival_text
 from vinyljax.album.track_list import parse_track_list
+from vinyljax.album.track_list.reading import Judge
+from vinyljax.album.track_list.typed import parse_typed
+from vinyljax.errors import InputError
 
 DISCOGS = {
     "credits": (
@@ -177,8 +179,12 @@ CASES = {
 }
 
 
+def spelled(text):
+    return text.translate(str.maketrans("|~¶", "\t\u2013\n"))
+
+
 def read(text, artist="Band"):
-    return parse_track_list(text.translate(str.maketrans("|~¶", "\t\u2013\n")), artist)
+    return parse_track_list(spelled(text), artist)
 
 
 def shown(entries):
@@ -191,9 +197,7 @@ def shown(entries):
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_list_is_read(name):
-    reading = read(CASES[name][0])
-    assert (shown(reading.entries), reading.rival) == (CASES[name][1], None)
-    assert all(map(remark_text, reading.remarks))
+    assert shown(read(CASES[name][0]).entries) == CASES[name][1]
 
 
 @pytest.mark.parametrize(
@@ -216,8 +220,7 @@ def test_a_list_is_read(name):
     ],
 )
 def test_what_belongs_to_a_title_stays_in_it(titles):
-    reading = read(titles)
-    assert (shown(reading.entries), reading.rival) == (titles.replace("¶", "; "), None)
+    assert shown(read(titles).entries) == titles.replace("¶", "; ")
 
 
 @pytest.mark.parametrize(
@@ -237,10 +240,14 @@ def test_what_belongs_to_a_title_stays_in_it(titles):
     ],
 )  # fmt: skip
 def test_a_list_with_two_readings_gives_both(text, artist, first, second):
-    reading = read(text, artist)
-    assert (shown(reading.entries), shown(reading.rival.entries)) == (first, second)
-    either, other = rival_text(reading.entries, reading.rival).split("\nEither ")[1].split("\nOr ")
-    assert reading.entries[-1].title in either and reading.rival.entries[-1].title in other
+    entries = parse_typed(spelled(text), artist, judge := Judge())
+    rivals = (parse_typed(spelled(text), artist, Judge(kind)) for kind in judge.doubts)
+    rival = next(one for one in rivals if one != entries)
+    assert (shown(entries), shown(rival)) == (first, second)
+    with pytest.raises(InputError, match="two ways") as error:
+        read(text, artist)
+    either, other = str(error.value).split("\nEither ")[1].split("\nOr ")
+    assert entries[-1].title in either and rival[-1].title in other
 
 
 @pytest.mark.parametrize(
@@ -260,8 +267,10 @@ def test_discs_and_sides(text, places):
 
 def test_every_judgement_is_told():
     reading = read("Songs¶A Mina - Up¶D1a Al - In¶D1b Al - Out¶B Jo - At 5:15¶C Jo - On", "Various")
-    kinds = {"passed over", "artist", "joined", "time kept", "reordered"}
-    assert {remark.kind for remark in reading.remarks} == kinds
+    kinds = ["not taken for a track", "an artist", "one track", "time was kept", "playing order"]
+    assert [sum(kind in note for note in reading.notes) for kind in kinds] == [1] * len(
+        reading.notes
+    )
 
 
 TITLES = st.sampled_from([
@@ -287,4 +296,4 @@ def test_awkward_titles_survive_every_layout(titles, row, on_side_a):
     ]
     reading = parse_track_list("\n".join(rows), "Band")
     wanted = [(title, 60 * n + 7) for n, title in enumerate(titles, 1)]
-    assert [(one.title, one.seconds) for one in reading.entries] == wanted and not reading.rival
+    assert [(one.title, one.seconds) for one in reading.entries] == wanted

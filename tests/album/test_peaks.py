@@ -13,7 +13,6 @@ from vinyljax.album.correction import (
     mended,
 )
 from vinyljax.album.curves import CURVES
-from vinyljax.album.offset import offset_of
 from vinyljax.album.wow import Sway
 from vinyljax.noise.clipping import Limits, rails_of
 
@@ -114,7 +113,7 @@ def test_an_offset_is_taken_out(kind):
 
 @pytest.mark.parametrize("frames", [0, 5 * RATE])
 def test_a_side_with_no_offset_is_left_alone(frames):
-    assert offset_of([overloaded()[:frames]], RATE) is None
+    assert faults_of([overloaded()[:frames]], (), RATE).offset is None
 
 
 @pytest.mark.parametrize("speed", [1, 78.26 / 45])

@@ -12,11 +12,8 @@ from scipy import signal
 from tests.album.records import RATE, tune
 from vinyljax.album.correction import Playback, corrected
 from vinyljax.album.curves import CURVES, parse_curve
-from vinyljax.album.glides import HOP_SECONDS, Glides
 from vinyljax.album.loudness import measure
-from vinyljax.album.warp import warped
-from vinyljax.album.wow import find_sway, steadied
-from vinyljax.album.wow_watch import WowWatch, sway_of
+from vinyljax.album.wow import HOP_SECONDS, Glides, Sway, WowWatch, find_sway, sway_of
 from vinyljax.errors import InputError
 
 FLAT = CURVES["flat"]
@@ -87,14 +84,14 @@ def test_warping_is_clean_up_to_20_khz(depth):
     def tones(at):
         return np.sin(2 * np.pi * at[:, None] * [1000, 19500] / 44100)
 
-    def offset(n):
+    def lead(n):
         return depth * 5000 * np.sin(n / 5000)
 
-    n = np.arange(50_001)
+    n, sway = np.arange(50_001), Sway(44100 / 5000 / (2 * np.pi), np.array([depth + 0j]))
     blocks = np.array_split(tones(n).astype("f4"), 5)
-    result = np.concatenate(list(warped(blocks, offset, depth * 5000, depth)))
+    result = np.concatenate(list(corrected(blocks, 44100, 44100, Playback(), sway)))
     assert result.shape == (len(n), 2)
-    assert abs(result - tones(n + offset(n)))[300:-300].max() < 10 ** (-80 / 20)
+    assert abs(result - tones(n - lead(n - lead(n))))[300:-300].max() < 10 ** (-80 / 20)
 
 
 def played(sound, speed):
@@ -114,7 +111,7 @@ def test_wow_is_followed_as_it_deepens_and_drifts(rpm, depth):
     found = sway_of([sound], RATE)
     assert found.hz * 60 == pytest.approx(rpm, abs=0.3)
     assert np.std(found.phasor(time).real - sway) < 0.12 * np.std(sway)
-    again = sway_of(steadied([sound], RATE, found), RATE)
+    again = sway_of(corrected([sound], RATE, RATE, Playback(), found), RATE)
     assert again is None or again.depth < 0.12 * depth
 
 

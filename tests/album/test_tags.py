@@ -10,10 +10,17 @@ import soundfile
 from mediafile import MediaFile
 from PIL import Image
 
-from vinyljax.album.encoding import write_lossless, write_lossy
 from vinyljax.album.formats import FORMATS
-from vinyljax.album.tag_names import carried_tags, given_tags, iso_date
-from vinyljax.album.tags import as_jpeg, carried_cover, is_our_track, write_tags
+from vinyljax.album.library import write_lossless, write_lossy
+from vinyljax.album.tags import (
+    as_jpeg,
+    carried_cover,
+    carried_tags,
+    given_tags,
+    is_our_track,
+    iso_date,
+    write_tags,
+)
 from vinyljax.errors import InputError
 from vinyljax.io.audio.containers.tags import picture
 from vinyljax.io.audio.reader import open_audio

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vinyljax.album.names import safe_name
+from vinyljax.album.formats import safe_name
 from vinyljax.album.track_list import label_lines, parse_track_list, read_track_list
 from vinyljax.album.tracks import Entry, Track
 from vinyljax.errors import InputError
@@ -19,7 +19,7 @@ N = "\u2013"
 def read(tmp_path):
     def read(text, artist="", encoding="utf-8"):
         (tmp_path / "list").write_bytes(text.encode(encoding))
-        return read_track_list(tmp_path / "list", artist, lambda note: None).entries
+        return read_track_list(tmp_path / "list", artist).entries
 
     return read
 

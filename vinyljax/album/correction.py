@@ -6,46 +6,43 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 from jaxtyping import Complex, Float
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from vinyljax.album.curves import CURVES, Curve
-from vinyljax.album.filtering import Block, filtered
-from vinyljax.album.offset import Offset, offset_of, without_offset
-from vinyljax.album.peaks import restored, window_frames
-from vinyljax.album.wow import TURNTABLE_RPM, Sway, steadied
-from vinyljax.album.wow_watch import WowWatch
+from vinyljax.album.declip import restored, window_frames
+from vinyljax.album.wow import TURNTABLE_RPM, Sway, WowWatch
 from vinyljax.noise.clipping import Rails, rails_of
+from vinyljax.runtime.windows import windows
 
-__all__ = [
-    "Faults",
-    "Playback",
-    "Read",
-    "corrected",
-    "corrected_passage",
-    "corrected_time",
-    "faults_of",
-    "mended",
-]
+__all__ = ["Block", "Faults", "Playback", "corrected", "corrected_passage", "faults_of", "mended"]
 
+Block = Float[np.ndarray, "frames channels"]
+Offset = Float[np.ndarray, "seconds channels"]  # the DC in the middle of each second
 # Given a first frame and the one after the last, it yields those of them that the side has.
 Read = Callable[[int, int], Iterable[Block]]
 
+_OFFSET_SECONDS_AROUND = 7  # their median ignores a thump, and follows a step
+_LEAST_OFFSET = 3e-4  # of the side's peak
+# Wow is taken out with a windowed sinc that is flat to 20 kHz at 44.1 kHz, with errors 90 dB down.
+_HALF_TAPS, _KAISER_BETA = 32, 9.0
+_RUN, _RUNS_AT_ONCE = 32, 512
 # A curve with no shelf rises without end, so what lies below hearing is cut off.
 _SUBSONIC_HZ, _SUBSONIC_ORDER = 10.0, 8
-_RING_SECONDS = 0.5
+_RING_SECONDS = 0.5  # a change of tone has died away this long before and after an impulse
 _CONTEXT_SECONDS = 1.0  # what a passage needs on either side to sound as it does in the whole
 
 
 class Playback(NamedTuple):
+    """How a record was played, against how it should be."""
+
     speed: float = 1.0  # how much faster the record should turn than it did
     preamp: Curve = CURVES["riaa"]  # what the transfer went through
     curve: Curve = CURVES["riaa"]  # what the record needs
 
-    @property
-    def changes_tone(self) -> bool:
-        return self.preamp != self.curve or (self.speed != 1 and self.preamp != CURVES["flat"])
-
     def response(self, hz: Float[np.ndarray, " bins"]) -> Complex[np.ndarray, " bins"]:
-        """At the right speed. The preamplifier met each tone at its pitch as it was played."""
+        """Return the gain that each frequency needs, once the speed is right."""
+        # The preamplifier met each tone at the pitch at which it was played.
         gains = self.curve.response(hz) / self.preamp.response(hz / self.speed)
         if self.curve.turnover and not self.curve.shelf:
             gains /= 1 + (_SUBSONIC_HZ / hz) ** _SUBSONIC_ORDER
@@ -69,17 +66,14 @@ def faults_of(
     declip: bool = True,
     wow: bool = True,
 ) -> Faults:
-    """Measure a side, in one pass over each.
+    """Measure a side, in one pass over its repaired `master` and one over its `transfer`.
 
-    Args:
-        rpm: The turntable's speed, if that is known.
-        declip: Whether to look for rails.
-        wow: Whether to look for a sway.
+    `rpm` is the turntable's speed, if that is known. `declip` and `wow` say what to look for.
     """
     watch = WowWatch(rate)
     rails = rails_of(watch.watch(transfer) if wow else transfer) if declip or wow else None
     sway = watch.sway([rpm] if rpm else TURNTABLE_RPM)
-    return Faults(rails if declip else None, offset_of(master, rate), sway)
+    return Faults(rails if declip else None, _offset_of(master, rate), sway)
 
 
 def mended(
@@ -94,7 +88,7 @@ def mended(
     if faults.rails:
         master = restored(master, transfer, rate, faults.rails)
     if faults.offset is not None:
-        master = without_offset(master, rate, faults.offset, first)
+        master = _without_offset(master, rate, faults.offset, first)
     return master
 
 
@@ -108,11 +102,12 @@ def corrected(
 ) -> Iterable[Block]:
     """Undo what the turntable and the preamplifier did, once the side is `mended`."""
     if sway:
-        blocks = steadied(blocks, rate, sway, first)
+        blocks = _steadied(blocks, rate, sway, first)
     if rate * playback.speed != new_rate:
         blocks = _resampled(blocks, rate * playback.speed, new_rate)
-    if playback.changes_tone:
-        blocks = filtered(blocks, new_rate, playback.response, _RING_SECONDS)
+    is_shifted = playback.speed != 1 and playback.preamp != CURVES["flat"]
+    if playback.preamp != playback.curve or is_shifted:
+        blocks = _equalised(blocks, new_rate, playback)
     return blocks
 
 
@@ -124,7 +119,7 @@ def corrected_passage(
     playback: Playback,
     faults: Faults,
 ) -> Block:
-    """The frames `span` of the corrected side, at its own rate, without correcting the rest."""
+    """Return the frames `span` of the corrected side, without correcting the rest of it."""
     context, grid = round(_CONTEXT_SECONDS * rate), window_frames(rate) if faults.rails else 1
     low, high = (round(frame * playback.speed) for frame in span)
     low, high = max(low - context, 0) // grid * grid, -(-(high + context) // grid) * grid
@@ -138,9 +133,84 @@ def corrected_passage(
     return np.concatenate(list(blocks))[start:stop]
 
 
-def corrected_time(seconds: float, playback: Playback, sway: Sway | None) -> float:
-    """Where a moment of the transfer lies in the corrected side."""
-    return (seconds + (float(sway.lead(np.array([seconds]))[0]) if sway else 0)) / playback.speed
+def _offset_of(blocks: Iterable[Block], rate: int) -> Offset | None:
+    """Follow the DC as it drifts or steps, and return None if it is too small to matter.
+
+    A high-pass would take it out too, but would change every sample of a side that has none.
+    """
+    means, peak = list[np.ndarray](), 0.0
+    taper = np.hanning(rate + 2)[1:-1].astype(np.float32)  # or the bass would count
+    for window in windows(blocks, rate, 0):
+        second = window.data[window.core]
+        if len(second) == rate or not means:
+            means.append(taper[: len(second)] @ second / taper[: len(second)].sum())
+            peak = max(peak, float(second.max()), -float(second.min()))
+    if not means:
+        return None
+    around = _OFFSET_SECONDS_AROUND
+    padded = np.pad(means, [(around, around), (0, 0)], "symmetric")
+    offset = np.median(sliding_window_view(padded, 2 * around + 1, axis=0), axis=-1)
+    return offset if abs(offset).max() > _LEAST_OFFSET * peak else None
+
+
+def _without_offset(
+    blocks: Iterable[Block], rate: int, offset: Offset, first: int
+) -> Iterator[Block]:
+    middles = (np.arange(len(offset)) + 0.5) * rate
+    for block in blocks:
+        frames = np.arange(first, first + len(block), dtype=float)
+        levels = np.column_stack([np.interp(frames, middles, channel) for channel in offset.T])
+        yield (block - levels).astype(np.float32)
+        first += len(block)
+
+
+def _steadied(blocks: Iterable[Block], rate: int, sway: Sway, first: int) -> Iterator[Block]:
+    """Read each sample from where the sway has moved it, with a Farrow filter.
+
+    A run of samples shares one whole offset, so that the filter is a few matrix products. What is
+    left of each sample's offset is a small fraction, which follows a parabola along the run.
+    """
+    deepest = 1.1 * abs(sway.amplitude).max()
+    matrices = _farrow_matrices(0.5 + deepest * _RUN / 2)
+    margin = int(deepest * rate / (2 * np.pi * sway.hz)) + _HALF_TAPS + 2
+    starts, knots = np.arange(_RUNS_AT_ONCE) * _RUN, np.array([0, _RUN // 2, _RUN])
+    parabola = np.linalg.solve(np.vander(knots).T, np.vander(np.arange(_RUN), 3).T).astype("f4")
+    for window in windows(blocks, _RUN * _RUNS_AT_ONCE, margin):
+        time = (first + window.start + np.arange(2 * _RUNS_AT_ONCE + 1) * knots[1]) / rate
+        offsets = sliding_window_view(-sway.lead(time - sway.lead(time)) * rate, 3)[::2]
+        whole = np.rint(offsets[:, 1]).astype(int)
+        fraction = (offsets - whole[:, None]).astype("f4") @ parabola
+        runs = sliding_window_view(np.ascontiguousarray(window.data.T), matrices.shape[1], axis=1)
+        runs = runs[:, margin - _HALF_TAPS + starts + whole]
+        runs = np.ascontiguousarray(runs).reshape(-1, runs.shape[2])
+        result = (runs @ matrices[0]).reshape(-1, _RUNS_AT_ONCE, _RUN)
+        for matrix in matrices[1:]:  # Horner's rule
+            result *= fraction
+            result += (runs @ matrix).reshape(result.shape)
+        yield result.reshape(len(result), -1).T[: window.core.stop - margin]
+
+
+def _farrow_matrices(reach: float) -> Float[np.ndarray, "powers inputs run"]:
+    """Lay out each tap for a run, as a polynomial in a fraction of up to `reach` samples."""
+    powers = round(3.6 + 7.5 * reach)
+    fractions = reach * np.cos(np.pi * (np.arange(4 * powers) + 0.5) / (4 * powers))
+    distance = np.arange(-_HALF_TAPS, _HALF_TAPS + 1) - fractions[:, None]
+    taper = np.i0(_KAISER_BETA * np.sqrt(1 - (distance / (_HALF_TAPS + reach)) ** 2))
+    taps = np.polyfit(fractions, np.sinc(distance) * taper / np.i0(_KAISER_BETA), powers - 1)
+    matrices = np.zeros((powers, _RUN + 2 * _HALF_TAPS, _RUN), np.float32)
+    for place in range(_RUN):
+        matrices[:, place : place + taps.shape[1], place] = taps
+    return matrices
+
+
+def _equalised(blocks: Iterable[Block], rate: int, playback: Playback) -> Iterator[Block]:
+    """Give the stream the playback's response, without delay, by overlap-save."""
+    margin = round(_RING_SECONDS * rate)
+    size = 1 << (5 * margin).bit_length()
+    hz = fft.rfftfreq(size, 1 / rate).clip(1e-6)  # a curve may have its pole at zero
+    gains = playback.response(hz).astype(np.complex64)
+    for window in windows(blocks, size - 2 * margin, margin):
+        yield fft.irfft(fft.rfft(window.data.T) * gains).T[window.core]
 
 
 def _resampled(blocks: Iterable[Block], rate: float, new_rate: int) -> Iterator[Block]:

@@ -1,4 +1,4 @@
-"""Playback curves, as the analogue filters that they stand for. This imports no NumPy."""
+"""Playback curves, as analogue filters. `--help` imports this, so it needs no NumPy."""
 
 import math
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,10 +17,10 @@ _MOST_TURNOVER_HZ, _MOST_ROLLOFF_DB = 2000, 25
 
 
 class Curve(NamedTuple):
-    """Corners in Hz. The bass rises from `turnover` down to `shelf`; the treble falls."""
+    """A curve's corners in Hz. The bass rises from `turnover` down to `shelf`."""
 
     turnover: float = 0.0
-    treble: float = math.inf
+    treble: float = math.inf  # the response falls above this
     shelf: float = 0.0
 
     @property
@@ -29,7 +29,7 @@ class Curve(NamedTuple):
         return -10 * math.log10(1 + (_ROLLOFF_HZ / self.treble) ** 2)
 
     def response(self, hz: "Float[np.ndarray, ' bins']") -> "Complex[np.ndarray, ' bins']":
-        """With a gain of 1 at 1 kHz. Every frequency must be above zero."""
+        """Return the gain at each frequency above zero. The gain at 1 kHz is 1."""
         bass = (self.turnover + 1j * hz) / (self.shelf + 1j * hz)
         reference = math.hypot(self.turnover, _REFERENCE_HZ) / math.hypot(self.shelf, _REFERENCE_HZ)
         reference /= math.hypot(1, _REFERENCE_HZ / self.treble)
@@ -68,14 +68,15 @@ _OTHER_NAMES = {
 
 
 def parse_curve(text: str) -> Curve:
-    """A name, or a turnover in Hz and the fall at 10 kHz in dB, as in `300/-16`."""
+    """Read a curve's name, or its turnover in Hz and fall at 10 kHz in dB, as in `300/-16`."""
     names = {name: name for name in CURVES} | _OTHER_NAMES
     letters = "".join(filter(str.isalnum, text.lower()))
-    for name, known in names.items():
+    for name, usual_name in names.items():
         if name.replace("-", "") == letters:
-            return CURVES[known]
+            return CURVES[usual_name]
     if text.count("/") != 1:
-        raise InputError(f"{text!r} is neither as in 300/-16 nor one of {', '.join(CURVES)}")
+        known = ", ".join(CURVES)
+        raise InputError(f"{text!r} is not a curve; write one as 300/-16, or name one of {known}")
     turnover, rolloff = map(parse_number, text.replace("\u2212", "-").split("/"))
     if not (0 <= turnover <= _MOST_TURNOVER_HZ and abs(rolloff) <= _MOST_ROLLOFF_DB):
         raise InputError(

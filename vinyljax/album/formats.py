@@ -1,16 +1,25 @@
-"""The formats of `--as`. This imports no NumPy."""
+"""The formats of an album's files, and names for them that every system takes.
 
+`--help` imports this, so it needs no NumPy.
+"""
+
+import re
+import unicodedata
 from typing import NamedTuple
 
-__all__ = ["COVER_NAME", "FORMATS", "MAX_RATE", "MOST_PERCENT", "RPM_RANGE", "Format"]
+__all__ = ["FORMATS", "Format", "numbered", "safe_name"]
 
 COVER_NAME = "cover.jpg"  # one serves every format in a folder
 MAX_RATE = 384_000
-RPM_RANGE, MOST_PERCENT = (10, 130), 50  # of `--played-at` and `--rpm`; of `--speed`
+RPM_RANGE = (10, 130)  # of `--played-at` and `--rpm`
+MOST_PERCENT = 50  # of `--speed`
+# Three such names and a folder of 80 characters stay under the 260 that Windows allows a path.
+_MOST_CHARACTERS = 56
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9\xb9\xb2\xb3]) *(\.|$)")
 
 
 class Format(NamedTuple):
-    """Only a lossy one has the other fields."""
+    """A choice of `--as`. A lossless format has only a suffix."""
 
     suffix: str
     muxer: str = ""
@@ -19,7 +28,7 @@ class Format(NamedTuple):
     rates: tuple[int, ...] = ()
 
     def nearest_rate(self, rate: int) -> int:
-        """The source's own if that can be, or else one of its family."""
+        """Return `rate` if the format takes it, or else the usual rate of the same family."""
         if self.suffix == ".flac" and rate >= 2**16 and (rate % 10 or rate > MAX_RATE):
             return 192_000
         if not self.rates or rate in self.rates:
@@ -35,3 +44,22 @@ FORMATS = {
     "opus": Format(".opus", "ogg", "libopus", 80_000, (48000,)),
     "wav": Format(".wav"),
 }
+
+
+def safe_name(text: str) -> str:
+    """Turn any text into a file name that cannot lead out of its folder.
+
+    >>> safe_name('../AC/DC: "Live"?'), safe_name("con"), safe_name("..")
+    ("_-AC-DC - 'Live'", '_con', '_')
+    """
+    name = unicodedata.normalize("NFC", " ".join(text.split()))
+    name = "".join(one for one in name if unicodedata.category(one) not in ("Cc", "Cf", "Cs"))
+    name = re.sub(r"[/\\|:]", "-", name.replace(": ", " - ").replace('"', "'"))
+    name = re.sub(r"^\.+", "_", re.sub(r"[<>?*]", "", name).strip())
+    name = name[:_MOST_CHARACTERS].rstrip(". ")
+    return f"_{name}" if not name or _DEVICE.match(name) else name
+
+
+def numbered(name: str, number: int) -> str:
+    """Tell the second and later things of one name apart."""
+    return name if number == 1 else f"{name} ({number})"

@@ -1,32 +1,51 @@
 """Write an album's tracks, tagged and all at one gain."""
 
-from collections.abc import Callable, Iterator, Sequence
+import errno
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from fractions import Fraction
+from functools import cache
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
+from mutagen import MutagenError
 from mutagen.flac import Picture
+from mutagen.mp4 import MP4
 
-from vinyljax.album.encoding import write_lossless, write_lossy
-from vinyljax.album.filtering import Block
-from vinyljax.album.formats import Format
+from vinyljax.album.formats import Format, safe_name
 from vinyljax.album.loudness import Meter, joined, measure
-from vinyljax.album.names import safe_name
 from vinyljax.album.spool import Spool
-from vinyljax.album.tags import gain_tags, write_tags
+from vinyljax.album.tags import write_tags
 from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError
+from vinyljax.io.audio.containers.flac_writer import FlacWriter
+from vinyljax.io.audio.containers.tags import Metadata
+from vinyljax.io.audio.encoding import Encoding
 from vinyljax.io.audio.reader import open_audio
+from vinyljax.io.audio.wav.chunk_writer import ChunkWriter
+from vinyljax.io.audio.wav.pcm import new_wave
+from vinyljax.io.audio.writer import Writer
 from vinyljax.runtime.threads import map_ahead
 
-__all__ = ["Album", "Cut", "write_tracks"]
+__all__ = ["Album", "Cut", "write_lossless", "write_lossy", "write_tracks"]
+
+Block = Float[np.ndarray, "frames channels"]
 
 _FADE_SECONDS = 0.005
 _PEAK = 10 ** (-1 / 20)
 _LOSSY_HEADROOM = 10 ** (-1 / 20)  # a lossy codec overshoots
+_REPLAYGAIN_LUFS, _OPUS_LUFS = -18.0, -23.0
+_FLAC_LEVEL = 3  # a quarter faster than the usual 5, for files half a percent larger
+_DITHER_SAMPLES = 1 << 19
+_AAC_FRAME = 1024  # samples, which is also the delay of FFmpeg's encoder
 
 
 class Album(NamedTuple):
+    """What all the tracks of an album share."""
+
     artist: str
     title: str
     tags: dict[str, str]
@@ -46,7 +65,7 @@ class Cut(NamedTuple):
     spool: Spool
     start: int
     stop: int
-    fades: tuple[bool, bool]  # not where it runs into its neighbour
+    fades: tuple[bool, bool]  # at each end; it has none where it runs into its neighbour
     number: int
     title: str
     tags: dict[str, str]
@@ -68,13 +87,13 @@ class Cut(NamedTuple):
 def write_tracks(
     folder: Path, album: Album, cuts: Sequence[Cut], total: int, progress: Callable[[], None]
 ) -> tuple[list[Path], float, Meter]:
-    """Returns the files, the gain, and the loudness at that gain. `progress` is told of each."""
+    """Return the files, their gain and their loudness. `progress` is called after each track."""
     paths = [folder / album.file_name(cut.number, total, cut.title) for cut in cuts]
     gain, meters = _encode(album, cuts, paths, progress)
     whole = joined(meters)
     for cut, path, meter in zip(cuts, paths, meters, strict=True):
         tags = {"tracktotal": str(total), **cut.tags, "title": cut.title, "track": str(cut.number)}
-        write_tags(path, tags | gain_tags(album.kind.suffix, meter, whole), album.cover)
+        write_tags(path, tags | _gain_tags(album.kind.suffix, meter, whole), album.cover)
         flush_to_disk(path)
     return paths, gain, whole
 
@@ -82,7 +101,7 @@ def write_tracks(
 def _encode(
     album: Album, cuts: Sequence[Cut], paths: Sequence[Path], progress: Callable[[], None]
 ) -> tuple[float, list[Meter]]:
-    """The loudest sample of all the tracks sets the gain."""
+    """Write the samples. The loudest of them all sets the gain, which is lowered if they clip."""
     meters = list(map_ahead(lambda cut: measure(cut.blocks(), cut.spool.rate), cuts))
     if not (peak := joined(meters).peak):
         raise InputError("the tracks hold nothing but silence")
@@ -93,7 +112,7 @@ def _encode(
         shape = cut.spool.rate, cut.spool.channels
         if not album.kind.codec:
             write_lossless(path, cut.blocks(gain), *shape, cut.stop - cut.start, album.bits)
-            return meters[index].scaled(gain)
+            return Meter(meters[index].peak * gain, meters[index].powers * gain**2)
         write_lossy(path, cut.blocks(gain), *shape, album.kind, cut.stop - cut.start)
         with open_audio(path) as reader:
             return measure((block.astype("f4") for block in reader.blocks()), reader.sample_rate)
@@ -106,3 +125,92 @@ def _encode(
         if (peak := joined(written).peak) < 0.999:
             return gain, written
         gain *= _PEAK / peak
+
+
+def _gain_tags(suffix: str, track: Meter, album: Meter) -> dict[str, str]:
+    """Return the tags of ReplayGain 2, or for Opus the ones that its standard demands."""
+    tags = {}
+    for scope, meter in {"track": track, "album": album}.items():
+        lufs = _REPLAYGAIN_LUFS if meter.lufs is None else meter.lufs
+        if suffix == ".opus":
+            tags[f"r128_{scope}_gain"] = str(_OPUS_LUFS - lufs)
+        else:
+            tags[f"rg_{scope}_gain"] = str(_REPLAYGAIN_LUFS - lufs)
+            tags[f"rg_{scope}_peak"] = str(meter.peak)
+    return tags
+
+
+def write_lossless(
+    path: Path, blocks: Iterable[Block], rate: int, channels: int, frames: int, bits: int
+) -> None:
+    """Write FLAC or WAV, with dither. No sample may be within two steps of full scale."""
+    writer: Writer
+    if path.suffix == ".flac":
+        writer = FlacWriter(path, rate, channels, bits, Metadata(), _FLAC_LEVEL)
+    else:
+        writer = ChunkWriter(path, new_wave(rate, channels, Encoding(bits)), frames)
+    rng = np.random.default_rng(frames)
+    with closing(writer):
+        for block in blocks:
+            # Single precision has no room below the last of 24 bits.
+            steps = np.multiply(block, 2.0 ** (bits - 1), dtype="f4" if bits <= 16 else "f8")
+            first = rng.integers(_DITHER_SAMPLES - block.size)
+            steps += _dither()[first : first + block.size].reshape(block.shape)
+            writer.write(np.rint(steps).astype(np.int32) << 32 - bits)
+        writer.finish()
+
+
+def write_lossy(
+    path: Path, blocks: Iterable[Block], rate: int, channels: int, kind: Format, frames: int
+) -> None:
+    """Write a track that decodes to exactly its length, so that neighbours play without a gap."""
+    import av  # slow, and most albums do without it
+
+    layout, is_aac = "mono" if channels == 1 else "stereo", kind.codec == "aac"
+    lead, options = 0, {}
+    if is_aac:
+        # Most decoders skip as much of the start as they are told, but play the whole last frame.
+        # So silence goes in front, as much as it takes for the track to end with a frame.
+        lead = _AAC_FRAME + -frames % _AAC_FRAME
+        # The last frame is coded better if more follow, though their packets are dropped.
+        silence = np.zeros((2 * _AAC_FRAME, channels), np.float32)
+        blocks = chain([silence[:lead]], blocks, [silence])
+        options["movie_timescale"] = str(rate)  # or the length is rounded to a millisecond
+    try:
+        with av.open(f"file:{path}", "w", format=kind.muxer, options=options) as container:
+            stream: Any = container.add_stream(kind.codec, rate, layout=layout)
+            codec = stream.codec_context
+            codec.bit_rate = kind.bit_rate * channels * min(rate, 44100) // 44100
+            codec.format = "flt" if kind.codec == "libopus" else "fltp"
+
+            def write(frame: av.AudioFrame | None) -> None:
+                packets = stream.encode(frame)
+                container.mux([one for one in packets if not is_aac or one.pts < frames])
+
+            at = -lead
+            for block in blocks:
+                frame = av.AudioFrame.from_ndarray(block.reshape(1, -1), "flt", layout)
+                frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), at
+                at += len(block)
+                write(frame)
+            write(None)
+        if is_aac:
+            _tell_itunes(path, _AAC_FRAME + lead, frames)
+    except av.FFmpegError as error:
+        raise OSError(error.errno or errno.EIO, error.strerror, str(path)) from error
+    except MutagenError as error:
+        raise OSError(errno.EIO, str(error), str(path)) from error
+
+
+def _tell_itunes(path: Path, skipped: int, frames: int) -> None:
+    """Apple's players take the samples to skip at each end from this tag, not the edit list."""
+    numbers = ["00000000", f"{skipped:08X}", "00000000", f"{frames:016X}", *["00000000"] * 8]
+    file = MP4(path)
+    file["----:com.apple.iTunes:iTunSMPB"] = " ".join(["", *numbers]).encode()
+    file.save()
+
+
+@cache
+def _dither() -> Float[np.ndarray, " samples"]:
+    """Return triangular noise of one step each way. Fresh noise costs as much as the encoding."""
+    return np.random.default_rng(0).triangular(-1, 0, 1, _DITHER_SAMPLES).astype(np.float32)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vinyljax.album.filtering import Block
+from vinyljax.album.correction import Block
 from vinyljax.atomic import blaming
 
 __all__ = ["Spool"]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import PurePath
 
-from vinyljax.album.lists.titles import includes, is_various
+from vinyljax.album.track_list.titles import includes, is_various
 from vinyljax.album.tracks import Entry, Track
 from vinyljax.errors import InputError
 
@@ -25,12 +25,15 @@ def album_tags(
     carried: Mapping[str, str],
     entries: Sequence[Entry],
 ) -> Tags:
-    """The user's tags overrule the list, and that overrules those of the first side."""
+    """Merge the tags that the user gave, those of the list, and those carried by the first side.
+
+    Each overrules the later ones. The album's artist and the compilation flag are filled in.
+    """
     names = [entry.artist for entry in entries if entry.artist]
     named = {**listed, **given}
     artist = named.get("albumartist") or named.get("artist") or _artist_of(names, len(entries))
     artist = artist or carried.get("albumartist") or carried.get("artist") or "Unknown Artist"
-    has_guests = len(set(names)) > 1 and not _plays_most(artist, entries)
+    has_guests = len(set(names)) > 1 and not _plays_most(artist, [one.artist for one in entries])
     flag = {"comp": "1"} if is_various(artist) or has_guests else {}
     # Where the album's artist is named anew, the first side's must not stay on the tracks.
     is_carried = artist == carried.get("albumartist")
@@ -58,7 +61,7 @@ def in_order_of(files: Sequence[str], entries: Sequence[Entry]) -> list[Entry]:
 def track_tags(
     files: Sequence[str], tracks: Sequence[Sequence[Track]], entries: Sequence[Entry], first: int
 ) -> list[Tags]:
-    """Each track's disc, position and composer.
+    """Return each track's disc, position and composer.
 
     `tracks` are each file's, with the list's titles, and `first` is the number of the first.
     """
@@ -92,14 +95,12 @@ def with_album_tags(own: Sequence[Tags], album: Tags, given: Collection[str]) ->
 def _artist_of(names: Sequence[str], tracks: int) -> str:
     if 2 * len(names) <= tracks:
         return ""
-    entries = [Entry("", name) for name in names]
     likeliest = sorted(Counter(names).most_common(), key=lambda one: (-one[1], len(one[0])))
-    return next((name for name, _ in likeliest if _plays_most(name, entries)), "Various Artists")
+    return next((name for name, _ in likeliest if _plays_most(name, names)), "Various Artists")
 
 
-def _plays_most(artist: str, entries: Sequence[Entry]) -> bool:
-    plays = (not entry.artist or includes(entry.artist, artist) for entry in entries)
-    return 3 * sum(plays) > 2 * len(entries)
+def _plays_most(artist: str, names: Sequence[str]) -> bool:
+    return 3 * sum(not name or includes(name, artist) for name in names) > 2 * len(names)
 
 
 def _stem(file: str) -> str:
@@ -107,7 +108,7 @@ def _stem(file: str) -> str:
 
 
 def _side_letters(files: Sequence[str]) -> list[str]:
-    """As the files' names give them, if all do. A letter at the end counts only in a run from A."""
+    """Read the sides from the files' names, if all have one. Bare letters must run from A."""
     stems = list(map(_stem, files))
     found = [match and (match[1] or match[2]) for match in map(_SIDE_IN_NAME.search, stems)]
     last = [match[1] if match else "" for match in map(_LAST_LETTER.search, stems)]
@@ -132,7 +133,7 @@ def _discs(sides: Sequence[str]) -> dict[str, int]:
 
 
 def _placed(tracks: Sequence[Track], unused: list[Entry], letter: str) -> Iterator[Entry]:
-    """The list's line for each track of one file. What was cut by ear may have none."""
+    """Yield the list's line for each track of one file, or a new line if it was cut by ear."""
     lines = []
     for track in tracks:
         line = next((entry for entry in unused if entry.title == track.title), None)

@@ -12,7 +12,7 @@ _SHORTEST_SECONDS, _LONGEST_TITLE = 0.1, 500
 
 
 class Track(NamedTuple):
-    """Two tracks run into each other if one ends exactly where the next starts."""
+    """A track as it is cut. It runs into the next if it ends exactly where that one starts."""
 
     start: float
     end: float
@@ -23,9 +23,13 @@ class Track(NamedTuple):
     def named(self, number: int) -> str:
         return self.title or f"Track {number}"
 
+    def with_names_of(self, other: "Track | Entry") -> "Track":
+        """Take the title and the artist of `other`, where this track has none."""
+        return self._replace(title=self.title or other.title, artist=self.artist or other.artist)
+
 
 class Entry(NamedTuple):
-    """All but the title may be missing. Only a cue sheet or labels give `start` and `end`."""
+    """A track as a list has it. Only a cue sheet or labels give `start` and `end`."""
 
     title: str
     artist: str = ""
@@ -39,6 +43,7 @@ class Entry(NamedTuple):
 
 
 def check_tracks(tracks: Sequence[Track], seconds: float) -> None:
+    """Raise an `InputError` unless these tracks can be cut from a side of this length."""
     edges = [0, *(time for track in tracks for time in track[:2]), seconds]
     if any(later < earlier for earlier, later in pairwise(edges)):
         raise InputError("tracks must be in order, and lie within the side")
@@ -49,7 +54,7 @@ def check_tracks(tracks: Sequence[Track], seconds: float) -> None:
 
 
 def named_after(tracks: Sequence[Track], listed: Sequence[Track]) -> list[Track]:
-    """Tracks that were cut by ear, with the names of those that a list gave the same side.
+    """Give tracks that were cut by ear the names of those that a list gave the same side.
 
     They pair in order if they are as many. If not, a name goes to the first track that shares
     most of its time with it.
@@ -62,18 +67,12 @@ def named_after(tracks: Sequence[Track], listed: Sequence[Track]) -> list[Track]
         fitting = (one for one in free if len(tracks) == len(listed) or _share(one, track) > 0.5)
         if match := next(fitting, None):
             free.remove(match)
-            track = match._replace(
-                start=track.start,
-                end=track.end,
-                title=track.title or match.title,
-                artist=track.artist or match.artist,
-                is_dropped=track.is_dropped,
-            )
+            track = track.with_names_of(match)
         named.append(track)
     return named
 
 
 def _share(one: Track, other: Track) -> float:
-    """Of the shorter one's time, that which both have."""
+    """Return the share of the shorter track's time that both have."""
     both = min(one.end, other.end) - max(one.start, other.start)
     return both / min(one.end - one.start, other.end - other.start)

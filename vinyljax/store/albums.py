@@ -11,8 +11,15 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from vinyljax.album.curves import parse_curve
-from vinyljax.album.formats import COVER_NAME, FORMATS, MAX_RATE, MOST_PERCENT, RPM_RANGE
-from vinyljax.album.names import numbered, safe_name
+from vinyljax.album.formats import (
+    COVER_NAME,
+    FORMATS,
+    MAX_RATE,
+    MOST_PERCENT,
+    RPM_RANGE,
+    numbered,
+    safe_name,
+)
 from vinyljax.atomic import atomic_path, copy_file
 from vinyljax.errors import InputError
 from vinyljax.io.text import read_bytes

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from mutagen.flac import Picture
 
-from vinyljax.album.formats import FORMATS
-from vinyljax.album.names import safe_name
+from vinyljax.album.formats import FORMATS, safe_name
 from vinyljax.album.tags import is_our_track
 from vinyljax.album.tracks import Track
 from vinyljax.errors import InputError

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from vinyljax.album.correction import Playback
 from vinyljax.album.curves import CURVES, parse_curve
+from vinyljax.album.cutting import Plan, Side, plan_album
 from vinyljax.album.formats import FORMATS
 from vinyljax.album.library import Album
-from vinyljax.album.plan import Plan, Side, plan_album
-from vinyljax.album.tag_names import carried_tags, usable_tags
 from vinyljax.album.tagging import album_tags, in_order_of, track_tags, with_album_tags
-from vinyljax.album.tags import carried_cover, read_cover
+from vinyljax.album.tags import carried_cover, carried_tags, read_cover, usable_tags
 from vinyljax.album.track_list import Listing, read_track_list
 from vinyljax.album.tracks import Entry, Track, named_after
 from vinyljax.errors import InputError
@@ -150,12 +149,14 @@ def _with_other_sides(paths: list[Path], places: Sequence[Place]) -> list[Path]:
 def _read_lists(paths: Sequence[Path], artist: str, note: Tell) -> Listing:
     whole = Listing([], {})
     for number, path in enumerate(paths):
-        entries, tags = read_track_list(path, artist, note)
+        entries, tags, notes = read_track_list(path, artist)
+        for text in notes:
+            note(f"{path}: {text}")
         if whole.entries and (whole.entries[0].start is None) != (entries[0].start is None):
             raise InputError(f"{path}: either every list gives the tracks' times, or none does")
         if len(paths) > 1:
             entries = [one._replace(side=f"{number} {one.side}") for one in entries]
-        whole = Listing(whole.entries + entries, tags | whole.tags)
+        whole = Listing(whole.entries + entries, {**tags, **whole.tags})
     return whole
 
 

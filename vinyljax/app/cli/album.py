@@ -137,7 +137,7 @@ def album(
 
 
 def _tags(pairs: list[str] | None) -> dict[str, str]:
-    from vinyljax.album.tag_names import given_tags  # `--help` does without its imports
+    from vinyljax.album.tags import given_tags  # `--help` does without its imports
 
     try:
         return given_tags(pairs or ())

@@ -10,15 +10,15 @@ from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import typer
 from rich.progress import Progress
 
-from vinyljax.album.breaks import Layout, layout_of
-from vinyljax.album.correction import Faults, Playback, corrected, corrected_time, faults_of, mended
-from vinyljax.album.filtering import Block
+from vinyljax.album.correction import Block, Faults, Playback, corrected, faults_of, mended
+from vinyljax.album.cutting import Plan, Side
 from vinyljax.album.formats import COVER_NAME
+from vinyljax.album.layout import Layout, layout_of
 from vinyljax.album.library import Album, Cut, write_tracks
-from vinyljax.album.plan import Plan, Side
 from vinyljax.album.profile import profile_of
 from vinyljax.album.spool import Spool
 from vinyljax.album.tags import as_jpeg
@@ -318,7 +318,8 @@ def _cuts(
 ) -> Iterator[Cut]:
     starts, ends = {track.start for track in tracks}, {track.end for track in tracks}
     for number, track in enumerate(tracks, first):
-        start, stop = (round(corrected_time(t, playback, sway) * spool.rate) for t in track[:2])
+        times = np.array(track[:2]) + (sway.lead(np.array(track[:2])) if sway else 0)
+        start, stop = map(round, (times / playback.speed * spool.rate).tolist())
         fades = track.start not in ends, track.end not in starts
         span = max(start, 0), min(stop, spool.frames)
         tags = {"artist": track.artist} if track.artist else {}

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vinyljax.album.filtering import Block
+from vinyljax.album.correction import Block
 from vinyljax.app.listen.recording import Recording
 from vinyljax.errors import explain
 from vinyljax.store.cache import Cache
 from vinyljax.store.place import Place
 
 if TYPE_CHECKING:
-    from vinyljax.album.breaks import Layout
+    from vinyljax.album.layout import Layout
 
 __all__ = ["Layouts"]
 
@@ -72,7 +72,7 @@ class Layouts:
         return bool(wanted := self._wanted.get(place)) and _is_same(wanted[1], speed)  # type: ignore[index]
 
     def _read(self, recording: Recording, speed: float) -> "tuple[float, Layout]":
-        from vinyljax.album.breaks import layout_of  # these load the surface network
+        from vinyljax.album.layout import layout_of  # these load the surface network
         from vinyljax.album.profile import Profile, profile_of
 
         def while_wanted(blocks: Iterable[Block]) -> Iterator[Block]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vinyljax.album.plan import Plan, Side, found_tracks
+from vinyljax.album.cutting import Plan, Side, found_tracks
 from vinyljax.album.tracks import Track
 from vinyljax.app.batch.album import Edition, decide, plan_tracks, with_typed_titles
 from vinyljax.app.listen.record.layouts import Layouts

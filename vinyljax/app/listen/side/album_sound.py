@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float32
 
 from vinyljax.album.correction import (
+    Block,
     Faults,
     Playback,
     corrected,
@@ -17,9 +18,8 @@ from vinyljax.album.correction import (
     faults_of,
     mended,
 )
-from vinyljax.album.filtering import Block
+from vinyljax.album.declip import window_frames
 from vinyljax.album.loudness import measure
-from vinyljax.album.peaks import window_frames
 from vinyljax.app.batch.album import playback_of
 from vinyljax.app.listen.side.draft import Draft
 from vinyljax.app.listen.side.pair import Pair

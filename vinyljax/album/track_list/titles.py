@@ -1,13 +1,11 @@
-"""Part each line of a list into a title and an artist. A dash stays in the title without cause."""
+"""Part each line of a list into a title and an artist. In doubt, a dash stays in the title."""
 
 import re
 from collections.abc import Sequence
 
-from vinyljax.album.lists.lines import Line
-from vinyljax.album.lists.positions import DASH
-from vinyljax.album.lists.reading import Judge
+from vinyljax.album.track_list.reading import DASH, PASSED_OVER, Judge, Line
 
-__all__ = ["MOVEMENT", "includes", "is_various", "with_discogs_artist", "with_titles"]
+__all__ = ["MOVEMENT", "includes", "is_various", "take_artists", "take_discogs_artist"]
 
 MOVEMENT = re.compile(
     r"(?-i:[IVX]+)\s*[.:)]|\d\. |(\d\w*\.?|first|second|third|fourth) (mov|mvt|satz)|(no|nr)\. ?\d"
@@ -44,62 +42,64 @@ def is_various(artist: str) -> bool:
 
 
 def includes(name: str, artist: str) -> bool:
-    """Whether `name` is the artist, alone or with others."""
+    """Say whether `name` is the artist, alone or with others."""
     members = re.split(r"(?i),|/|&| (?:and|with|feat\.?|featuring|ft\.?|vs\.?) ", name)
     return bool(_letters(artist)) and _letters(artist) in map(_letters, [name, *members])
 
 
 def _plain_name(name: str) -> str:
-    """Less the `*` and `(2)` with which Discogs tells spellings and namesakes apart."""
+    """Drop the `*` and `(2)` with which Discogs tells spellings and namesakes apart."""
     return " ".join(_ARTIST_MARKS.sub("", name).split())
-
-
-def with_titles(lines: Sequence[Line], artist: str, has_writers: bool, judge: Judge) -> list[Line]:
-    """`artist` is the album's, if known. `has_writers` if the list says that it notes some."""
-    if is_various(artist) and all(_TIGHT_DASH.search(line.text) for line in lines):
-        lines = [one._replace(text=_TIGHT_DASH.sub("\u2013\t", one.text, 1)) for one in lines]
-        lines = list(map(with_discogs_artist, lines))
-    if 2 * sum(bool(_QUOTED.match(line.text)) for line in lines) > len(lines):
-        lines = [one._replace(text=_LOST_TAB.sub("\\1\t", one.text)) for one in lines]
-    lines = _parted(lines, artist, judge)
-    quoted = [_QUOTED.fullmatch(line.text) for line in lines]
-    is_usual = 2 * sum(map(bool, quoted)) > len(lines)
-    notes = [_writers(one[2]) if one else None for one in quoted]
-    has_writers |= sum(map(bool, notes)) > max(1, 2 * len(lines) / 3)
-    result = []
-    for line, match, note in zip(lines, quoted, notes, strict=True):
-        # The marks of a lone "Heroes" are part of it.
-        if match and (is_usual or line.artist or _SETTLED.search(match[1])):
-            rest = match[2]
-            if note and "\t" not in line.raw and (has_writers or re.search("[,/]", note[2])):
-                rest, line = note[1], line._replace(composer=note[2])
-            line = line._replace(text=_BETWEEN_QUOTED.sub(" / ", match[1]) + rest)
-        elif is_usual and line.text.count('"') == 1:  # its parts follow on lines of their own
-            line = line._replace(text=line.text.removeprefix('"'))
-        text, composer = " ".join(line.text.split()), _plain_name(line.composer)
-        result.append(line._replace(text=text, artist=_plain_name(line.artist), composer=composer))
-    return result
 
 
 def _letters(name: str) -> str:
     return re.sub(r"^the\b|\W", "", _plain_name(name).casefold())
 
 
+def take_discogs_artist(line: Line) -> None:
+    """Discogs joins an en dash to the artist's name."""
+    if match := _DISCOGS_ARTIST.fullmatch(line.text):
+        line.artist, line.text, line.is_titled = match[1] or match[2], match[3], True
+
+
+def take_artists(lines: Sequence[Line], artist: str, has_writers: bool, judge: Judge) -> None:
+    """Leave only the titles in the lines' texts.
+
+    `artist` is the album's, if it is known. `has_writers` says that the list notes some writers.
+    """
+    if is_various(artist) and all(_TIGHT_DASH.search(line.text) for line in lines):
+        for line in lines:
+            line.text = _TIGHT_DASH.sub("\u2013\t", line.text, 1)
+            take_discogs_artist(line)
+    if 2 * sum(bool(_QUOTED.match(line.text)) for line in lines) > len(lines):
+        for line in lines:
+            line.text = _LOST_TAB.sub("\\1\t", line.text)
+    _take_other_halves(lines, artist, judge)
+    quoted = [_QUOTED.fullmatch(line.text) for line in lines]
+    is_usual = 2 * sum(map(bool, quoted)) > len(lines)
+    notes = [_writers(one[2]) if one else None for one in quoted]
+    has_writers |= sum(map(bool, notes)) > max(1, 2 * len(lines) / 3)
+    for line, match, note in zip(lines, quoted, notes, strict=True):
+        # The marks of a lone "Heroes" are part of it.
+        if match and (is_usual or line.artist or _SETTLED.search(match[1])):
+            rest = match[2]
+            if note and "\t" not in line.raw and (has_writers or re.search("[,/]", note[2])):
+                rest, line.composer = note[1], note[2]
+            line.text = _BETWEEN_QUOTED.sub(" / ", match[1]) + rest
+        elif is_usual and line.text.count('"') == 1:  # its parts follow on lines of their own
+            line.text = line.text.removeprefix('"')
+        line.text = " ".join(line.text.split())
+        line.artist, line.composer = _plain_name(line.artist), _plain_name(line.composer)
+
+
 def _writers(note: str) -> re.Match[str] | None:
-    """Wikipedia's plain lists name them in brackets after the title."""
+    """Wikipedia's plain lists name the writers in brackets after the title."""
     match = _NAMES.fullmatch(note)
     return None if match and re.search(rf"(?i){_VERSION}|^(feat|with|from)", match[2]) else match
 
 
-def with_discogs_artist(line: Line) -> Line:
-    """Discogs joins an en dash to the artist's name."""
-    if match := _DISCOGS_ARTIST.fullmatch(line.text):
-        return line._replace(artist=match[1] or match[2], text=match[3], is_titled=True)
-    return line
-
-
 def _halves(text: str, artist_column: int = 0) -> list[str]:
-    """Two cells, or else what stands on each side of a dash outside quotation marks."""
+    """Return two cells, or else what stands on each side of a dash outside quotation marks."""
     cells = [cell for cell in text.split("\t")[:2] if cell]
     if len(cells) == 2 and not re.fullmatch(r"\d(\.\d+)?", cells[1]):  # which is a rating
         return cells
@@ -111,13 +111,13 @@ def _halves(text: str, artist_column: int = 0) -> list[str]:
     return [first[:start], first[end:]] if start else [first]
 
 
-def _parted(lines: Sequence[Line], artist: str, judge: Judge) -> list[Line]:
+def _take_other_halves(lines: Sequence[Line], artist: str, judge: Judge) -> None:
+    """A half is an artist if it is the album's, or if most lines have one in the same place."""
     open_lines = [line for line in lines if not line.is_titled]
     cores = [_VERSION_TAIL.sub("", line.text) for line in open_lines]
     is_everywhere = 3 * sum(len(_halves(core)) == 2 for core in cores) > 2 * len(lines)
     is_everywhere |= is_various(artist)
     column = _artist_column(open_lines, cores, artist, judge) if is_everywhere else None
-    result = []
     for line in lines:
         text = line.text if is_everywhere else _VERSION_TAIL.sub("", line.text)
         named = [n for n in (0, 1) if _is_artist(_halves(text, n), n, artist)]
@@ -125,11 +125,10 @@ def _parted(lines: Sequence[Line], artist: str, judge: Judge) -> list[Line]:
         if line.is_titled or at is None or len(halves := _halves(line.text, at)) < 2:
             first = line.text.split("\t")[0]
             if first != line.text and not _QUOTED.fullmatch(first):
-                judge.remark("passed over", line.text.removeprefix(first))
-            result.append(line._replace(text=first))
+                judge.remark(PASSED_OVER, line.text.removeprefix(first))
+            line.text = first
         else:
-            result.append(line._replace(artist=halves[at], text=halves[1 - at]))
-    return result
+            line.artist, line.text = halves[at], halves[1 - at]
 
 
 def _is_artist(halves: Sequence[str], column: int, artist: str) -> bool:
@@ -140,7 +139,7 @@ def _is_artist(halves: Sequence[str], column: int, artist: str) -> bool:
 def _artist_column(
     lines: Sequence[Line], cores: Sequence[str], artist: str, judge: Judge
 ) -> int | None:
-    """In a list whose lines have two halves: which is the artist, or None if neither is."""
+    """Return which half of the lines is the artist, or None if both belong to the title."""
     pairs = [halves for core in cores if len(halves := _halves(core)) == 2]
     if not pairs:
         return None
@@ -162,7 +161,7 @@ def _artist_column(
         has_own_cell = bool(line.position and line.position.is_cell)
         is_one_title = not is_open and (has_own_cell or 2 * min(heads, tails) <= len(pairs))
         if is_one_title or 2 * sum(any(map(MOVEMENT.match, pair)) for pair in pairs) > len(pairs):
-            judge.remark("dash kept", line.text)
+            judge.remark("the dash was kept in the title", line.text)
             return None
     if is_table and _RATED_ROW.fullmatch(line.raw):
         column = 1
@@ -173,5 +172,5 @@ def _artist_column(
     else:
         return 0 if judge.doubt("artist", line.text) else None
     for pair in pairs:
-        judge.remark("artist", pair[column])
+        judge.remark("taken for an artist", pair[column])
     return column

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from tests.album.records import GROOVE, RATE, assert_whole, side, tune
-from vinyljax.album import search
-from vinyljax.album.breaks import Break, layout_of
-from vinyljax.album.plan import Side, plan_album
+from vinyljax.album import cutting
+from vinyljax.album.cutting import Side, plan_album
+from vinyljax.album.layout import Break, layout_of
 from vinyljax.album.profile import profile_of
 from vinyljax.album.tracks import Entry, Track
 from vinyljax.errors import InputError
@@ -210,11 +210,12 @@ def test_the_search_equals_brute_force(seed):
     breaks = [Break(t, t + 2, (t, t + 2), rng.normal(0, 4)) for t in times]
     lengths = [rng.choice([None, rng.uniform(30, 90)]) for _ in range(4)]
     tables = [
-        search._scores(breaks, length, (breaks[-1].end - breaks[0].start) / 4) for length in lengths
+        cutting._scores(breaks, length, (breaks[-1].end - breaks[0].start) / 4)
+        for length in lengths
     ]
     best = max(
         ([0, *inner, 8] for inner in combinations(range(1, 8), 3)),
         key=lambda path: sum(t[step] for t, step in zip(tables, pairwise(path), strict=True)),
     )
-    choice = search.choose_listed([breaks], [search.Wanted(length) for length in lengths])
-    assert choice.breaks == [[breaks[index] for index in best]]
+    _, chosen = cutting._choose_listed([breaks], [(length, None) for length in lengths])
+    assert chosen == [[breaks[index] for index in best]]

@@ -2,15 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vinyljax.album.lists.positions import split_positions
-from vinyljax.album.lists.reading import Judge, Reading, Remark, Rival
-from vinyljax.album.lists.typed import parse_typed
-from vinyljax.album.lists.wording import remark_text, rival_text
+from vinyljax.album.track_list.positions import split_positions
+from vinyljax.album.track_list.reading import Judge
+from vinyljax.album.track_list.typed import parse_typed
 from vinyljax.album.tracks import Entry, Track
 from vinyljax.errors import InputError, naming
 from vinyljax.io.markers.labels import parse_labels
@@ -19,6 +19,7 @@ from vinyljax.io.text import read_text
 __all__ = ["Listing", "label_lines", "parse_track_list", "read_track_list"]
 
 _MAX_BYTES, _MAX_TRACKS, _MAX_LINES, _MAX_LINE = 1 << 20, 300, 3000, 1000
+_ROWS_SHOWN = 6
 _CUE_FRAMES = 75
 _CUE_TRACK_FIELDS = {
     "TITLE": "title",
@@ -43,31 +44,24 @@ _WITH_ARTIST = re.compile(r"(.*?) ?\[artist: (.*)\]")
 
 
 class Listing(NamedTuple):
-    """A list that has only one reading."""
+    """A list as it was read."""
 
     entries: list[Entry]
-    tags: dict[str, str]
+    tags: Mapping[str, str] = {}  # the album's, which only a cue sheet gives
+    notes: Sequence[str] = ()  # each tells of something that had to be judged
 
 
-def read_track_list(path: Path, artist: str, note: Callable[[str], None]) -> Listing:
-    """`note` is told of whatever had to be judged. A list with two readings is refused."""
+def read_track_list(path: Path, artist: str) -> Listing:
     text = read_text(path, _MAX_BYTES)
     with naming(path):
-        reading = parse_track_list(text, artist)
-        if reading.rival:
-            raise InputError(rival_text(reading.entries, reading.rival))
-    for remark in reading.remarks:
-        note(f"{path}: {remark_text(remark)}")
-    return Listing(reading.entries, dict(reading.tags))
+        return parse_track_list(text, artist)
 
 
-def parse_track_list(text: str, artist: str = "") -> Reading:
-    """Read a list's text. `artist` is the album's, if it is known.
+def parse_track_list(text: str, artist: str = "") -> Listing:
+    """Read a list's text, unless it has two readings. `artist` is the album's, if it is known.
 
     >>> [entry.title for entry in parse_track_list("A1 So What 9:22\\nB1 Blues 3:00").entries]
     ['So What', 'Blues']
-    >>> parse_track_list("21 Lamps\\n22 Roads").rival.kind
-    'numbers'
     """
     text = re.sub("\r\n?|[\u2028\u2029]", "\n", unicodedata.normalize("NFC", text))
     text = re.sub(_INVISIBLE, "", re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text))
@@ -76,19 +70,20 @@ def parse_track_list(text: str, artist: str = "") -> Reading:
     lines = [line.strip() for line in text.split("\n") if re.match(r"[^\\#]*\w", line)]
     if len(re.findall(r"(?m)^.*\S", text)) > _MAX_LINES:
         raise InputError(f"has over {_MAX_LINES} lines; give only the album's track list")
+    labels = [line for line in lines if _LABEL.match(unicodedata.normalize("NFKC", line))]
     if _CUE_TRACK.search(text):
-        reading = _from_cue_sheet(text)
-    elif lines and 2 * _count_labels(lines) >= len(lines):
-        reading = _both_ways(partial(_from_labels, text))
+        listing = _from_cue_sheet(text)
+    elif lines and 2 * len(labels) >= len(lines):
+        listing = _only_reading(partial(_from_labels, text))
     else:
-        reading = _both_ways(partial(parse_typed, text, artist))
-    if not 0 < len(reading.entries) <= _MAX_TRACKS:
-        raise InputError(f"lists {len(reading.entries)} tracks; an album has 1 to {_MAX_TRACKS}")
-    return reading
+        listing = _only_reading(partial(parse_typed, text, artist))
+    if not 0 < len(listing.entries) <= _MAX_TRACKS:
+        raise InputError(f"lists {len(listing.entries)} tracks; an album has 1 to {_MAX_TRACKS}")
+    return listing
 
 
 def label_lines(tracks: Iterable[Track], first_number: int) -> str:
-    """Audacity's format. The numbers keep a title that begins with one from losing it."""
+    """Write Audacity labels. Their numbers keep a title that begins with one from losing it."""
     return "".join(
         f"{track.start:.6f}\t{track.end:.6f}\t{number}. {track.title}".rstrip()
         + (f" [artist: {track.artist}]\n" if track.artist else "\n")
@@ -96,16 +91,28 @@ def label_lines(tracks: Iterable[Track], first_number: int) -> str:
     )
 
 
-def _both_ways(read: Callable[[Judge], list[Entry]]) -> Reading:
-    """Read again with each doubt settled the other way, until that makes a difference."""
+def _only_reading(read: Callable[[Judge], list[Entry]]) -> Listing:
+    """Read again with each doubt settled the other way. If that makes a difference, show both."""
     entries = read(judge := Judge())
-    rivals = (Rival(kind, text, read(Judge(kind))) for kind, text in judge.doubts.items())
-    rival = next((one for one in rivals if one.entries != entries), None)
-    return Reading(entries, {}, [Remark(*one) for one in judge.remarks.items()], rival)
+    for kind, advice in judge.doubts.items():
+        if (rival := read(Judge(kind))) != entries:
+            raise InputError(f"it can be read in two ways. {advice}{_both(entries, rival)}")
+    notes = [
+        f"{judgement}: {first!r}" + f" and {len(others)} more" * bool(others)
+        for judgement, (first, *others) in judge.remarks.items()
+    ]
+    return Listing(entries, {}, notes)
 
 
-def _count_labels(lines: Iterable[str]) -> int:
-    return sum(bool(_LABEL.match(unicodedata.normalize("NFKC", line))) for line in lines)
+def _both(*readings: list[Entry]) -> str:
+    """Show two readings from the first track at which they differ."""
+    both = [[e.title + f"  (by {e.artist})" * bool(e.artist) for e in one] for one in readings]
+    first, text = next((n for n, (a, b) in enumerate(zip_longest(*both)) if a != b), 0), ""
+    for word, names in zip(("Either", "Or"), both, strict=True):
+        shown = list(enumerate(names, 1))[min(first, len(names) - 1) :][:_ROWS_SHOWN]
+        text += f"\n{word} {len(names)} track{'s' * (len(names) != 1)}:"
+        text += "".join(f"\n  {number:2}  {name}" for number, name in shown)
+    return text
 
 
 def _from_labels(text: str, judge: Judge) -> list[Entry]:
@@ -121,7 +128,7 @@ def _from_labels(text: str, judge: Judge) -> list[Entry]:
     return entries
 
 
-def _from_cue_sheet(text: str) -> Reading:
+def _from_cue_sheet(text: str) -> Listing:
     """Each FILE is a side. INDEX 01 starts a track, so a pregap stays with the one before."""
     entries: list[Entry] = []
     file, tags = 0, {}
@@ -149,4 +156,4 @@ def _from_cue_sheet(text: str) -> Reading:
             raise InputError(f"track {number} has no INDEX 01")
     if len(entries) > 2 and len({entry.side for entry in entries}) == len(entries):
         entries = [one._replace(side=None, start=None) for one in entries]  # of files already cut
-    return Reading(entries, tags)
+    return Listing(entries, tags)

@@ -1,15 +1,15 @@
-"""Tell the positions in a list, such as `B2a` or `7.`, from titles that begin the same way."""
+"""Tell the positions in a list from titles that begin the same way, and put the tracks in order."""
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import groupby, pairwise
 
-from vinyljax.album.lists.reading import Judge
+from vinyljax.album.track_list.reading import DASH, Judge, Line, Position
+from vinyljax.album.tracks import Entry
 
-__all__ = ["DASH", "Position", "positions_in", "split_positions"]
+__all__ = ["entries_of", "positions_in", "split_positions"]
 
-DASH = r"\-\u2010-\u2015\u2212"
+Split = tuple[Position | None, str]  # a text's position, and the rest of it
 
 _SIDE = r"(?:LP-?)?(?P<side>(?P<letter>[A-Z])(?P=letter)?)"
 _NUMBER = rf"(?:track ?|CD-|[#(\[])?(?:{_SIDE}[-. \t]?)?(?P<number>\d{{1,3}})"
@@ -33,35 +33,10 @@ _FORMS = [
         rf"(?-i:(?![IV]){_SIDE})(?![.{DASH}]\w)",
     )
 ]
-_FIRST_PARTS = ("1", "01", "a", "i")
-
-
-class Position(NamedTuple):
-    side: str = ""
-    number: int | None = None
-    part: str = ""
-    disc: int | None = None
-    is_marked: bool = False  # by more than a space, so that few titles begin like it
-    is_cell: bool = False  # of a table, so that no title does
-
-    @property
-    def track(self) -> tuple[int | None, str, int | None]:
-        """What the parts of one track share."""
-        return self.disc, self.side, self.number
-
-    def follows(self, old: "Position | None") -> bool:
-        if old and self.part and self.track == old.track:
-            return self.part != old.part
-        step = (self.number or 0) - (old.number or 1) if old else 0
-        is_next = self.number in (None, 1) or step in (1, 2)  # a line may have been left out
-        return is_next and self.part in ("", *_FIRST_PARTS)
-
-
-Split = tuple[Position | None, str]
 
 
 def positions_in(text: str) -> Iterator[tuple[Position, str]]:
-    """Each way in which the text may begin with a position, and what is then left of it."""
+    """Yield each way in which the text may begin with a position, and what is then left of it."""
     for form in _FORMS:
         if match := form.match(text):
             found = match.groupdict()
@@ -80,7 +55,7 @@ def positions_in(text: str) -> Iterator[tuple[Position, str]]:
 
 
 def split_positions(texts: Sequence[str], judge: Judge) -> list[Split]:
-    """Each text's position, if the list has positions and this is one, and the rest of the text."""
+    """Split each text's position off, if the list has positions and this is one."""
     splits = _counted(texts)
     found = [position for position, _ in splits if position]
     if not found or not _is_numbered(splits, texts, judge):
@@ -133,7 +108,7 @@ def _is_like(old: Position, new: Position, rest: str) -> bool:
 
 
 def _are_scattered(sides: set[str]) -> bool:
-    """Those of one set are neighbours in the alphabet, unlike the letters of "K2" and "U2"."""
+    """The sides of one set are neighbours in the alphabet, unlike the letters of "K2" and "U2"."""
     letters = sorted(ord(side[0]) for side in sides if side)
     return any(new - old > 5 for old, new in pairwise(letters))
 
@@ -170,3 +145,79 @@ def _is_numbered(splits: Sequence[Split], texts: Sequence[str], judge: Judge) ->
     else:
         is_sure, is_possible = is_whole and len(found) > 3, is_whole and in_step == len(found) - 1
     return is_sure or (is_possible and not judge.doubt("numbers", texts[start]))
+
+
+def entries_of(lines: list[Line], judge: Judge) -> list[Entry]:
+    """Put lines that are one track each on their discs and sides, in playing order."""
+    _put_on_sides(lines)
+    sides = {(line.disc, line.side) for line in lines}
+    letters_repeat = len({side for _, side in sides}) < len(sides)
+    runs = list(_runs(_in_playing_order(lines, letters_repeat, judge)))
+    entries: list[Entry] = []
+    name = None
+    for number, run in enumerate(runs, 1):
+        disc, side = run[0].disc, run[0].side
+        if side:
+            name = f"{disc or 1}{side}" if letters_repeat else side
+        elif len(runs) > 1 and not (run[0].work and len(sides) == 1):  # a work counts anew too
+            name = str(number)
+        before = sum(entry.side == name for entry in entries)
+        late = [new for old, new in pairwise(run) if 0 < new.number < old.number]
+        if late and judge.doubt("order", late[0].raw):
+            run.sort(key=lambda line: line.number)
+        for count, line in enumerate(run, before + 1):
+            is_printed = line.position and line.position.side
+            position = f"{side}{(line.number or '') if is_printed else count}" if side else ""
+            title = ": ".join(filter(None, [line.work.removesuffix(":"), line.text]))
+            entry = Entry(
+                title, line.artist, line.seconds or None, name, position=position, disc=disc
+            )
+            entries.append(entry._replace(composer=line.composer))
+    return entries
+
+
+def _put_on_sides(lines: Sequence[Line]) -> None:
+    """A position overrules a heading. Letters that begin again mean the next disc."""
+    seen: set[object] = set()
+    again, old = 0, Position()
+    for line in lines:
+        new = line.position or old
+        if not new.side and not new.disc and not new.is_cell and new.number != 1:
+            new = new._replace(side=old.side)  # a sleeve's A1, 2, 3, B1
+        if new.side and new.side != old.side and (line.disc, new.track) in seen:
+            again, seen = again + 1, set()
+        seen.add((line.disc, new.track))
+        line.disc, line.side, old = new.disc or line.disc, new.side or line.side, new
+        if again:
+            line.disc = (line.disc or 1) + again
+    for line in lines if again else ():
+        line.disc = line.disc or 1
+
+
+def _in_playing_order(lines: list[Line], letters_repeat: bool, judge: Judge) -> list[Line]:
+    """The discs of a set for a changer hold A and D, then B and C, and may be listed so."""
+    has_z = any(line.side == "Z" for line in lines)  # only then is AA not the back of A
+
+    def place(line: Line) -> tuple[int, bool, int, str]:
+        return (line.disc or 0) * letters_repeat, not line.side, len(line.side) * has_z, line.side
+
+    if not lines or not lines[0].side or (ordered := sorted(lines, key=place)) == lines:
+        return lines
+    sides = dict.fromkeys(line.side for line in ordered if line.side)
+    judge.remark("the sides were put in playing order", ", ".join(sides))
+    for line in () if letters_repeat else ordered:
+        line.disc = None  # a player goes by the disc first, which would undo the order
+    return ordered
+
+
+def _runs(lines: Sequence[Line]) -> Iterator[list[Line]]:
+    """Yield the tracks of each side, parted again wherever the count begins anew."""
+    counts = len({line.number for line in lines}) > 1
+    for _, side in groupby(lines, lambda line: (line.disc, line.side)):
+        run: list[Line] = []
+        for line in side:
+            if run and counts and line.number == 1 and not (line.position and line.position.side):
+                yield run
+                run = []
+            run.append(line)
+        yield run

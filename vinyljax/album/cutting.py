@@ -1,4 +1,8 @@
-"""Decide the tracks of every side from its sound and the list, and say where those disagree."""
+"""Decide the tracks of every side from its sound and the list, and say where those disagree.
+
+Each possible track has a score, from the odds of its break and from how well its length fits.
+Dynamic programming finds the best tracks over all sides at once.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -8,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from vinyljax.album.breaks import Break, Layout
-from vinyljax.album.search import Wanted, choose_freely, choose_listed, length_tolerance
+from vinyljax.album.layout import Break, Layout
 from vinyljax.album.tracks import Entry, Track
 from vinyljax.errors import InputError
 from vinyljax.io.timecodes import format_time
@@ -18,15 +21,19 @@ from vinyljax.spans import join_spans
 __all__ = ["Plan", "Side", "found_tracks", "plan_album"]
 
 Warn = Callable[[str], None]
+Wanted = tuple[float | None, int | None]  # a track's length and its side, if the list says
+Choice = tuple[float, list[list[Break]]]  # a score, and each side's breaks around its tracks
 
-_DOUBTFUL_ODDS, _SURE_ODDS = 2.0, 3.0  # as logarithms, either way
+_DOUBTFUL_ODDS, _SURE_ODDS, _CHOSEN_ODDS = 2.0, 3.0, 1000.0  # as logarithms
 _SHORTEST_PAUSE_SECONDS = 0.8
-_SHORTEST_TRACK_SECONDS = 0.05
+_SHORT_TRACK_SECONDS = 30.0  # a shorter track is unlikely
+_SHORTEST_FOUND_SECONDS, _SHORTEST_TIMED_SECONDS = 1.0, 0.05
 _WORTH_TELLING_SECONDS = 0.6
-_CHOSEN_ODDS = 1000.0
 
 
 class Side(NamedTuple):
+    """One file of an album."""
+
     name: str
     layout: Layout
     edited: Sequence[Track] | None = None  # the cuts that were made by ear
@@ -34,25 +41,25 @@ class Side(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """`first_number` is above 1 where the list begins with sides that were not given."""
+    """The tracks of each side, and how they are numbered."""
 
-    tracks: list[list[Track]]  # of each side
-    first_number: int = 1
+    tracks: list[list[Track]]
+    first_number: int = 1  # it is higher if the list begins with sides that were not given
     total: int = 0
 
     @property
     def first_numbers(self) -> list[int]:
-        """Of each side."""
+        """The number of each side's first track."""
         return list(accumulate(map(len, self.tracks[:-1]), initial=self.first_number))
 
 
 def found_tracks(layout: Layout) -> list[Track]:
-    """With no list to go by."""
-    return _between(choose_freely(layout.breaks)) if layout.breaks else []
+    """Return the tracks that a side seems to have, with no list to go by."""
+    return _between(_choose_freely(layout.breaks)) if layout.breaks else []
 
 
 def plan_album(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Warn) -> Plan:
-    """`speed` is how much faster the record should turn than it did."""
+    """Cut the sides as the list says. The record should have turned `speed` times as fast."""
     if entries and entries[0].start is not None:
         plan = Plan(_as_timed(sides, entries, warn))
     else:
@@ -75,7 +82,7 @@ def _between(breaks: Sequence[Break]) -> list[Track]:
 def _as_heard(sides: Sequence[Side], warn: Warn) -> Plan:
     tracks = []
     for side in sides:
-        chosen = [] if side.edited else choose_freely(side.layout.breaks)
+        chosen = [] if side.edited else _choose_freely(side.layout.breaks)
         tracks.append(list(side.edited or _between(chosen)))
         for one in side.layout.breaks[1:-1] if chosen else ():
             is_cut, where = one in chosen, f"{side.name}: the pause at {_when(one)}"
@@ -89,33 +96,26 @@ def _as_heard(sides: Sequence[Side], warn: Warn) -> Plan:
 def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Warn) -> Plan:
     breaks = [_breaks_by_ear(side.edited) if side.edited else side.layout.breaks for side in sides]
     choices = [
-        (choice, first, wanted)
+        (*choice, first, len(wanted))
         for first, wanted in _readings(sides, entries, speed)
-        if (choice := choose_listed(breaks, wanted))
+        if (choice := _choose_listed(breaks, wanted))
     ]
     if not choices:
         counts = " + ".join(str(len(side.edited or found_tracks(side.layout))) for side in sides)
         problem = f"the list's {len(entries)} tracks do not fit the audio's {counts}"
         raise _mismatch(problem, sides, entries, speed)
-    choice, first, wanted = max(choices, key=lambda one: one[0].score)
-    if len(wanted) < len(entries):
-        last = first + len(wanted)
+    _, best, first, count = max(choices, key=lambda choice: choice[0])
+    if count < len(entries):
+        last = first + count
         warn(f"the list has more sides than were given; its tracks {first + 1} to {last} are used")
     remaining, tracks = iter(entries[first:]), []
-    for side, chosen in zip(sides, choice.breaks, strict=True):
+    for side, chosen in zip(sides, best, strict=True):
         cut = side.edited or _between(chosen)
         listed = [next(remaining) for _ in chosen[1:]]
         if len(listed) != len(cut):
             problem = f"the list has {len(listed)} tracks for it, but `listen` has {len(cut)}"
             raise _mismatch(f"{side.name}: {problem}", [side], listed, speed)
-        tracks.append(
-            [
-                track._replace(
-                    title=track.title or entry.title, artist=entry.artist or track.artist
-                )
-                for track, entry in zip(cut, listed, strict=True)
-            ]
-        )
+        tracks.append([one.with_names_of(row) for one, row in zip(cut, listed, strict=True)])
         for doubt, is_grave in _disagreements(side, chosen, listed, speed):
             if is_grave and not side.is_draft:
                 raise _mismatch(f"{side.name}: {doubt}", [side], listed, speed)
@@ -131,35 +131,94 @@ def _breaks_by_ear(tracks: Sequence[Track]) -> list[Break]:
 def _readings(
     sides: Sequence[Side], entries: Sequence[Entry], speed: float
 ) -> Iterator[tuple[int, list[Wanted]]]:
-    """Each way to share the list among the files: its first entry used, and what is wanted."""
+    """Yield each way to share the list among the files, with the index of its first entry."""
     groups = [(name, list(group)) for name, group in groupby(entries, lambda entry: entry.side)]
-
-    def wanted(entry: Entry, side: int | None) -> Wanted:
-        return Wanted(entry.seconds and entry.seconds * speed, side)
-
+    lengths = [entry.seconds and entry.seconds * speed for entry in entries]
     if len(groups) != len(sides):  # the list names no sides, or a file holds several
-        yield 0, [wanted(entry, None) for entry in entries]
+        yield 0, [(length, None) for length in lengths]
     firsts = range(len(groups) - len(sides) + 1)
     letter = re.search(r"(?i)(?:side|\b|_)([a-h])(?:\.repaired)?\.\w+$", sides[0].name)
     named = [first for first in firsts if letter and groups[first][0] == letter[1].upper()]
     for first in named or firsts:
         used = enumerate(groups[first : first + len(sides)])
         skipped = sum(len(group) for _, group in groups[:first])
-        yield skipped, [wanted(entry, side) for side, (_, group) in used for entry in group]
+        on_side = [side for side, (_, group) in used for _ in group]
+        yield skipped, list(zip(lengths[skipped:], on_side, strict=False))
+
+
+def _choose_freely(breaks: Sequence[Break]) -> list[Break]:
+    """Choose the best breaks of one side, however many those are."""
+    scores = _scores(breaks, None)
+    best, previous = np.zeros(len(breaks)), np.zeros(len(breaks), int)
+    for index in range(1, len(breaks)):
+        options = best[:index] + scores[:index, index]
+        best[index], previous[index] = options.max(), options.argmax()
+    path = [len(breaks) - 1]
+    while path[-1]:
+        path.append(previous[path[-1]])
+    return [breaks[index] for index in reversed(path)]
+
+
+def _choose_listed(sides: Sequence[Sequence[Break]], wanted: Sequence[Wanted]) -> Choice | None:
+    """Place exactly these tracks, with at least one on each side. None means they do not fit."""
+    # For each number of tracks, the best way to put them on the sides so far.
+    done: dict[int, Choice] = {0: (0.0, [])}
+    usual = sum(breaks[-1].end - breaks[0].start for breaks in sides) / len(wanted)
+    for side, breaks in enumerate(sides):
+        best, steps, reached = np.full(len(breaks), -np.inf), [], {}
+        for count, (seconds, its_side) in enumerate(wanted):
+            best[0] = done[count][0] if count in done else -np.inf
+            if its_side not in (None, side):
+                best[:] = -np.inf
+            options = best[:, None] + _scores(breaks, seconds, usual)
+            best = options.max(axis=0)
+            steps.append(options.argmax(axis=0))
+            if np.isfinite(best[-1]):
+                path = [len(breaks) - 1]
+                while path[-1]:
+                    path.append(steps[-len(path)][path[-1]])
+                earlier = done[count + 2 - len(path)][1]
+                chosen = [breaks[index] for index in reversed(path)]
+                reached[count + 1] = float(best[-1]), [*earlier, chosen]
+        done = reached
+    return done.get(len(wanted))
+
+
+def _scores(
+    breaks: Sequence[Break], printed: float | None, usual: float | None = None
+) -> Float[np.ndarray, "breaks breaks"]:
+    """Return the log odds of a track from each break to each later one."""
+    since, until = np.array([one.silence for one in breaks]).T
+    length = (since - until[:, None]).clip(1e-3)
+    if printed is None:
+        fit = 3.5 * np.minimum(np.log(length / _SHORT_TRACK_SECONDS), 0)
+        if usual:  # a record's tracks are mostly within a factor of two of their mean
+            fit -= 2.5 * np.log1p(np.log(length / usual) ** 2 / 0.5)
+    else:
+        # A printed length may or may not count the gap, and now and then is far off.
+        off = np.maximum(length - printed, printed - length - (until - since).clip(0, 5)).clip(0)
+        fit = 4 - 3.5 * np.log1p((off / _tolerance(printed)) ** 2 / 2)
+    possible = length >= _SHORTEST_FOUND_SECONDS
+    possible[0, -1] = True
+    return np.where(possible, fit + np.array([one.odds for one in breaks]), -np.inf)
+
+
+def _tolerance(seconds: float) -> float:
+    """Return by how much a printed length is commonly off."""
+    return 3 + 0.01 * seconds
 
 
 def _disagreements(
-    side: Side, chosen: Sequence[Break], listed: Sequence[Entry], speed: float
+    side: Side, chosen: list[Break], listed: list[Entry], speed: float
 ) -> Iterator[tuple[str, bool]]:
-    """Each doubt, and whether it means that the list has a track too many or too few."""
+    """Yield each doubt, and whether it means that the list has a track too many or too few."""
     lengths = [(new.silence[0] - old.silence[1]) / speed for old, new in pairwise(chosen)]
     agrees = [
-        abs(length - entry.seconds) < 3 * length_tolerance(entry.seconds) if entry.seconds else None
+        abs(length - entry.seconds) < 3 * _tolerance(entry.seconds) if entry.seconds else None
         for length, entry in zip(lengths, listed, strict=True)
     ]
     if not side.edited:
-        yield from _doubtful_cuts(chosen, listed, agrees)
-        yield from _uncut_gaps(side.layout.breaks, chosen, listed, agrees)
+        yield from _doubtful_cuts(side.layout.breaks, chosen, listed, agrees)
         printed = [entry.seconds or np.nan for entry in listed]
         surplus = sum(printed) - sum(lengths)
         if agrees.count(False) > 1 and abs(surplus) > min(printed) / 2:  # one may be a misprint
@@ -172,8 +231,9 @@ def _disagreements(
 
 
 def _doubtful_cuts(
-    chosen: Sequence[Break], listed: Sequence[Entry], agrees: Sequence[bool | None]
+    breaks: list[Break], chosen: list[Break], listed: list[Entry], agrees: list[bool | None]
 ) -> Iterator[tuple[str, bool]]:
+    """Yield the cuts that lie in no clear gap, and then the clear gaps that were not cut."""
     for one, entry, around in zip(chosen[1:-1], listed[1:], pairwise(agrees), strict=True):
         starts = f"{entry.title!r} starts at {_when(one)}"
         if any(around) and False not in around:
@@ -184,16 +244,8 @@ def _doubtful_cuts(
         elif one.odds < 0:
             is_grave = False in around or one.odds < -_DOUBTFUL_ODDS
             yield f"{starts}, but that pause sounds like a rest", is_grave
-
-
-def _uncut_gaps(
-    breaks: Sequence[Break],
-    chosen: Sequence[Break],
-    listed: Sequence[Entry],
-    agrees: Sequence[bool | None],
-) -> Iterator[tuple[str, bool]]:
     least = min((one.odds for one in chosen[1:-1]), default=np.inf)
-    unlisted = choose_freely(breaks)
+    unlisted = _choose_freely(breaks)
     for one in breaks[1:-1]:
         within = int(np.searchsorted([cut.start for cut in chosen], one.start)) - 1
         is_rival = one.odds > min(0, max(least, 0) - _DOUBTFUL_ODDS)
@@ -207,7 +259,7 @@ def _uncut_gaps(
 def _mismatch(
     problem: str, sides: Sequence[Side], entries: Sequence[Entry], speed: float
 ) -> InputError:
-    """An error whose notes show the audio's tracks beside the list's."""
+    """Return an error whose notes show the audio's tracks beside the list's."""
     heard = [
         f"{format_time((track.end - track.start) / speed):>5} from {format_time(track.start)}"
         + f" of {side.name}" * (len(sides) > 1)
@@ -236,7 +288,7 @@ def _when(one: Break) -> str:
 
 
 def _as_timed(sides: Sequence[Side], entries: Sequence[Entry], warn: Warn) -> list[list[Track]]:
-    """Times may begin anew with each side, or run on as if the sides were laid end to end."""
+    """Cut at the list's own times. They may begin anew with each side, or run on."""
     shares: list[list[Entry]] = [[] for _ in sides]
     index, offset = 0, 0.0
     if len(sides) == 1:
@@ -274,18 +326,18 @@ def _timed_side(side: Side, entries: Sequence[Entry], warn: Warn) -> list[Track]
             warn(f"{side.name}: it ends before {entry.title!r} does")
         track = Track(start, min(end, layout.seconds), entry.title, entry.artist)
         where = f"{side.name}: {entry.title!r}, at {format_time(start)},"
-        if track.end - start < _SHORTEST_TRACK_SECONDS:
+        if track.end - start < _SHORTEST_TIMED_SECONDS:
             raise InputError(f"{where} has no length")
         if not ((layout.music[:, 0] < end) & (start < layout.music[:, 1])).any():
             warn(f"{where} seems to hold no music")
-        if tracks and start < tracks[-1].end - _SHORTEST_TRACK_SECONDS:
+        if tracks and start < tracks[-1].end - _SHORTEST_TIMED_SECONDS:
             warn(f"{where} starts before the track before it ends")
         tracks.append(track)
     return tracks
 
 
 def _left_out(spans: Float[np.ndarray, "spans 2"], tracks: Sequence[Track]) -> Iterator[str]:
-    """For each stretch outside the tracks, where these spans lie in it, if they do."""
+    """For each stretch outside the tracks that holds some of the spans, yield their times."""
     covered = join_spans(np.array([track[:2] for track in tracks]).reshape(-1, 2), 0)
     for start, end in np.concatenate([[0], covered.ravel(), [np.inf]]).reshape(-1, 2):
         lost = spans.clip(start, end)

@@ -4,26 +4,25 @@
     work  = title [length] { credit }, over the tracks that are its movements
     track = [position] [artist] title [length] { credit | part }
 
-A title or a length may also have a line to itself. `lines.py`, `positions.py` and
-`titles.py` read the pieces, this puts them together, and `order.py` puts them on their sides.
+A title or a length may also have a line to itself. `lines.py`, `positions.py` and `titles.py`
+read the pieces, and this puts them together.
 """
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, takewhile
+from dataclasses import replace
+from itertools import accumulate, pairwise, takewhile
 
-from vinyljax.album.lists.lines import (
-    Line,
+from vinyljax.album.track_list.lines import (
     is_length,
     lines_of,
-    with_first_lengths,
-    with_last_lengths,
-    with_length,
+    set_length,
+    take_first_lengths,
+    take_last_lengths,
 )
-from vinyljax.album.lists.order import entries_of
-from vinyljax.album.lists.positions import DASH, Position, split_positions
-from vinyljax.album.lists.reading import Judge
-from vinyljax.album.lists.titles import MOVEMENT, with_discogs_artist, with_titles
+from vinyljax.album.track_list.positions import entries_of, split_positions
+from vinyljax.album.track_list.reading import DASH, PASSED_OVER, Judge, Line, Position
+from vinyljax.album.track_list.titles import MOVEMENT, take_artists, take_discogs_artist
 from vinyljax.album.tracks import Entry
 
 __all__ = ["parse_typed"]
@@ -63,32 +62,50 @@ _BONUS = re.compile(r"\b(bonus|reissue|edition)\b", re.I)
 
 
 def parse_typed(text: str, artist: str, judge: Judge) -> list[Entry]:
-    """`artist` is the album's, if it is known."""
+    """Read the list's tracks. `artist` is the album's, if it is known."""
     lines = [line for line in lines_of(text) if not _FURNITURE.match(line.text)]
     all_by = " ".join(line.text for line in lines if _ALL_BY.match(line.text))
-    lines = _under_headings([line for line in lines if not _ALL_BY.match(line.text)])
-    lines = _gathered(_with_positions(with_first_lengths(lines, judge), judge), judge)
+    lines = list(_under_headings([line for line in lines if not _ALL_BY.match(line.text)]))
+    take_first_lengths(lines, judge)  # such a length may stand before the position, or after it
+    titled = _titled(lines)
+    splits = split_positions([line.text for line in titled], judge)
+    for line, split in zip(titled, splits, strict=True):
+        line.position, line.text = split
+    lines = _gathered(lines, judge)
     if not any(line.position for line in lines):
-        lines = _with_blank_positions(lines)
-    lines = list(_tracks([with_discogs_artist(line) for line in lines], judge))
-    lines = _with_parts_joined(with_titles(lines, artist, bool(all_by), judge), judge)
+        _mark_tracks(lines)
+    for line in lines:
+        take_discogs_artist(line)
+    lines = list(_tracks(lines, judge))
+    take_artists(lines, artist, bool(all_by), judge)
+    lines = _with_parts_joined(lines, judge)
     if composer := _ALL_COMPOSED_BY.search(all_by):
-        lines = [line._replace(composer=line.composer or composer[1]) for line in lines]
+        for line in lines:
+            line.composer = line.composer or composer[1]
+    # Times that rise from 0:00 are starts, as under a video. They may begin anew with a side.
+    times = [line.seconds or 0 for line in lines]
+    if (
+        lines
+        and lines[0].seconds == 0
+        and all(not new or new > old for old, new in pairwise(times))
+    ):
+        for line, (start, end) in zip(lines, pairwise([*times, 0]), strict=True):
+            line.seconds = max(end - start, 0)
     return entries_of(lines, judge)
 
 
-def _under_headings(lines: Sequence[Line]) -> list[Line]:
+def _titled(lines: Sequence[Line]) -> list[Line]:
+    return [line for line in lines if not (is_length(line.text) or _CREDIT.match(line.text))]
+
+
+def _under_headings(lines: Sequence[Line]) -> Iterator[Line]:
     """Take out the headings of discs and sides, and tell each line below of them."""
     headings = [_heading(line.text) for line in lines]
     letters = [n for n, line in enumerate(lines) if re.fullmatch("[A-H]:?", line.text)]
-    titles = [one for one in lines if not (is_length(one.text) or _CREDIT.match(one.text))]
-    is_only_kind = not any(re.match(r"[A-H]\d", line.text) for line in lines)
-    if (
-        len(letters) > 1 and is_only_kind and len(titles) > 2 * len(letters)
-    ):  # or they are positions
+    are_positions = any(re.match(r"[A-H]\d", line.text) for line in lines)
+    if not are_positions and 2 < 2 * len(letters) < len(_titled(lines)):
         for index in letters:
             headings[index] = {"side": lines[index].text[0]}
-    result = []
     disc, side = None, ""
     for line, heading, is_empty in zip(lines, headings, [*headings[1:], True], strict=False):
         if "disc" in heading:
@@ -96,8 +113,8 @@ def _under_headings(lines: Sequence[Line]) -> list[Line]:
         if name := heading.get("side") or heading.get("letter"):
             side = chr(ord("A") + _count(name) - 1) if _count(name) else name.upper()
         if not heading or (name and is_empty and "rest" in heading):  # a single's "Side A: Title"
-            result.append(line._replace(text=heading.get("rest", line.text), disc=disc, side=side))
-    return result
+            line.text, line.disc, line.side = heading.get("rest", line.text), disc, side
+            yield line
 
 
 def _heading(text: str) -> dict[str, str]:
@@ -111,39 +128,32 @@ def _count(word: str) -> int:
     return int(word) if word.isdigit() else next(named, 0)
 
 
-def _with_positions(lines: Sequence[Line], judge: Judge) -> list[Line]:
-    own = [n for n, one in enumerate(lines) if not (is_length(one.text) or _CREDIT.match(one.text))]
-    result = list(lines)
-    splits = split_positions([lines[index].text for index in own], judge)
-    for index, (position, text) in zip(own, splits, strict=True):
-        result[index] = lines[index]._replace(position=position, text=text)
-    return result
-
-
 def _gathered(lines: Sequence[Line], judge: Judge) -> list[Line]:
     """Give each line its length, and what the next lines say of it."""
     is_numbered = any(line.position for line in lines)
     has_length_lines = is_numbered or sum(is_length(line.text) for line in lines) > 1
     has_credits = is_numbered or any(_CREDIT.match(line.text) for line in lines)
     result: list[Line] = []
-    for line in with_last_lengths(with_first_lengths(lines, judge), judge):
+    take_first_lengths(lines, judge)
+    take_last_lengths(lines, judge)
+    for line in lines:
         last = result[-1] if result and not line.position else None
         credit = _CREDIT.match(line.text)
         if last and last.position and last.text[-1:] in ("", "\u2013") and not credit:
-            text = f"{last.text}\t{line.text}".strip()
-            result[-1] = last._replace(text=text, seconds=last.seconds or line.seconds)
+            last.text = f"{last.text}\t{line.text}".strip()
+            last.seconds = last.seconds or line.seconds
         elif last and has_length_lines and is_length(line.text):
             # A stray line, such as the artist's name, may stand between a track and its length.
             is_stray = is_numbered and not last.position and not last.raw.startswith("\t")
             at = -2 if is_stray and result[-2:][0].position and not result[-2].seconds else -1
             if not result[at].seconds:
-                result[at] = with_length(result[at], result[at].text, line.text)
+                set_length(result[at], result[at].text, line.text)
         elif last and (credit or (has_credits and _has_rare_role(line, last))):
             names = [credit["names"]] if credit and _COMPOSER.search(credit["role"]) else []
-            composer = "; ".join(dict.fromkeys(filter(None, [last.composer, *names])))
-            result[-1] = last._replace(composer=composer, seconds=last.seconds or line.seconds)
+            last.composer = "; ".join(dict.fromkeys(filter(None, [last.composer, *names])))
+            last.seconds = last.seconds or line.seconds
             if not (is_numbered and credit):
-                judge.remark("passed over", line.text)
+                judge.remark(PASSED_OVER, line.text)
         else:
             result.append(line)
     return result
@@ -156,22 +166,19 @@ def _has_rare_role(line: Line, last: Line) -> bool:
     return has_dash and not (last.seconds and line.seconds) and not is_heading
 
 
-def _with_blank_positions(lines: Sequence[Line]) -> list[Line]:
+def _mark_tracks(lines: Sequence[Line]) -> None:
     """Where nothing is numbered, every line is a track unless its form shows that it is none."""
     quoted = [line for line in lines if line.text.startswith(('"', "\u201c"))]
     are_quoted = len(quoted) > 1 and all(line.seconds for line in quoted)  # as on Wikipedia
-
-    def is_track(line: Line, below: Sequence[Line]) -> bool:
+    for index, line in enumerate(lines):
+        below = lines[index + 1 : index + 3]
         if are_quoted:
-            return bool(line.seconds) and not _PART.match(line.text)
-        if line.seconds or MOVEMENT.match(line.text) or _count_movements(below) < 2:
-            return True
-        return not (line.text.endswith(":") or below[0].text.startswith("I.") or below[0].seconds)
-
-    return [
-        line._replace(position=Position()) if is_track(line, lines[index + 1 : index + 3]) else line
-        for index, line in enumerate(lines)
-    ]
+            is_track = line.seconds and not _PART.match(line.text)
+        elif _count_movements(below) > 1 and not (line.seconds or MOVEMENT.match(line.text)):
+            is_track = not (line.text[-1:] == ":" or below[0].text[:2] == "I." or below[0].seconds)
+        else:
+            is_track = True
+        line.position = Position() if is_track else None
 
 
 def _count_movements(lines: Sequence[Line]) -> int:
@@ -186,9 +193,9 @@ def _tracks(lines: Sequence[Line], judge: Judge) -> Iterator[Line]:
     for index, line in enumerate(lines):
         if line.position:
             if movements_left > 0:
-                artist, composer = line.artist or work.artist, line.composer or work.composer
-                line = line._replace(work=work.text, artist=artist, composer=composer)
-            yield line._replace(side="") if (line.disc, line.side) == bonus else line
+                line.work, line.artist = work.text, line.artist or work.artist
+                line.composer = line.composer or work.composer
+            yield replace(line, side="") if (line.disc, line.side) == bonus else line
             movements_left, last = movements_left - 1, index
             continue
         below = list(takewhile(lambda one: one.position, lines[index + 1 :]))
@@ -198,33 +205,33 @@ def _tracks(lines: Sequence[Line], judge: Judge) -> Iterator[Line]:
         is_total |= is_index and (line.seconds or 0) > (below[0].seconds or 0)
         named, summed = _count_movements(below), _sums_to(line, lines[index + 1 :])
         if last is not None and _is_part(lines[last:], index - last):
-            judge.remark("passed over", line.text)
+            judge.remark(PASSED_OVER, line.text)
         elif first and first.part and not named and (is_total or _MEDLEY.search(line.text)):
-            yield line._replace(position=first._replace(part=""))
+            yield replace(line, position=first._replace(part=""))
         elif (named and (is_total or named > 1 or not line.seconds)) or (
             summed and (is_total or summed < len(numbered))  # or it is the album's own length
         ):
             work, movements_left = line, summed or named
-            judge.remark("work", line.text)
+            judge.remark("taken for a work, and put before its movements", line.text)
         elif line.seconds and not is_total and not summed:
             old = lines[last].position if last is not None else None
             is_in_gap = old and first and (first.number or 0) - (old.number or 0) == 2
             if is_in_gap or not judge.doubt("unnumbered", line.text):
                 yield line
         else:
-            judge.remark("passed over", line.text)
+            judge.remark(PASSED_OVER, line.text)
             if last is not None and _BONUS.search(line.text):  # those of a CD are on no side
                 bonus = line.disc, line.side
 
 
 def _is_part(lines: Sequence[Line], index: int) -> bool:
-    """Whether that line is a part of the first, which is a track."""
+    """Say whether that line is a part of the first, which is a track."""
     unnumbered = list(takewhile(lambda one: not one.position, lines[1:]))
     return bool(_PART.match(lines[index].text)) or index <= _sums_to(lines[0], unnumbered)
 
 
 def _sums_to(whole: Line, lines: Sequence[Line]) -> int:
-    """How many of the lines, two at least, last as long as `whole`. Each may be a second off."""
+    """Count the lines, two at least, that last as long as `whole`. Each may be a second off."""
     lengths = takewhile(bool, (line.seconds or 0 for line in lines))
     errors = enumerate((abs(total - (whole.seconds or 0)) for total in accumulate(lengths)), 1)
     return next((n for n, error in errors if whole.seconds and n > 1 and error <= n), 0)
@@ -245,13 +252,14 @@ def _with_parts_joined(lines: Sequence[Line], judge: Judge) -> list[Line]:
 def _one_track(run: Sequence[Line], judge: Judge) -> Line:
     parts = [line for line in run if line.position and line.position.part]
     lengths = [part.seconds or 0 for part in parts]
-    track = run[0]._replace(
+    track = replace(
+        run[0],
         text=" / ".join(part.text for part in parts),
         artist=" / ".join(dict.fromkeys(line.artist for line in run if line.artist)),
         composer="; ".join(dict.fromkeys(line.composer for line in run if line.composer)),
         seconds=sum(lengths) if all(lengths) else None,
     )
-    judge.remark("joined", track.text)
+    judge.remark("these parts were made one track", track.text)
     if len(parts) < len(run):  # the whole has a line of its own
-        return track._replace(work=run[0].text, seconds=run[0].seconds or track.seconds)
+        track.work, track.seconds = run[0].text, run[0].seconds or track.seconds
     return track

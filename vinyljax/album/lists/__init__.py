@@ -1,1 +1,0 @@
-"""The grammar of typed and pasted track lists. `typed.py` states it."""
