@@ -1,214 +1,106 @@
-"""`python -m eval.speed`: vinyljax and its peers, side by side in one run. Needs a POSIX system."""
+"""`python -m eval.speed`: time every feature, and compare with other tools. It needs POSIX.
 
-import json
-import os
-import subprocess
+A whole run takes hours. So each figure is stored as soon as it is measured, and the others stay:
+
+    python -m eval.speed --size 10s-44k                        # one column
+    python -m eval.speed --only "command: repair" --only "page: *" --folder sides
+"""
+
+import datetime
 import sys
-import tempfile
-import time
-from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
+from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any
 
-import jax
-import numpy as np
-import soundfile
 import typer
 
-import vinyljax
-from eval.peers import paper_speed
-from eval.peers.programs import PeerPython, Peers, call
-from eval.support.options import ResultFile, publish
-from eval.support.transfer_sets import build_transfers, read_folder
+from eval.peers.programs import PeerPython
+from eval.support.options import ResultFile, published, write_page
+from eval.timing import commands, functions, page
+from eval.timing.comparisons import compare
+from eval.timing.side import SIZES, Side
 from train.console.command import run
-from train.data.benchmark import load_benchmark
-from vinyljax.degradation.levels import rms
-from vinyljax.degradation.wear import Wear, apply_wear_to_channels
 from vinyljax.errors import InputError
-from vinyljax.io.audio.reader import read_audio
-from vinyljax.regimes import EXCERPT_FRAMES, EXCERPT_SAMPLES, SAMPLE_RATE
-from vinyljax.scoring.bulk import evaluate_audio
+from vinyljax.regimes import SAMPLE_RATE
 
-# A well-used LP: clicks throughout, a few pops, and light crackle that comes and goes.
-SIDE_WEAR = Wear(3, pop_rate=0.3, scratch_rate=0.03, crackle_rate=20, crackle_swing=1.0)
-_STEREO_DELAY = 30
+WAYS = {"command": commands, "Python": functions, "page": page}
+COMPARISONS, UNMEASURED, NOT_OFFERED = "comparisons", "unmeasured", "-"
 
-
-class _Process(NamedTuple):
-    seconds: float
-    megabytes: float
-
-
-class _Side(NamedTuple):
-    loop: np.ndarray
-    rate: int
-    minutes: float
-
-
-def _two_minutes() -> np.ndarray:
-    """Worn stereo, from eight test recordings."""
-    benchmark, parts = load_benchmark(), []
-    for number, case in enumerate(benchmark.split("test")[::15][:8]):
-        mono = benchmark.clean(case)
-        music = np.column_stack([mono, 0.6 * mono + 0.4 * np.roll(mono, _STEREO_DELAY)])
-        worn = apply_wear_to_channels(
-            music * 0.05 / rms(music), SIDE_WEAR, np.random.default_rng(number)
-        )
-        parts.append(np.column_stack([channel.corrupted for channel in worn]))
-    return np.concatenate(parts)
+Audio = Annotated[
+    Path | None,
+    typer.Argument(help="For the comparisons: holds masters/, grooves/, records/.", exists=True),
+]
+Only = Annotated[
+    list[str] | None,
+    typer.Option(help=f"Only this row, or `{COMPARISONS}`. A * stands for any text. Repeatable."),
+]
+Sizes = Annotated[list[str] | None, typer.Option(help=f"Any of {', '.join(SIZES)}. Repeatable.")]
+Folder = Annotated[
+    Path | None,
+    typer.Option(file_okay=False, help="Keep the sides and their repairs here, for the next run."),
+]
+Seed = Annotated[int | None, typer.Option(min=0, help="Of the sides. By default, today's date.")]
 
 
-def _sides(audio: Path | None, minutes: float) -> dict[str, _Side]:
-    sides = {"the lightly worn side": _Side(_two_minutes(), SAMPLE_RATE, minutes)}
-    if audio:
-        masters, grooves = (read_folder(audio / name) for name in ("masters", "grooves"))
-        pieces = build_transfers(masters, {}, [*grooves.values()])["stereo"]
-        loop = np.concatenate([piece.damaged for piece in pieces])
-        sides["the stereo set"] = _Side(loop, SAMPLE_RATE, minutes)
-        for file in sorted((audio / "records").glob("*1917*"))[:1]:
-            sides["the 1917 side"] = _Side(*read_audio(file), minutes=1)
-    return sides
-
-
-def _write(path: Path, side: _Side) -> Path:
-    frames = round(60 * side.minutes * side.rate)
-    with soundfile.SoundFile(path, "w", side.rate, side.loop[0].size, "PCM_16") as file:
-        for first in range(0, frames, len(side.loop)):
-            file.write(side.loop[: frames - first])
-    return path
-
-
-def _process(command: Sequence[str | Path], cache: Path) -> _Process:
-    # A child's peak memory starts at its parent's size, so a small Python is the one to measure.
-    measure = (
-        "import resource, subprocess, sys, time; begun = time.perf_counter(); "
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-        "print(time.perf_counter() - begun, resource.getrusage(-1).ru_maxrss)"
-    )
-    environment = os.environ | {
-        "JAX_COMPILATION_CACHE_DIR": str(cache),
-        "VINYLJAX_TRACE_CACHE_DIR": str(cache / "traces"),
-    }
-    result = subprocess.run(
-        [sys.executable, "-c", measure, *command], env=environment, capture_output=True, text=True
-    )
-    if result.returncode:
-        raise InputError(f"{command} failed: {result.stderr[-400:]}")
-    seconds, peak = map(float, result.stdout.split())
-    return _Process(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
-
-
-def _best(job: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(1 + repeats):
-        begun = time.perf_counter()
-        jax.block_until_ready(job())
-        times.append(time.perf_counter() - begun)
-    return min(times[1:])
-
-
-def _in_turns(mono: np.ndarray, essentia: Sequence[str | Path]) -> tuple[float, float]:
-    """The best seconds of each. Turns spare both a slow spell of a shared machine."""
-    ours, theirs = list[float](), list[float]()
-    for _ in range(5):
-        ours.append(_best(lambda: vinyljax.detect(mono, SAMPLE_RATE), repeats=2))
-        theirs += [found["seconds"] for found in json.loads(call(essentia))]
-    return min(ours), min(theirs)
-
-
-def _against(ours: float, theirs: float) -> dict[str, float]:
-    return {
-        "ours, s": round(ours, 3),
-        "theirs, s": round(theirs, 3),
-        "ratio": round(theirs / ours, 2),
-    }
-
-
-def _stages(side: _Side) -> dict[str, Any]:
-    """Seconds for a minute, once compiled."""
-    audio = np.resize(side.loop, (30 * side.rate, *side.loop.shape[1:]))
-    damage = vinyljax.detect(audio, side.rate)
-    return {
-        "events": 2 * len(damage.events),
-        "detection, s": round(2 * _best(lambda: vinyljax.detect(audio, side.rate), 1), 2),
-        "repair, s": round(
-            2 * _best(lambda: vinyljax.repair(audio, side.rate, damage=damage), 1), 2
-        ),
-    }
-
-
-def _bulk(mono: np.ndarray, name: str) -> dict[str, float]:
-    """Excerpts of 15 s a second, once compiled."""
-    model, excerpts = vinyljax.load_model(name), mono.reshape(-1, EXCERPT_SAMPLES)
-    labels = np.zeros((len(excerpts), EXCERPT_FRAMES), int)
-    ways: dict[str, Callable[[], object]] = {
-        "evaluate_audio": lambda: evaluate_audio(model, excerpts, labels),
-        "a loop over detect": lambda: [
-            vinyljax.detect(x, SAMPLE_RATE, model=model) for x in excerpts
-        ],
-    }
-    return {way: round(len(excerpts) / _best(job, 1), 1) for way, job in ways.items()}
+def feature_table(earlier: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """A cell for every feature and size, with the figure that an earlier run gave it."""
+    table: dict[str, dict[str, Any]] = {}
+    for way, module in WAYS.items():
+        for feature, size in product(module.FEATURES, SIZES.values()):
+            row, is_offered = f"{way}: {feature}", size.rate == SAMPLE_RATE
+            blank = UNMEASURED if is_offered or feature not in functions.PURE else NOT_OFFERED
+            table.setdefault(row, {})[size.heading] = earlier.get(row, {}).get(size.heading, blank)
+    return table
 
 
 def main(
-    audio: Annotated[
-        Path | None,
-        typer.Argument(help="Holds masters/, grooves/ and records/.", exists=True, file_okay=False),
-    ] = None,
+    audio: Audio = None,
+    only: Only = None,
+    size: Sizes = None,
+    missing: Annotated[bool, typer.Option(help="Measure only what has no figure yet.")] = False,
+    folder: Folder = None,
+    seed: Seed = None,
     peers: PeerPython = Path(sys.executable),
-    minutes: Annotated[float, typer.Option(min=0.5, help="The length of the LP sides.")] = 20,
-    long: Annotated[bool, typer.Option(help="Also repair 4 and 40 minutes.")] = True,
+    minutes: Annotated[float, typer.Option(min=0.5, help="Of the comparisons' sides.")] = 20,
+    long: Annotated[bool, typer.Option(help="Also compare 4 minutes with 40.")] = True,
     output: ResultFile = Path("runs/speed.json"),
 ) -> None:
-    """Time whole processes and compiled stages. Run it on an idle machine."""
-    installed, sides, ratios, runs = Peers(peers), _sides(audio, minutes), {}, {}
-    light = sides["the lightly worn side"]
-    mono = np.ascontiguousarray(light.loop[:, 0])
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        source, cache = folder / "side.wav", folder / "compiled"
+    """Time the features, and store each figure beside those that the output has. Run it alone."""
+    tables = {"features": {}, "sides": {}} | published(output)
+    table = tables["features"] = feature_table(tables["features"])
+    names, patterns = [*table, *([] if size else [COMPARISONS])], only or ["*"]
+    for given, known in ((patterns, names), (size or [], SIZES)):
+        for pattern in given:
+            if not any(fnmatchcase(name, pattern) for name in known):
+                raise InputError(f"{pattern!r} is none of: {'; '.join(known)}")
+    chosen = {name for name, pattern in product(names, patterns) if fnmatchcase(name, pattern)}
+    seed = int(f"{datetime.date.today():%Y%m%d}") if seed is None else seed
 
-        def ours(side: _Side) -> _Process:
-            print(f"timing {side.minutes:g} minutes", file=sys.stderr)
-            with tempfile.TemporaryDirectory() as out:
-                arguments: list[str | Path] = ["repair", _write(source, side), "-o", out]
-                return _process([sys.executable, "-m", "vinyljax", *arguments], cache)
-
-        helps = [_process([sys.executable, "-m", "vinyljax", "--help"], cache) for _ in range(3)]
-        runs["--help"], clip = min(helps), light._replace(minutes=0.25)
-        runs["repair 15 s, first run"] = ours(clip)
-        runs["repair 15 s, later runs"] = min(ours(clip) for _ in range(2))
-        for name, side in sides.items():
-            task = f"repair {side.minutes:g} min of {name}"
-            runs[task] = ours(side)
-            if "adeclick" in installed.versions:
-                theirs = _process(installed.adeclick_command(source, folder / "a.wav"), cache)
-                ratios[f"{task}, adeclick"] = _against(runs[task].seconds, theirs.seconds)
-        if "grooveclean" in installed.versions:
-            seconds = ours(light._replace(minutes=2)).seconds
-            theirs = _process(
-                installed.grooveclean_command("clean", source, "-o", folder / "g.wav"), cache
-            )
-            ratios["repair 2 min, grooveclean"] = _against(seconds, theirs.seconds)
-        for length in (4, 40) if long else ():
-            runs[f"repair {length} min"] = ours(light._replace(minutes=length))
-        if "essentia" in installed.versions:
-            essentia = installed.essentia_command(
-                *[_write(source, _Side(mono, SAMPLE_RATE, 2))] * 2
-            )
-            ratios["detect 2 min of mono, Essentia"] = _against(*_in_turns(mono, essentia))
-    paper = paper_speed.measure()
-    ratios["paper on 15 s, NumPy"] = _against(paper["jax"][0] / 1000, paper["reference"][0] / 1000)
-    tables = {
-        "against": ratios,
-        "whole process": {
-            name: {"seconds": round(one.seconds, 2), "peak MB": round(one.megabytes)}
-            for name, one in runs.items()
-        },
-        "a minute of": {name: _stages(side) for name, side in sides.items()},
-        "excerpts a second": {name: _bulk(mono, name) for name in ("record", "paper")},
-    }
-    publish(tables, output)
+    with TemporaryDirectory() as scratch:
+        sizes = [
+            own for name, own in SIZES.items() if any(fnmatchcase(name, x) for x in size or "*")
+        ]
+        for own, (way, module) in product(sizes, WAYS.items()):
+            cells = {name: table[f"{way}: {name}"][own.heading] for name in module.FEATURES}
+            features = [
+                name
+                for name, cell in cells.items()
+                if f"{way}: {name}" in chosen
+                and (cell == UNMEASURED if missing else cell != NOT_OFFERED)
+            ]
+            side = Side(own, seed, (folder or Path(scratch)).resolve())
+            for name, seconds in module.measure(side, features) if features else ():
+                print(f"{own.heading}, {way}: {name}: {seconds:.2f} s", flush=True)
+                table[f"{way}: {name}"][own.heading] = round(seconds, 2 if seconds < 10 else 1)
+                tables["sides"][own.heading] = {"bits": own.bits, "seed of the last run": seed}
+                write_page("speed", tables, output)
+    if COMPARISONS in chosen and not (missing and "against" in tables):
+        tables |= compare(audio, peers, minutes, long)
+    write_page("speed", tables, output)
+    left = sum(cell == UNMEASURED for row in table.values() for cell in row.values())
+    print(f"wrote {output}; {left} cells are {UNMEASURED}")
 
 
 if __name__ == "__main__":

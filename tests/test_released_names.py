@@ -30,7 +30,6 @@ NAMES = {
 COMMANDS = {
     "eval.ablation": "",
     "eval.annotated": ". --model runs/mine",
-    "eval.listen": "",
     "eval.noise": ". --part mono --pieces 3 --draw picture.png",
     "eval.paper": "--music . --config my.toml --seeds 2 --no-limits",
     "eval.real": ". --peers python",

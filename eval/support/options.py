@@ -14,7 +14,16 @@ from train.console.tables import as_text, table
 from train.data.benchmark import Benchmark
 from vinyljax.atomic import atomic_path
 
-__all__ = ["ModelName", "ResultFile", "Surfaces", "click_sets", "page_of", "publish", "published"]
+__all__ = [
+    "ModelName",
+    "ResultFile",
+    "Surfaces",
+    "click_sets",
+    "page_of",
+    "publish",
+    "published",
+    "write_page",
+]
 
 RESULTS_VERSION = 2
 
@@ -67,12 +76,17 @@ def published(path: Path) -> dict[str, Any]:
     return tables if tables.pop("version", None) == RESULTS_VERSION else {}
 
 
-def publish(tables: Tables, path: Path) -> None:
-    """Print the running command's tables. Write them as JSON, and beside that as Markdown."""
-    page = page_of(Path(sys.argv[0]).stem, tables)
-    print(page)
+def write_page(command: str, tables: Tables, path: Path) -> None:
+    """Write the tables as JSON, and beside that as Markdown."""
     document = json.dumps({"version": RESULTS_VERSION, **tables}, indent=1) + "\n"
-    for file, text in {path.with_suffix(".md"): page, path: document}.items():
+    for file, text in {path.with_suffix(".md"): page_of(command, tables), path: document}.items():
         with atomic_path(file) as partial:
             partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def publish(tables: Tables, path: Path) -> None:
+    """Print the running command's page, and write it."""
+    command = Path(sys.argv[0]).stem
+    print(page_of(command, tables))
+    write_page(command, tables, path)
     print(f"wrote {path}")

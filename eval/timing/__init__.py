@@ -1,0 +1,1 @@
+"""What `eval.speed` times: each feature, by each way of using vinyljax."""
