@@ -16,7 +16,7 @@ from vinyljax.app.batch.inputs import find_recordings
 from vinyljax.app.report.style import displayable
 from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.reader import open_audio
-from vinyljax.io.markers.files import read_labels
+from vinyljax.io.maps.labels import read_labels
 from vinyljax.models.folder import load_model
 from vinyljax.pipeline.detect import detect_blocks
 from vinyljax.regimes import REGIME_NAMES

@@ -18,7 +18,7 @@ from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.record.record_model import network_of
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.threads import one_blas_thread
-from vinyljax.scoring.restoration import snr_gain
+from vinyljax.scoring.against_truth import snr_gain
 from vinyljax.shipped import DEFAULT_MODEL
 
 _SECONDS = 7.5

@@ -68,7 +68,7 @@ from vinyljax.noise.choice import suggested
 from vinyljax.noise.settings import USUAL_HISS_DB, Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.scoring.restoration import snr_gain
+from vinyljax.scoring.against_truth import snr_gain
 
 Stereo = Float[np.ndarray, "samples 2"]
 Sets = dict[str, list[Transfer]]

@@ -19,7 +19,7 @@ from train.console.command import progress_bars, run
 from train.data.benchmark import load_benchmark
 from vinyljax.degradation.levels import from_db
 from vinyljax.regimes import SAMPLE_RATE, SENSITIVITIES
-from vinyljax.scoring.events import match, pool
+from vinyljax.scoring.against_truth import match, pool
 from vinyljax.spans import Spans, event_spans
 
 Tool = Callable[[Sequence[np.ndarray]], list[Spans]]

@@ -22,8 +22,8 @@ from vinyljax.io.audio.reader import read_audio
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
 from vinyljax.regimes import EXCERPT_FRAMES, REGIME_NAMES, SAMPLE_RATE
+from vinyljax.scoring.against_truth import frame_labels
 from vinyljax.scoring.frames import evaluate
-from vinyljax.scoring.maps import frame_labels
 
 
 def _clean_share(damage: vinyljax.DamageMap) -> float:

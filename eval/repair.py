@@ -27,7 +27,7 @@ from vinyljax.regimes import (
     SAMPLE_RATE,
     Kind,
 )
-from vinyljax.scoring.restoration import snr_gain
+from vinyljax.scoring.against_truth import snr_gain
 
 # The perceptual distance is slow, so it hears three seconds from the middle of each excerpt.
 _HEARD = slice(5 * SAMPLE_RATE, 8 * SAMPLE_RATE)

@@ -18,10 +18,9 @@ from eval.support.browser import chromium
 from eval.support.options import ResultFile, publish
 from train.console.command import run
 from vinyljax.app.report.page import write_report
-from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
+from vinyljax.damage import EVENT_DTYPE, OPTIONAL_COLUMNS, DamageMap, Events, Segment, Source
 from vinyljax.io.maps.damage_file import write_damage
-from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS
-from vinyljax.io.markers.files import read_damage
+from vinyljax.io.maps.markers import read_damage
 from vinyljax.regimes import EVIDENCE_NAMES, HOP, KIND_NAMES, REGIME_NAMES, SAMPLE_RATE
 
 SIDE = Source("side-a.flac", 96_000, 2, 25 * 60 * 96_000)

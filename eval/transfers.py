@@ -27,7 +27,7 @@ from vinyljax.app.report.summary import Summary, summarise
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.scoring.restoration import snr_gain
+from vinyljax.scoring.against_truth import snr_gain
 
 CASE_KINDS = ("dull-pop", "overload", "scrape", "thump", "narrow-band", "dropout", "buzz")
 REPORTED_KINDS = ("vertical-cut", "lateral-cut", "dubbing-thumps")

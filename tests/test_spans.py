@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from vinyljax.scoring.events import match
+from vinyljax.scoring.against_truth import match
 from vinyljax.spans import join_spans, overlapped, span_mask, spans_of
 
 spans = st.lists(st.tuples(st.integers(-5, 60), st.integers(1, 12)), max_size=8).map(

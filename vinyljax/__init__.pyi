@@ -6,7 +6,7 @@ from .damage import Event as Event
 from .damage import Segment as Segment
 from .errors import InputError as InputError
 from .io.maps.damage_file import write_damage as write_damage
-from .io.markers.files import read_damage as read_damage
+from .io.maps.markers import read_damage as read_damage
 from .models.folder import load_model as load_model
 from .models.folder import save_model as save_model
 from .pipeline.classify import classify as classify

@@ -9,16 +9,6 @@ from pathlib import Path
 
 from vinyljax.errors import InputError
 
-__all__ = [
-    "atomic_path",
-    "atomic_paths",
-    "blaming",
-    "copy_file",
-    "flush_to_disk",
-    "naming_refusal",
-    "replace_together",
-]
-
 
 @contextmanager
 def atomic_path(final: Path) -> Iterator[Path]:
@@ -32,7 +22,7 @@ def atomic_path(final: Path) -> Iterator[Path]:
 
 @contextmanager
 def atomic_paths(*finals: Path) -> Iterator[list[Path]]:
-    """The same for several files."""
+    """Yield a temporary path for each file, and move them all into place if the block succeeds."""
     with ExitStack() as stack:
         partials = [stack.enter_context(_partial(final)) for final in finals]
         yield partials
@@ -44,6 +34,18 @@ def atomic_paths(*finals: Path) -> Iterator[list[Path]]:
 def copy_file(source: Path, final: Path) -> None:
     with atomic_path(final) as partial:
         shutil.copyfile(source, partial)
+
+
+@contextmanager
+def scratch_folder(folder: Path, blamed: Path, hidden: Path) -> Iterator[Path]:
+    """Yield `folder` empty, whatever a killed run left in it, and remove it afterwards."""
+    with blaming(blamed, hidden):
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -89,7 +91,7 @@ def replace_together(written: Mapping[Path, Path], stale: Collection[Path] = ())
 
 
 def _beside(path: Path) -> Path:
-    """Short, since Windows limits a whole path to 260 characters."""
+    """Make up a temporary name. It is short, since Windows limits a path to 260 characters."""
     return path.with_name(f".{secrets.token_hex(4)}.tmp")
 
 
@@ -105,6 +107,7 @@ def _partial(final: Path) -> Iterator[Path]:
 
 @contextmanager
 def naming_refusal(final: Path) -> Iterator[None]:
+    """Explain a PermissionError, which on Windows mostly means that the file is open."""
     try:
         yield
     except PermissionError as error:

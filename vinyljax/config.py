@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from vinyljax.errors import InputError
-
-__all__ = ["load_config", "parse_fields", "parse_versioned", "read_toml"]
+from vinyljax.text import read_text
 
 CONFIG_VERSION = 1
+_MAX_CONFIG_BYTES = 16 << 20
 
 Schema = TypeVar("Schema")
 
@@ -47,16 +47,6 @@ def load_config(schema: type[Schema], path: str | Path) -> Schema:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(_text(path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"{path}: not Unicode text; save it as UTF-8") from None
+        return tomllib.loads(read_text(path, _MAX_CONFIG_BYTES))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-
-
-def _text(raw: bytes) -> str:
-    # JSON's detection suits any text that opens with ASCII: UTF-8, 16 or 32, with a BOM or none.
-    encoding = json.detect_encoding(raw)
-    return "\n".join(raw.decode(encoding).splitlines())

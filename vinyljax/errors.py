@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-__all__ = ["InputError", "explain", "naming", "printable"]
-
 
 class InputError(ValueError):
     """Something the user gave cannot be used; the message names it and the cause."""

@@ -5,19 +5,6 @@ import math
 from vinyljax.errors import InputError
 from vinyljax.regimes import SENSITIVITIES
 
-__all__ = [
-    "MAX_CHANNELS",
-    "MAX_DAMAGE_BYTES",
-    "MAX_LABEL_BYTES",
-    "MAX_METADATA_BYTES",
-    "MAX_SAMPLE_RATE",
-    "MAX_SECONDS",
-    "MIN_SAMPLE_RATE",
-    "check_audio",
-    "check_sensitivity",
-    "check_size",
-]
-
 MAX_STRENGTH = 2.0
 MAX_CHANNELS = 8
 MIN_SAMPLE_RATE = 1_000
@@ -29,7 +16,7 @@ MAX_METADATA_BYTES = 256 << 20
 
 
 def check_audio(name: object, sample_rate: int, channels: int, frames: int | None = None) -> None:
-    """Refuse a recording that lies outside the limits; `name` opens the message."""
+    """Refuse a recording that lies outside the limits. The message opens with `name`."""
     if not 1 <= channels <= MAX_CHANNELS:
         raise InputError(f"{name}: {channels} channels; vinyljax takes 1 to {MAX_CHANNELS}")
     if not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE:

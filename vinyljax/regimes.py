@@ -22,7 +22,7 @@ DENSE_RATE = 40.0
 
 
 class Regime(IntEnum):
-    """What a stretch of a recording suffers from; the value is its class index."""
+    """What a stretch of a recording suffers from. The value is its class index."""
 
     CLEAN = 0
     SPARSE = 1
@@ -58,16 +58,16 @@ SENSITIVITIES = ("gentle", "normal", "strong")
 
 
 def frame_count(samples: int) -> int:
-    """The number of whole frames in that many samples."""
+    """Count the whole frames in that many samples."""
     return max(0, 1 + (samples - FRAME) // HOP)
 
 
 def frame_at(samples: Any, frames: int) -> Any:
-    """For an array of samples: which of `frames` frames has its label hold at each."""
+    """Find, for each sample of an array, the frame whose label holds there."""
     return ((samples - LABEL_OFFSET) // HOP).clip(0, frames - 1)
 
 
 def kind_by_length(samples: Any) -> Any:
-    """Click, pop or scratch, for a NumPy or JAX array of lengths at 44.1 kHz."""
+    """Name each length of a NumPy or JAX array, at 44.1 kHz, a click, a pop or a scratch."""
     limits = (seconds * SAMPLE_RATE for seconds in (LONGEST_CLICK, LONGEST_POP))
     return sum(1 * (samples >= limit) for limit in limits)

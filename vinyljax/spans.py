@@ -3,27 +3,16 @@
 import numpy as np
 from jaxtyping import Bool, Int
 
-__all__ = [
-    "Spans",
-    "event_spans",
-    "join_spans",
-    "members",
-    "overlapped",
-    "reduce_spans",
-    "span_mask",
-    "spans_of",
-]
-
-Spans = Int[np.ndarray, "spans 2"]
+Spans = Int[np.ndarray, "_spans 2"]
 
 
 def event_spans(events: np.ndarray) -> Spans:
-    """The spans of a table that has the columns `start` and `end`."""
+    """Give the spans of a table that has the columns `start` and `end`."""
     return np.column_stack([events["start"], events["end"]])
 
 
 def spans_of(mask: Bool[np.ndarray, " samples"]) -> Spans:
-    """The runs of True."""
+    """Find the runs of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
@@ -36,24 +25,24 @@ def join_spans(spans: Spans, gap: float) -> Spans:
 
 
 def members(spans: Spans) -> tuple[Int[np.ndarray, " n"], Int[np.ndarray, " n"]]:
-    """Every whole number in every span, in order: the row of its span, and the number."""
+    """List every whole number in every span, in order, with the row of its span before it."""
     lengths = spans[:, 1] - spans[:, 0]
     row = np.repeat(np.arange(len(spans)), lengths)
     return row, (spans[:, 1] - np.cumsum(lengths))[row] + np.arange(len(row))
 
 
 def overlapped(spans: Spans, others: Spans) -> Bool[np.ndarray, " spans"]:
-    """Whether each span shares a sample with any of `others`."""
+    """Tell for each span whether it shares a sample with any of `others`."""
     begun = np.searchsorted(np.sort(others[:, 0]), spans[:, 1], side="left")
     return begun > np.searchsorted(np.sort(others[:, 1]), spans[:, 0], side="right")
 
 
 def reduce_spans(operation: np.ufunc, values: np.ndarray, spans: Spans) -> np.ndarray:
-    """`operation` over the values in each span. No span is empty, and they may overlap."""
+    """Reduce the values in each span by `operation`. Spans may overlap, but none may be empty."""
     return operation.reduceat(np.append(values, values[:1]), spans.ravel())[::2]
 
 
 def span_mask(spans: Spans, samples: int) -> Bool[np.ndarray, " samples"]:
-    """True on every sample that some span covers."""
+    """Mark every sample that some span covers."""
     edges = join_spans(spans.clip(0, samples), 0).ravel()
     return np.repeat(np.arange(len(edges) + 1) % 2 == 1, np.diff(edges, prepend=0, append=samples))

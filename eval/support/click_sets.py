@@ -20,7 +20,7 @@ from vinyljax.degradation.wear import Wear, apply_wear
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.scoring.events import JOIN_SECONDS
+from vinyljax.scoring.against_truth import JOIN_SECONDS
 from vinyljax.spans import join_spans, spans_of
 
 __all__ = ["SETS", "Piece", "Surface", "build_sets", "read_surfaces", "synthetic_surfaces"]

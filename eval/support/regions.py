@@ -14,8 +14,7 @@ from eval.support.overlap import HOLDS
 from vinyljax.damage import DamageMap, segment_columns
 from vinyljax.degradation.truth import regimes_of
 from vinyljax.errors import InputError
-from vinyljax.io.markers.label_words import KEEP, meaning_of
-from vinyljax.io.markers.labels import Label
+from vinyljax.io.maps.labels import KEEP, Label, meaning_of
 from vinyljax.regimes import HOP, REGIME_NAMES, SAMPLE_RATE, Regime
 from vinyljax.spans import spans_of
 

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 import vinyljax
 from vinyljax.damage import DamageMap, Segment
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.scoring.maps import with_labels
+from vinyljax.scoring.against_truth import with_labels
 
 __all__ = ["our_repairs", "without_routing"]
 

@@ -21,7 +21,7 @@ from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.models.base import Model
 from vinyljax.pipeline.detect import detect_blocks
 from vinyljax.regimes import EXCERPT_FRAMES, EXCERPT_SAMPLES, SAMPLE_RATE
-from vinyljax.scoring.maps import frame_labels
+from vinyljax.scoring.against_truth import frame_labels
 
 __all__ = ["Heard", "false_events", "hear", "unheard_recordings"]
 

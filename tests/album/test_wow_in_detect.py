@@ -10,7 +10,7 @@ from tests.album.records import RATE, tune
 from tests.album.test_sound import played
 from tests.app.cli.conftest import cli, real_cli
 from vinyljax.io.maps.damage_file import damage_schema
-from vinyljax.io.markers.files import read_damage
+from vinyljax.io.maps.markers import read_damage
 
 __all__ = ["cli", "real_cli"]
 

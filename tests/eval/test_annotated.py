@@ -5,7 +5,7 @@ from eval import annotated
 from eval.support.regions import compare, regions_of
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.errors import InputError
-from vinyljax.io.markers.labels import parse_labels
+from vinyljax.io.maps.labels import parse_labels
 from vinyljax.regimes import REGIME_NAMES
 
 RUNS = [(0, "clean"), (2, "sparse"), (2.03, "clean"), (5, "dense"), (7, "mixed"), (7.03, "dense")]

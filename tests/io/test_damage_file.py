@@ -9,6 +9,7 @@ import pytest
 from vinyljax.damage import (
     CUTS,
     EVENT_DTYPE,
+    OPTIONAL_COLUMNS,
     DamageMap,
     Event,
     Events,
@@ -18,8 +19,7 @@ from vinyljax.damage import (
 )
 from vinyljax.errors import InputError
 from vinyljax.io.maps.damage_file import damage_schema, write_damage
-from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS
-from vinyljax.io.markers.files import read_damage, write_markers
+from vinyljax.io.maps.markers import read_damage, write_markers
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
 
 FIXTURE = Path(__file__).parent / "fixtures" / "version-1.damage.json"
@@ -88,7 +88,7 @@ def test_the_schema_names_everything_that_we_write():
     event = schema["$defs"]["Event"]["properties"]
     assert schema["$defs"]["Segment"]["properties"]["regime"]["enum"] == list(REGIME_NAMES)
     assert schema["$defs"]["Walls"]["properties"]["cut"]["enum"] == list(CUTS)
-    assert list(schema["$defs"]["Noise"]["properties"]) == list(SteadyNoise._fields)
+    assert list(schema["$defs"]["SteadyNoise"]["properties"]) == list(SteadyNoise._fields)
     assert event["kind"]["enum"] == list(KIND_NAMES)
     assert set(OPTIONAL_COLUMNS) <= set(event)
     document = json.loads(FIXTURE.read_text())
@@ -189,6 +189,6 @@ def test_a_map_follows_a_renamed_recording_but_not_another_one():
 
 
 def test_an_oversized_map_is_refused(monkeypatch):
-    monkeypatch.setattr("vinyljax.io.markers.files.MAX_DAMAGE_BYTES", 100)
+    monkeypatch.setattr("vinyljax.io.maps.markers.MAX_DAMAGE_BYTES", 100)
     with pytest.raises(InputError, match="over the limit"):
         read_damage(FIXTURE)

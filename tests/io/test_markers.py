@@ -5,14 +5,8 @@ import pytest
 
 from vinyljax.damage import Source
 from vinyljax.errors import InputError
-from vinyljax.io.markers.files import (
-    MARKER_SUFFIXES,
-    Label,
-    add_labels,
-    read_damage,
-    read_labels,
-    write_markers,
-)
+from vinyljax.io.maps.labels import Label, read_labels
+from vinyljax.io.maps.markers import MARKER_SUFFIXES, add_labels, read_damage, write_markers
 
 FIXTURE = Path(__file__).parent / "fixtures" / "version-1.damage.json"
 SOURCE = Source("side-a.flac", 96000, 2, 960000)

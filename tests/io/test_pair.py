@@ -19,11 +19,10 @@ from mutagen.wave import WAVE
 
 from tests.io.recordings import chunk, ffmpeg, ffmpeg_samples, music, save, tool, wave
 from vinyljax.errors import InputError
-from vinyljax.io.audio import pair
-from vinyljax.io.audio.containers.tags import picture
+from vinyljax.io.audio import pair, writer
 from vinyljax.io.audio.pair import revert, write_pair
 from vinyljax.io.audio.reader import open_audio, read_audio
-from vinyljax.io.audio.wav import chunk_writer
+from vinyljax.io.audio.tags import picture
 from vinyljax.io.audio.writer import audio_suffix
 
 AUDIO = music(0.5)
@@ -213,7 +212,7 @@ def test_libsndfile_opens_our_rf64_whatever_is_odd_in_it(tmp_path, monkeypatch, 
     ffmpeg("-i", mono, "-c", "copy", "-rf64", "always" if born_wide else "never", source)
     head, mark, rest = source.read_bytes().partition(b"LIST")
     source.write_bytes(head + chunk(name, b"Side A".ljust(603, b"\0")) + mark + rest)
-    monkeypatch.setattr(chunk_writer, "MAX_RIFF_BYTES", 2**32 - 1 if born_wide else 20_000)
+    monkeypatch.setattr(writer, "MAX_RIFF_BYTES", 2**32 - 1 if born_wide else 20_000)
     repaired, removed = repair(source, tmp_path)
     assert soundfile.info(repaired).format == soundfile.info(removed).format == "RF64"
     total = soundfile.read(repaired)[0] + soundfile.read(removed)[0]
@@ -305,7 +304,7 @@ def test_what_flac_cannot_hold_becomes_wav_with_its_tags(tmp_path):
 
 
 def test_a_wav_file_that_outgrows_its_sizes_becomes_rf64(tmp_path, monkeypatch):
-    monkeypatch.setattr(chunk_writer, "MAX_RIFF_BYTES", 50_000)
+    monkeypatch.setattr(writer, "MAX_RIFF_BYTES", 50_000)
     paths = repair(save(tmp_path / "a.wav", AUDIO), tmp_path)
     assert [soundfile.info(path).format for path in paths] == ["RF64", "RF64"]
     np.testing.assert_array_equal(ffmpeg_samples(reverted(*paths), 2), AUDIO)

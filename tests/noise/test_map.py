@@ -13,7 +13,7 @@ from vinyljax.app.report.summary import summarise
 from vinyljax.damage import Hum
 from vinyljax.errors import InputError
 from vinyljax.io.maps.damage_file import damage_schema, write_damage
-from vinyljax.io.markers.files import read_damage
+from vinyljax.io.maps.markers import read_damage
 
 FIXTURES = Path(__file__).parents[1] / "io" / "fixtures"
 MUSIC = stereo_music()

@@ -9,8 +9,8 @@ from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.wear import Wear, apply_wear, apply_wear_to_channels
 from vinyljax.record.rules import EventRules
 from vinyljax.regimes import SENSITIVITIES, Regime
+from vinyljax.scoring.against_truth import frame_labels
 from vinyljax.scoring.bulk import evaluate_audio
-from vinyljax.scoring.maps import frame_labels
 
 pytestmark = pytest.mark.usefixtures("quick_compiling")
 

@@ -8,7 +8,7 @@ from vinyljax.degradation.music import demo_music
 from vinyljax.pipeline.rebuild import with_marks_rebuilt
 from vinyljax.pipeline.repair import routed_estimates
 from vinyljax.pipeline.repair_plan import plan_repair
-from vinyljax.scoring.restoration import snr_gain
+from vinyljax.scoring.against_truth import snr_gain
 from vinyljax.spans import span_mask
 
 RATE = 44100

@@ -11,7 +11,7 @@ from vinyljax.degradation.music import demo_music
 from vinyljax.pipeline.repair import repair_blocks
 from vinyljax.record.record_model import CORE, estimate_window
 from vinyljax.regimes import Kind
-from vinyljax.scoring.restoration import snr_gain
+from vinyljax.scoring.against_truth import snr_gain
 from vinyljax.spans import event_spans, span_mask
 
 RATE = 44100

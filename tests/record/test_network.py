@@ -11,7 +11,7 @@ from vinyljax.record import features
 from vinyljax.record.bands import BLOCK, HERTZ, SHARES, WIDTHS, from_bands, stft, to_bands
 from vinyljax.record.record_model import CORE, MARGIN, estimate_window
 from vinyljax.runtime.layers import pooled, repeated
-from vinyljax.scoring.restoration import snr_gain
+from vinyljax.scoring.against_truth import snr_gain
 
 RATE, WINDOW = 44100, CORE + 2 * MARGIN
 NOISE = np.random.default_rng(0).standard_normal((2, WINDOW)).astype("f")

@@ -21,13 +21,11 @@ from vinyljax.album.spool import Spool
 from vinyljax.album.tags import write_tags
 from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError
-from vinyljax.io.audio.containers.flac_writer import FlacWriter
-from vinyljax.io.audio.containers.tags import Metadata
 from vinyljax.io.audio.encoding import Encoding
 from vinyljax.io.audio.reader import open_audio
-from vinyljax.io.audio.wav.chunk_writer import ChunkWriter
-from vinyljax.io.audio.wav.pcm import new_wave
-from vinyljax.io.audio.writer import Writer
+from vinyljax.io.audio.tags import Metadata
+from vinyljax.io.audio.wav import new_wave
+from vinyljax.io.audio.writer import ChunkWriter, FlacWriter, Writer
 from vinyljax.runtime.threads import map_ahead
 
 __all__ = ["Album", "Cut", "write_lossless", "write_lossy", "write_tracks"]

@@ -23,8 +23,8 @@ from mutagen.flac import Picture
 from PIL import Image
 
 from vinyljax.errors import InputError, naming
-from vinyljax.io.audio.containers.tags import FRONT_COVER, TEXT_CHUNK_NAMES, picture
-from vinyljax.io.text import read_bytes
+from vinyljax.io.audio.tags import FRONT_COVER, TEXT_CHUNK_NAMES, picture
+from vinyljax.text import read_bytes
 
 _MAKER = "vinyljax album"
 _MAX_COVER_BYTES = 15 << 20  # a FLAC block holds 16 MB

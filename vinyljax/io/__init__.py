@@ -1,1 +1,1 @@
-"""Audio, damage maps and markers on disk."""
+"""Audio, damage maps and cue sheets on disk."""

@@ -1,7 +1,6 @@
 """Find a recording's cue sheet, and rewrite it for the repaired file. Its times still hold."""
 
 import codecs
-import json
 import re
 import unicodedata
 from collections.abc import Callable
@@ -10,11 +9,11 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from vinyljax.errors import InputError
-from vinyljax.io.text import read_bytes
-
-__all__ = ["CueSheets", "renamed_sheet"]
+from vinyljax.text import read_bytes
 
 MAX_SHEET_BYTES = 1 << 20
+# These codecs neither take nor add a byte-order mark, so the sheet keeps what it has.
+_UNICODE = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 # Rippers write file names in Windows's code page. One counts only if it spells a recording's name.
 _CODE_PAGES = (
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949)),
@@ -29,7 +28,7 @@ _INDEX = re.compile(r"(?i)[ \t]*INDEX[ \t]+(\d+)")
 
 
 class _Sheet(NamedTuple):
-    """`text` gives the very bytes back in `carrier`, whatever code page they are really in."""
+    """A sheet as text. Encoding that in `carrier` gives its very bytes, in any code page."""
 
     text: str
     carrier: str
@@ -52,7 +51,7 @@ class CueSheets:
                         self._by_listed_name.setdefault(_stem(name) if gone else _key(name), sheet)
 
     def of(self, recording: Path) -> Path | None:
-        """The sheet that is named after the recording, or else one that lists it."""
+        """Find the sheet that is named after the recording, or else one that lists it."""
         for sheets in (self._by_own_name, self._by_listed_name):
             for name in (recording.name, recording.stem):
                 if sheet := sheets.get(_key(name)):
@@ -61,7 +60,7 @@ class CueSheets:
 
 
 def renamed_sheet(path: Path, recording: str, repaired: str, warn: Callable[[str], None]) -> bytes:
-    """The sheet with only the tracks of `recording`, which is renamed. No other line changes."""
+    """Keep only the tracks of `recording`, and rename its file. No other line changes."""
     if re.search(r'["\r\n]', repaired):
         raise InputError(f"{path}: a cue sheet cannot hold the name {repaired}")
     sheet = _read(path)
@@ -83,13 +82,10 @@ def _read(path: Path) -> _Sheet:
     if not path.is_file():
         raise InputError(f"{path}: not a regular file")
     data = read_bytes(path, MAX_SHEET_BYTES)
-    # A byte-order mark stays in the text, so the codec must not take it or add one.
-    carrier = json.detect_encoding(data).removesuffix("-sig")
-    if carrier in ("utf-16", "utf-32"):
-        carrier += "-le" if data.startswith(codecs.BOM_LE) else "-be"
-    with suppress(UnicodeDecodeError):
-        text = data.decode(carrier)
-        return _Sheet(text, carrier, {carrier: _listed(text)})
+    for carrier in _UNICODE:
+        with suppress(UnicodeDecodeError):
+            if names := _listed(text := data.decode(carrier)):
+                return _Sheet(text, carrier, {carrier: names})
     pages = ("ascii", *_CODE_PAGES)
     text = data.decode("latin-1")
     lines = "\n".join(found[0] for found in _FILE.finditer(text)).encode("latin-1")
@@ -97,7 +93,7 @@ def _read(path: Path) -> _Sheet:
 
 
 def _find(sheet: _Sheet, path: Path, recording: str) -> tuple[str, int]:
-    """The sheet's encoding, and which of the listed files is the recording."""
+    """Find the sheet's encoding, and which of the listed files is the recording."""
     for likeness in (_key, _stem):
         for encoding, names in sheet.names.items():
             for which, name in enumerate(names):
@@ -110,7 +106,7 @@ def _find(sheet: _Sheet, path: Path, recording: str) -> tuple[str, int]:
 
 
 def _tracks_of_one_file(text: str, which: int) -> str:
-    """A track belongs to the file that holds its INDEX 01; its gap may lie in the one before."""
+    """Keep the tracks whose INDEX 01 is in that file. Their gaps may lie in the one before."""
     head: list[str] = []
     tracks: list[list[str]] = []
     ours, file = [], -1

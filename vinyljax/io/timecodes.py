@@ -6,14 +6,12 @@ import unicodedata
 
 from vinyljax.errors import InputError
 
-__all__ = ["format_time", "parse_number", "parse_span", "parse_time"]
-
 _CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d{1,2}(?:[.,]\d*)?)")
 _DASH = re.compile(r"(?<![eE])[-\u2010-\u2015\u2212]")
 
 
 def parse_number(text: str) -> float:
-    """A finite number with a decimal point or a decimal comma."""
+    """Read a finite number that has a decimal point or a decimal comma."""
     try:
         number = float(text.replace(",", "."))
     except ValueError:
@@ -24,7 +22,7 @@ def parse_number(text: str) -> float:
 
 
 def parse_time(text: str) -> float:
-    """Seconds, from seconds, `minutes:seconds` or `hours:minutes:seconds`."""
+    """Read seconds, `minutes:seconds` or `hours:minutes:seconds`, and give seconds."""
     plain = unicodedata.normalize("NFKC", text).strip()
     try:
         seconds = _clock_seconds(plain) if ":" in plain else parse_number(plain.removesuffix("s"))
@@ -36,7 +34,7 @@ def parse_time(text: str) -> float:
 
 
 def parse_span(text: str) -> tuple[float, float]:
-    """The start and end, in seconds, of a span such as `1:02-1:10`."""
+    """Read a span such as `1:02-1:10`, and give its start and end in seconds."""
     ends = _DASH.split(text)
     if len(ends) != 2:
         raise InputError(f"{text!r} is not a span; write its start and end, as in 1:02-1:10")
@@ -47,7 +45,7 @@ def parse_span(text: str) -> tuple[float, float]:
 
 
 def format_time(seconds: float, decimals: int = 0) -> str:
-    """`m:ss`, or `h:mm:ss` from an hour on."""
+    """Write a time as `m:ss`, or as `h:mm:ss` from an hour on."""
     whole, fraction = divmod(round(seconds * 10**decimals), 10**decimals)
     minutes, second = divmod(whole, 60)
     hours, minute = divmod(minutes, 60)

@@ -8,8 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Num
 
-__all__ = ["DRAWS", "Difference", "Interval", "difference", "interval", "resample"]
-
 DRAWS = 4000
 
 
@@ -22,7 +20,7 @@ class Interval(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """`p` is two-sided: twice the share of draws on the rarer side of zero."""
+    """A gain with its interval. `p` is twice the share of draws on the rarer side of zero."""
 
     value: float
     low: float
@@ -34,7 +32,7 @@ class Difference(NamedTuple):
 def resample(
     counts: Num[Array, "*systems units classes classes"], seed: int = 0, draws: int = DRAWS
 ) -> Float[Array, "*systems 1+draws classes classes"]:
-    """The pooled counts as they are, and then those of each draw, as one matrix product.
+    """Pool the units' counts as they are, and again for each draw of the units.
 
     Args:
         counts: A confusion matrix for each unit.
@@ -55,7 +53,7 @@ def resample(
 
 
 def interval(scores: Float[Array | np.ndarray, " 1+draws"]) -> Interval:
-    """The percentile interval of a score of what `resample` returned."""
+    """Find the percentile interval of a score that was computed on the result of `resample`."""
     values = np.asarray(scores, float)
     return Interval(float(values[0]), *np.percentile(values[1:], [2.5, 97.5]).tolist())
 
@@ -63,7 +61,7 @@ def interval(scores: Float[Array | np.ndarray, " 1+draws"]) -> Interval:
 def difference(
     scores: Float[Array | np.ndarray, " 1+draws"], baseline: Float[Array | np.ndarray, " 1+draws"]
 ) -> Difference:
-    """By how much one system beats another on the same draws.
+    """Measure by how much one system beats another on the same draws.
 
     Args:
         scores: A score of what `resample` returned, such as its `macro_f1`.

@@ -22,8 +22,6 @@ from vinyljax.runtime.devices import excerpts_at_once
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.scoring.frames import confusion
 
-__all__ = ["Tally", "evaluate_audio", "evaluate_decoders", "tally"]
-
 # So many decoders are vmapped together, which bounds the memory that a large grid takes.
 DECODERS_AT_ONCE = 8
 
@@ -37,7 +35,7 @@ class Tally(NamedTuple):
 
 @jax.jit
 def tally(labels: Int[Array, "excerpts frames"], regimes: Int[Array, "excerpts frames"]) -> Tally:
-    """The counts of regimes that are already decided."""
+    """Count the hits and the transitions of regimes that are already decided."""
     transitions = jnp.count_nonzero(jnp.diff(regimes), axis=-1)
     return Tally(jax.vmap(confusion)(labels, regimes), transitions)  # type: ignore[arg-type]
 

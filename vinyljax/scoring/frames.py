@@ -18,16 +18,6 @@ from jaxtyping import Array, Float, Int, Num
 
 from vinyljax.regimes import REGIME_NAMES, Regime
 
-__all__ = [
-    "class_f1",
-    "confusion",
-    "count_scores",
-    "evaluate",
-    "four_class",
-    "macro_f1",
-    "soft_macro_f1",
-]
-
 _TO_FOUR_CLASSES = np.eye(4, dtype=np.int32)[[0, 1, 1, 2, 3]]
 
 
@@ -35,20 +25,20 @@ _TO_FOUR_CLASSES = np.eye(4, dtype=np.int32)[[0, 1, 1, 2, 3]]
 def confusion(
     truth: ArrayLike, predicted: ArrayLike, classes: int = len(Regime)
 ) -> Int[Array, "classes classes"]:
-    """Counts pooled over all axes of two label arrays of one shape."""
+    """Count each pair of a true and a predicted class, over all axes of the two arrays."""
     pairs = jnp.asarray(truth, jnp.int32) * classes + jnp.asarray(predicted, jnp.int32)
     return jnp.bincount(pairs.ravel(), length=classes * classes).reshape(classes, classes)
 
 
 def class_f1(counts: Num[Array, "*batch classes classes"]) -> Float[Array, "*batch classes"]:
-    """F1 of each class; 0 for a class that is neither present nor predicted."""
+    """Compute each class's F1. A class that is neither present nor predicted scores 0."""
     hits = jnp.diagonal(counts, axis1=-2, axis2=-1)
     total = counts.sum(-1) + counts.sum(-2)
     return 2 * hits / jnp.where(total > 0, total, 1)
 
 
 def macro_f1(counts: Num[Array, "*batch classes classes"]) -> Float[Array, "*batch"]:
-    """The plain mean of the classes' F1.
+    """Compute the plain mean of the classes' F1.
 
     Args:
         counts: Confusion matrices, with the truth in rows.
@@ -73,11 +63,11 @@ def soft_macro_f1(
     probabilities: Float[Array, "*frames classes"],
     weights: ArrayLike = 1.0,
 ) -> Float[Array, ""]:
-    """The macro F1 of the expected counts, which has gradients.
+    """Compute the macro F1 of the expected counts, which has gradients.
 
     Args:
         truth: Each frame's class.
-        probabilities: Each frame's, as from `marginals`.
+        probabilities: The probability of each class in each frame, as from `marginals`.
         weights: How much each frame counts.
 
     Returns:
@@ -94,7 +84,7 @@ def soft_macro_f1(
 
 @jax.jit
 def count_scores(counts: Num[Array, "*batch 5 5"]) -> dict[str, Any]:
-    """Every score that follows from the counts alone; the last four are by regime."""
+    """Compute every score that follows from the counts alone, overall and for each regime."""
     f1, support = class_f1(counts), counts.sum(-1)
     hits = jnp.diagonal(counts, axis1=-2, axis2=-1)
     by_regime = {
@@ -122,5 +112,5 @@ def _scores(truth: ArrayLike, predicted: ArrayLike) -> dict[str, Any]:
 
 
 def evaluate(truth: ArrayLike, predicted: ArrayLike) -> dict[str, Any]:
-    """Every score of `(excerpts, frames)` regime labels, as plain Python values."""
+    """Compute every score of `(excerpts, frames)` regime labels, as plain Python values."""
     return jax.tree.map(lambda score: score.tolist(), _scores(truth, predicted))

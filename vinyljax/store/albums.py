@@ -22,12 +22,10 @@ from vinyljax.album.formats import (
 )
 from vinyljax.atomic import atomic_path, copy_file
 from vinyljax.errors import InputError
-from vinyljax.io.text import read_bytes
 from vinyljax.store.document import Document, Given, Part
 from vinyljax.store.place import HIDDEN_FOLDER
 from vinyljax.store.stamps import STAMP_LENGTH, source_stamp, stamp
-
-__all__ = ["AlbumDecisions", "AlbumSide", "Albums", "Copy", "album_stamps"]
+from vinyljax.text import read_bytes
 
 ALBUM_SUFFIX = ".album.json"
 _MAX_GIVEN_BYTES = 16 << 20
@@ -56,7 +54,7 @@ class Copy(Part):
 
 
 class AlbumDecisions(Document):
-    """A flag of `album` sets the field of its name. A path counts from the output folder."""
+    """An album's file. A flag sets the field of its name. Paths count from the output folder."""
 
     tags: dict[str, str] = Field(default={}, description="")  # by mediafile's names
     disc: int | None = Field(default=None, ge=1, le=99)
@@ -100,7 +98,7 @@ class AlbumDecisions(Document):
         return ratio * (1 + self.speed / 100)
 
     def with_flags(self, flags: Mapping[str, object], forget: Collection[str] = ()) -> Self:
-        """Each flag changes its own decision, and so does each tag. An empty tag takes one back."""
+        """Let each flag and each tag change its own decision. An empty tag takes one back."""
         rest, given = self.without(*forget), flags.get("tags", {})
         assert isinstance(given, dict)
         tags = {name: text for name, text in (rest.tags | given).items() if text}
@@ -111,7 +109,7 @@ class AlbumDecisions(Document):
         return self.changed(copies=[*others, copy])
 
     def stamps_in(self, folder: str, suffix: str) -> dict[str, set[str]]:
-        """By name, what we ever wrote to such a folder. A library may have moved since."""
+        """List the stamps of each file that we wrote to such a folder, in whichever library."""
         known: dict[str, set[str]] = {}
         for copy in self.copies:
             is_same_format = FORMATS[copy.format].suffix == suffix
@@ -122,7 +120,7 @@ class AlbumDecisions(Document):
 
 
 def album_stamps(root: Path) -> list[tuple[str, str]]:
-    """They change whenever an album's decisions do."""
+    """Stamp the albums' files, so that a change to any of their decisions shows."""
     stamps = []
     for path in sorted(root.glob(f"*{ALBUM_SUFFIX}")):
         with suppress(FileNotFoundError):  # it was renamed just now
@@ -131,7 +129,7 @@ def album_stamps(root: Path) -> list[tuple[str, str]]:
 
 
 class Albums:
-    """Those of one output folder. To change one, hold `locked(Place(root, ""))` from the start."""
+    """An output folder's albums. To change one, hold `locked(Place(root, ""))` from the start."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -142,7 +140,7 @@ class Albums:
     def find(
         self, sides: Sequence[AlbumSide], tags: Mapping[str, str], disc: int | None = None
     ) -> AlbumDecisions | None:
-        """The album of these sides. One whose sides have changed is also told by its name."""
+        """Find the album of these sides. If its sides have changed, its name helps to tell it."""
         checksums, stems = {side.checksum for side in sides}, {side.stem for side in sides}
 
         def claim(path: Path) -> int:
@@ -169,7 +167,7 @@ class Albums:
         return [album for path, album in self.stored.items() if path != self.path]
 
     def save(self, album: AlbumDecisions, name: tuple[str, str]) -> None:
-        """The file is named after the album."""
+        """Write the album's file under its name, and keep a copy of its lists and its cover."""
         for given in filter(None, (*album.tracks, album.cover)):
             path = self.real_path(given.file)
             if not self._kept(given).exists() and stamp(path) == given.stamp:
@@ -184,19 +182,19 @@ class Albums:
         self.path, self.stored[path] = path, album
 
     def stored_path(self, path: Path) -> str:
-        """A relative path stays so, and then survives a move of the whole project."""
+        """Give a path as it is stored. A relative one stays so, so the project can move."""
         if not path.is_absolute():
             with suppress(ValueError):  # on Windows, it is on another drive
                 return os.path.relpath(path.resolve(), self.root.resolve())
         return os.path.abspath(path)  # noqa: PTH100, links keep their name
 
     def real_path(self, stored: str) -> Path:
-        """As short as it can be shown."""
+        """Turn a stored path back into a real one, as short as it can be shown."""
         path = Path(os.path.normpath(self.root.resolve() / stored))
         return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
     def given(self, source: Path | bytes) -> Given:
-        """For a list or a cover that is given now, as a file of the user's or as its bytes."""
+        """Record a list or a cover that is given now, as a file of the user's or as its bytes."""
         data = source if isinstance(source, bytes) else read_bytes(source, _MAX_GIVEN_BYTES)
         if isinstance(source, Path):
             return Given(file=self.stored_path(source), stamp=stamp(source))
@@ -206,7 +204,7 @@ class Albums:
         return given
 
     def follow(self, given: Given, note: Callable[[str], None]) -> tuple[Given, Path]:
-        """The file as it is now. If it is gone, or has become another album's, the kept copy."""
+        """Find a given file again. If it is gone or is now another album's, use the kept copy."""
         path = self.real_path(given.file)
         if not given.file:
             return given, self._kept(given)
@@ -222,7 +220,7 @@ class Albums:
         return Given(file=given.file, stamp=now), path
 
     def folder_for(self, album: AlbumDecisions, name: tuple[str, str]) -> str:
-        """Its folder within its library, which it shares only with its other discs."""
+        """Choose its folder within its library, which it shares only with its other discs."""
         from vinyljax.album.tags import our_disc  # slow, and `repair` imports this module
 
         library, own = self.real_path(album.library), [c for c in album.copies if c.name == name]

@@ -11,11 +11,8 @@ import numpy as np
 
 from vinyljax.atomic import atomic_path
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events
-from vinyljax.io.maps.damage_file import damage_text
-from vinyljax.io.maps.damage_json import parse_damage
-from vinyljax.io.markers.files import read_damage
-
-__all__ = ["Cache", "cache_damage", "cached_damage", "read_cached_damage"]
+from vinyljax.io.maps.damage_file import damage_text, parse_damage
+from vinyljax.io.maps.markers import read_damage
 
 VERSION = 1
 
@@ -41,7 +38,7 @@ class Cache:
 
 
 def read_cached_damage(path: Path, cache_path: Path) -> DamageMap:
-    """Parsing the events of a worn side takes seconds, so they are kept as a table."""
+    """Read a map through its cache, since parsing the events of a worn side takes seconds."""
     if (damage := cached_damage(path, cache_path)) is None:
         cache_damage(damage := read_damage(path), path, cache_path)
     return damage
@@ -55,7 +52,7 @@ def cached_damage(path: Path, cache_path: Path) -> DamageMap | None:
 
 
 def cache_damage(damage: DamageMap, path: Path, cache_path: Path) -> None:
-    """`path` holds this map. It may still be moved."""
+    """Fill the cache of the map that was just written to `path`, which may still be moved."""
     text = "".join(damage_text(replace(damage, events=damage.events[:0])))
     rest = np.frombuffer(text.encode(), np.uint8)
     Cache(cache_path, [path]).write(events=damage.events.table, rest=rest)

@@ -7,28 +7,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from vinyljax.album.tracks import Track, check_tracks
-from vinyljax.damage import ALL_CHANNELS, DamageMap
+from vinyljax.damage import ALL_CHANNELS, DamageMap, drawn_events
 from vinyljax.errors import InputError
-from vinyljax.io.maps.event_table import drawn_events
-from vinyljax.io.markers.label_map import with_drawn
+from vinyljax.io.maps.label_map import with_drawn
 from vinyljax.limits import MAX_STRENGTH
 from vinyljax.noise.settings import STAGES, Cleanup, read_choices
 from vinyljax.store.document import Document, Given, Part
 from vinyljax.store.stamps import source_of
 
-__all__ = ["EDITS", "STEADY", "Added", "Decisions", "Labels", "Title"]
-
 STEADY = tuple(field.name for field in fields(Cleanup))
-EDITS = (
-    "damage",
-    "labels",
-    "added",
-    "keep",
-    "spare",
-    "cuts",
-    "titles",
-    "dropped",
-)  # the rest are settings
+# These belong to one transfer. The other decisions are settings.
+EDITS = ("damage", "labels", "added", "keep", "spare", "cuts", "titles", "dropped")
 _DETAILS = {"hum": "hum_hz", "rumble": "rumble_hz", "hiss": "noise"}  # each is part of its stage
 
 
@@ -57,7 +46,7 @@ class Added(Part):
 
 
 class Title(Part):
-    """It names the track that plays `at` that time, or else the side's track of that number."""
+    """A typed title, for the track that plays `at` that time, or else for that track number."""
 
     track: int = Field(ge=1)
     at: float | None = None
@@ -66,7 +55,7 @@ class Title(Part):
 
 
 class Decisions(Document):
-    """A flag of `repair` sets the field of its name."""
+    """The file `<stem>.decisions.json`. Each flag of `repair` sets the field of its name."""
 
     model: str | None = None  # a shipped one's name, or a folder
     sensitivity: Literal["gentle", "normal", "strong"] = "normal"
@@ -95,7 +84,7 @@ class Decisions(Document):
     # A moment of each track that the album goes without.
     dropped: tuple[float, ...] = Field(default=(), description="{count} dropped track{s}")
 
-    # No decisions, but what they are about. The stamps tell our files without the hidden receipt.
+    # These identify the recording, and our files if the hidden receipt is lost.
     RECORDS = ("file", "checksum", "wrote")
     file: str = ""
     checksum: str = Field(default="", pattern=r"^([1-9]\d*-\d+-\d+-[0-9a-f]{8})?$")
@@ -123,11 +112,11 @@ class Decisions(Document):
         return self.model_dump(exclude_defaults=True, exclude={*self.RECORDS})
 
     def steady_noise(self) -> tuple[Cleanup, tuple[str, ...]]:
-        """The treatments that were chosen, and the stages that are left to `auto`."""
+        """Give the treatments that were chosen, and the stages that are left to `auto`."""
         return read_choices(self.auto, **{name: getattr(self, name) for name in STEADY})
 
     def with_flags(self, flags: Mapping[str, Any], forget: Collection[str] = ()) -> Self:
-        """Each flag changes its own decision, and the rest stand."""
+        """Let each flag change its own decision, and drop those named in `forget`."""
         if others := set(forget).difference(self.names()):
             raise InputError(f"{min(others)} is a decision of the album; forget it with `album`")
         changes = dict(flags)
@@ -143,13 +132,13 @@ class Decisions(Document):
         return self.changed(keep=sorted({*self.keep, *keep}), spare=sorted({*self.spare, *spare}))
 
     def shown_on(self, damage: DamageMap) -> DamageMap:
-        """The map with these marks, and with the flaws that were added on the page."""
+        """Put the marks, and the flaws that were added on the page, into a map."""
         rows = [(one.start, one.end, one.channel) for one in self.added]
         drawn = drawn_events(rows, damage.source.sample_rate)
         return with_drawn(replace(damage, keep=self.keep, spare=self.spare), drawn)
 
     def with_cleanup(self, wanted: Cleanup, shown: Cleanup) -> Self:
-        """Only a stage that differs from what the page has `shown` was chosen."""
+        """Store each stage of `wanted` that differs from what the page has `shown`."""
         changes: dict[str, Any] = {}
         for stage in STAGES:
             names = {stage, _DETAILS.get(stage, stage)}
@@ -159,7 +148,7 @@ class Decisions(Document):
         return self.changed(**changes)
 
     def with_tracks(self, tracks: Sequence[Track], *, is_cut: bool) -> Self:
-        """`tracks` bear only typed titles. Their edges are a decision only if one was moved."""
+        """Store the tracks' titles, which must be typed ones, and their edges if one was moved."""
         titles = [
             Title(track=number, at=round((start + end) / 2, 3), title=title, artist=artist)
             for number, (start, end, title, artist, *_) in enumerate(tracks, 1)
@@ -170,7 +159,7 @@ class Decisions(Document):
         return self.changed(cuts=cuts, titles=titles, dropped=dropped)
 
     def titled(self, tracks: Sequence[Track]) -> list[Track]:
-        """With the typed titles in place of their own, and with those that are dropped marked."""
+        """Give the tracks their typed titles, and mark those that are dropped."""
         named = [
             one._replace(is_dropped=any(one.start <= time < one.end for time in self.dropped))
             for one in tracks
@@ -185,6 +174,6 @@ class Decisions(Document):
         return named
 
     def for_new_transfer(self) -> Self:
-        """The settings and the titles. Times would be wrong there."""
+        """Keep the settings and the titles for a new transfer, where every time would be wrong."""
         titles = [one.model_copy(update={"at": None}) for one in self.titles]
         return self.without(*EDITS, "noise", "checksum", "wrote").changed(titles=titles)

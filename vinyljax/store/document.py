@@ -9,13 +9,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from vinyljax.atomic import atomic_path
 from vinyljax.errors import InputError
-from vinyljax.io.maps.damage_json import load_json
-from vinyljax.io.text import read_text
 from vinyljax.limits import MAX_DAMAGE_BYTES
-
-__all__ = ["Document", "Given", "Part"]
-
-_WAY_OUT = "mend it, or move it away to go on without it"
+from vinyljax.text import load_json, read_text
 
 
 class Part(BaseModel):
@@ -31,7 +26,10 @@ class Given(Part):
 
 
 class Document(Part):
-    """A field at its default is not stored. One that has a `description` is told by it."""
+    """A file of decisions. A field at its default is not stored.
+
+    `in_force` shows a field as its flag, or by its `description` if it has one.
+    """
 
     version: Literal[1] = 1
     RECORDS: ClassVar[tuple[str, ...]] = ()  # the fields that are no decisions
@@ -51,7 +49,9 @@ class Document(Part):
                 raise InputError("its version is not 1, so it may be from a newer vinyljax")
             return cls.checked(fields)
         except InputError as error:
-            raise InputError(f"{path}: {error}; {_WAY_OUT}") from None
+            raise InputError(
+                f"{path}: {error}; mend it, or move it away to go on without it"
+            ) from None
 
     @classmethod
     def checked(cls, fields: dict[str, Any]) -> Self:
@@ -64,7 +64,7 @@ class Document(Part):
             raise InputError(f"{place}{cause}") from None
 
     def changed(self, **changes: Any) -> Self:
-        """Raises InputError if the result cannot stand."""
+        """Copy the decisions with these changes, or raise InputError if they cannot stand."""
         return self.checked(dict(self) | changes)
 
     def without(self, *names: str) -> Self:
@@ -79,7 +79,7 @@ class Document(Part):
 
     @property
     def in_force(self) -> str:
-        """Briefly, as in `--auto --hiss 6, 2 kept passages`."""
+        """The decisions in a few words, as in `--auto --hiss 6, 2 kept passages`."""
         told = list(self._told())
         flags = " ".join(words for words in told if words.startswith("--"))
         return ", ".join(filter(None, [flags, *(one for one in told if one[:2] != "--")]))

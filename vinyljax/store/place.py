@@ -10,31 +10,14 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from vinyljax.atomic import copy_file, naming_refusal
 from vinyljax.errors import InputError
 from vinyljax.io.audio.writer import AUDIO_SUFFIXES
-from vinyljax.io.markers.files import MARKER_SUFFIXES
+from vinyljax.io.maps.markers import MARKER_SUFFIXES
 from vinyljax.store.document import Given
 from vinyljax.store.stamps import digest
-
-__all__ = [
-    "ASIDE_FOLDER",
-    "CUE_SUFFIX",
-    "DECISIONS_SUFFIX",
-    "HIDDEN_FOLDER",
-    "MAP_SUFFIX",
-    "PRODUCT_SUFFIXES",
-    "REPORT_SUFFIX",
-    "Place",
-    "is_aside",
-    "locked",
-    "pair_suffixes",
-    "places_in",
-    "setting_aside",
-    "told_aside",
-]
 
 
 def pair_suffixes(audio_suffix: str) -> tuple[str, str]:
@@ -44,6 +27,7 @@ def pair_suffixes(audio_suffix: str) -> tuple[str, str]:
 HIDDEN_FOLDER, ASIDE_FOLDER = ".vinyljax", "set-aside"
 DECISIONS_SUFFIX, MAP_SUFFIX = ".decisions.json", MARKER_SUFFIXES["json"]
 REPORT_SUFFIX, CUE_SUFFIX = ".report.html", ".repaired.cue"
+CUTS_SUFFIX = ".cuts.json"  # only 0.2.0 wrote these
 PRODUCT_SUFFIXES = (
     *MARKER_SUFFIXES.values(),
     *(suffix for audio in AUDIO_SUFFIXES for suffix in pair_suffixes(audio)),
@@ -53,7 +37,7 @@ _ROOT_MARK = f"{HIDDEN_FOLDER}/output"  # an output folder inside another is no 
 
 
 class Place(NamedTuple):
-    """With an empty name, it stands for the folder's own files."""
+    """One recording's stem in an output folder. An empty name stands for the folder's own files."""
 
     root: Path
     name: str  # the stem, as a path within `root`
@@ -70,7 +54,7 @@ class Place(NamedTuple):
         return self.folder / (self.stem + suffix)
 
     def hidden(self, suffix: str) -> Path:
-        """Its name is short, since Windows limits a whole path."""
+        """Give the path of a hidden file. Its name is short, since Windows limits a whole path."""
         return self.folder / HIDDEN_FOLDER / (digest(self.stem) + suffix)
 
     @property
@@ -79,14 +63,15 @@ class Place(NamedTuple):
 
     @property
     def journal(self) -> Path:
-        """What `listen` has not saved yet."""
+        """The file of the edits that `listen` has not saved yet."""
         return self.hidden(".edits")
 
     def copy_of(self, damage: Given) -> Path:
+        """Give the path at which a map that the user gave is kept."""
         return self.path(f".given{Path(damage.file).suffix}")
 
     def pair(self) -> tuple[Path, Path] | None:
-        """The repaired and the removed file; of several formats, the newest."""
+        """Find the repaired and the removed file. Of several formats, the newest counts."""
         pairs = [(self.path(a), self.path(b)) for a, b in map(pair_suffixes, AUDIO_SUFFIXES)]
         whole = [pair for pair in pairs if all(map(Path.exists, pair))]
         return max(whole, key=lambda pair: pair[1].stat().st_mtime_ns, default=None)
@@ -105,12 +90,41 @@ def locked(place: Place) -> Iterator[None]:
         yield
 
 
+class Claim:
+    """The right to edit a recording, which one `listen` server has at a time."""
+
+    def __init__(self, place: Place, name: str) -> None:
+        self._path, self._name = place.hidden(".lock"), name
+        self._lock = FileLock(self._path, timeout=0, thread_local=False)
+
+    def take(self) -> None:
+        """Hold it until the process ends, or raise InputError if another server holds it."""
+        try:
+            if not self._lock.is_locked:
+                self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{self._name}: it is open in another `vinyljax listen`; "
+                "use that one's page, or end it first"
+            ) from None
+
+    def check(self) -> None:
+        """Raise as `take` does, but hold nothing: a folder may have more files than can be open."""
+        with suppress(OSError):
+            if self._path.exists():
+                self.take()
+                self.release()
+
+    def release(self) -> None:
+        self._lock.release()
+
+
 def is_aside(folder: Path) -> bool:
     return folder.name == ASIDE_FOLDER and (folder.parent / HIDDEN_FOLDER).is_dir()
 
 
 def places_in(root: Path) -> Iterator[Place]:
-    """Each stem that has decisions or a product."""
+    """Find every stem that has decisions or a product."""
     for top, folders, names in os.walk(root):
         ends = (DECISIONS_SUFFIX, *PRODUCT_SUFFIXES)
         stems = {name.removesuffix(end) for name in names for end in ends if name.endswith(end)}
@@ -162,7 +176,7 @@ def setting_aside(
 
 
 def _put_back(aside: Path, path: Path) -> None:
-    """It stays aside if something new has taken its place."""
+    """Move a file back, unless something new has taken its place."""
     if not os.path.lexists(path):
         shutil.move(aside, path)
     elif filecmp.cmp(aside, path, shallow=False):
@@ -170,12 +184,12 @@ def _put_back(aside: Path, path: Path) -> None:
 
 
 def told_aside(folder: Path) -> str:
+    """Word the note that tells the user what is in this folder."""
     first, *others = sorted(path.name for path in folder.iterdir())
-    if others:
-        return (
-            f"{first} and {len(others)} more are set aside in {folder}; move them back to undo this"
-        )
-    return f"{first} is set aside in {folder}; move it back to undo this"
+    what, them = (
+        (f"{first} and {len(others)} more are", "them") if others else (f"{first} is", "it")
+    )
+    return f"{what} set aside in {folder}; move {them} back to undo this"
 
 
 def _remove_if_empty(*folders: Path) -> None:

@@ -5,20 +5,17 @@ For each product, a receipt maps the stamps of the file as written to the recipe
 
 import json
 import os
-import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from vinyljax.atomic import atomic_path, blaming, flush_to_disk, replace_together
+from vinyljax.atomic import atomic_path, flush_to_disk, replace_together, scratch_folder
 from vinyljax.errors import InputError
 from vinyljax.store.place import HIDDEN_FOLDER, Place
 from vinyljax.store.stamps import STAMP_LENGTH, digest, is_sound, quick_stamp, stamp
-
-__all__ = ["OUTDATED", "PRECIOUS", "VERSION", "Receipt", "Stage", "staging"]
 
 VERSION = 2  # 1 knew sound by its size and time alone, and held the edits' history
 OUTDATED = "outdated"  # in place of a recipe: ours, made in some other way
@@ -38,6 +35,8 @@ class Stage:
 
 @dataclass
 class Receipt:
+    """The hidden file that lists one place's products. `result` is what their run reported."""
+
     version: int = VERSION
     source: str = ""
     source_stamp: str = ""
@@ -47,7 +46,7 @@ class Receipt:
 
     @classmethod
     def load(cls, place: Place) -> "Receipt":
-        """An unreadable receipt vouches for nothing."""
+        """Load the place's receipt. One that is missing or unreadable counts as empty."""
         with suppress(OSError, ValueError, TypeError):
             receipt = cls(**json.loads(place.hidden(".json").read_bytes()))
             if receipt.version in (1, VERSION):
@@ -59,7 +58,7 @@ class Receipt:
             partial.write_text(json.dumps(asdict(self)))
 
     def recipe_of(self, output: Path) -> str | None:
-        """OUTDATED if the file is absent, and None if it is not as we wrote it."""
+        """Give a product's recipe: OUTDATED if it is absent, None if it is not as we wrote it."""
         if not output.is_file():
             return None if os.path.lexists(output) else OUTDATED
         if not (known := self.outputs.get(output.name)):
@@ -79,7 +78,7 @@ class Receipt:
         recipes: Mapping[Path, str],
         replacing: AbstractContextManager | None = None,
     ) -> dict[Path, str]:
-        """Move all the products from `stage` to their final names, or none. Returns their stamps.
+        """Move all the products from `stage` to their final names, or none, and give their stamps.
 
         Meanwhile the receipt knows the old files as well as the new, so that after a kill at any
         moment a rerun still knows every file as its own.
@@ -109,12 +108,13 @@ def _stamps(path: Path, content: str, recipe: str) -> dict[str, str]:
 
 @contextmanager
 def staging(place: Place) -> Iterator[Stage]:
-    """For a caller that has `locked` the place. What a killed run left is cleared away."""
+    """Yield an empty stage. The caller must have `locked` the place."""
     folder = place.folder / HIDDEN_FOLDER / f"{digest(place.stem)[:10]}.tmp"
-    with blaming(place.folder, folder.parent):
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        try:
-            yield Stage(folder)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+    with scratch_folder(folder, place.folder, folder.parent):
+        yield Stage(folder)
+
+
+def why_in_the_way(path: Path, written: Container[str]) -> str:
+    """Word why a file may not be replaced, given the names of those that we have written."""
+    cause = "was changed after vinyljax wrote it" if path.name in written else "is in the way"
+    return f"{path} {cause}"

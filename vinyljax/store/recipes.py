@@ -9,27 +9,18 @@ from vinyljax.store.albums import AlbumDecisions
 from vinyljax.store.decisions import STEADY, Decisions
 from vinyljax.store.stamps import digest, stamp
 
-__all__ = [
-    "OF_THE_ALBUM",
-    "album_recipe",
-    "edits_digest",
-    "has_events_for",
-    "map_recipe",
-    "repair_recipe",
-]
-
 OF_THE_ALBUM = ("cuts", "titles", "dropped")  # every other decision shapes the repair
 
 
 def map_recipe(decisions: Decisions) -> str:
-    """Its first word stands for the segments and events, which are slow to find."""
+    """Give a map's recipe. Its first word stands for the segments and events, which are slow."""
     steady = [getattr(decisions, name) for name in STEADY] if decisions.auto else None
     marks = digest(decisions.keep, decisions.spare, steady)
     return f"{_events_recipe(decisions, len(decisions.added))} {marks}"
 
 
 def has_events_for(recipe: str, decisions: Decisions) -> bool:
-    """Whether a map of this recipe lacks at most the marks, and the flaws that were added since."""
+    """Tell whether a map of this recipe lacks at most the marks and the flaws added since."""
     counts = range(len(decisions.added), -1, -1)
     return any(recipe.startswith(_events_recipe(decisions, count)) for count in counts)
 
@@ -39,13 +30,13 @@ def repair_recipe(decisions: Decisions) -> str:
 
 
 def album_recipe(album: AlbumDecisions, *others: object) -> str:
-    """`others` are its sides' recipes, and what it takes from their files."""
+    """Give an album's recipe. `others` are its sides' recipes, and what their files give it."""
     chosen = album.model_dump(exclude={"sides", "copies", "library"}, exclude_defaults=True)
     return digest(_release(), chosen, [side.checksum for side in album.sides], others)
 
 
 def edits_digest(decisions: Decisions) -> str:
-    """Of those that show in the map."""
+    """Hash the edits that show in the map."""
     return digest(decisions.model_dump(include={"labels", "added", "keep", "spare"}))
 
 

@@ -1,39 +1,129 @@
-"""A recording's decisions as they stand, after all that has happened on the disk.
+"""Which recording each place belongs to, and its decisions after all that has happened on disk.
 
-Whatever changes a file here is for a caller that has `locked` the place.
+Whatever changes a file here is for a caller that has `locked` the place. This is also the one
+module that turns to `legacy/` for what earlier releases left in an output folder.
 """
 
+import json
 import os
-from collections.abc import Callable, Collection
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from vinyljax.atomic import copy_file
+from vinyljax.album.tracks import Track
+from vinyljax.atomic import atomic_path, copy_file
 from vinyljax.errors import InputError
-from vinyljax.io.markers.files import read_damage
+from vinyljax.io.audio.reader import open_audio
+from vinyljax.io.maps.markers import read_damage
+from vinyljax.legacy.output_folders import album_then, checksum_then, migrate, tracks_then
 from vinyljax.store.albums import AlbumSide
-from vinyljax.store.claim import Claim
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.document import Given
-from vinyljax.store.earlier import CUTS_SUFFIX, migrate
-from vinyljax.store.owners import file_name, owner_of
 from vinyljax.store.place import (
+    ASIDE_FOLDER,
+    CUTS_SUFFIX,
+    DECISIONS_SUFFIX,
     MAP_SUFFIX,
     PRODUCT_SUFFIXES,
+    Claim,
     Place,
+    places_in,
     setting_aside,
 )
 from vinyljax.store.receipt import OUTDATED, VERSION, Receipt
 from vinyljax.store.recipes import edits_digest, map_recipe
-from vinyljax.store.stamps import checksum_of, source_of, stamp
+from vinyljax.store.stamps import checksum_of, quick_stamp, remember, source_of, stamp
 
-__all__ = ["is_edited", "move_in", "owner_of", "receipt_of", "settled", "side_of"]
+_PLAN_VERSION = 1
 
 Note = Callable[[str], None]
+earlier_album = album_then
+
+
+class Owner(NamedTuple):
+    """The recording that a place was last used for."""
+
+    place: Place
+    file: str
+    checksum: str  # empty if an earlier release left no sound to tell it by
+    old_stamp: str = ""  # the size and time by which that release knew it
+
+    def is_as_it_was(self, path: Path) -> bool:
+        """Tell whether the file has the name, size and time that an earlier release knew."""
+        with suppress(OSError):
+            is_named_so = Path(self.file).name == path.resolve().name
+            return is_named_so and quick_stamp(path) == self.old_stamp
+        return False
+
+    def is_sound_of(self, path: Path) -> bool:
+        return self.is_as_it_was(path) or self.checksum == checksum_of(path)
+
+    def is_file(self, path: Path) -> bool:
+        return self.file in (file_name(path), os.path.realpath(path))
+
+
+class Owners:
+    """All the recordings of an output folder, with the earlier transfers that it has set aside."""
+
+    def __init__(self, root: Path, known: Iterable[Owner]) -> None:
+        """The `known` owners count even if they lie in an output folder within this one."""
+        live = {owner.place: owner for owner in known}
+        live |= {p: owner for p in places_in(root) if p not in live and (owner := owner_of(p))}
+        aside = sorted(root.glob(f"{ASIDE_FOLDER}/*-transfer"), reverse=True)
+        earlier = (owner_of(place) for folder in aside for place in places_in(folder))
+        self.places = list(live)
+        self._by: dict[str, list[Owner]] = defaultdict(list)  # by each thing that may find one
+        for owner in (*sorted(live.values(), key=_last_use, reverse=True), *filter(None, earlier)):
+            shapes = (owner.checksum.rsplit("-", parts)[0] for parts in (1, 2))
+            for key in {owner.file, owner.checksum, owner.old_stamp, *shapes}:
+                self._by[key].append(owner)
+
+    def with_sound_of(self, path: Path) -> list[Owner]:
+        """Find those with this file's sound, latest first. It is read only if a length matches."""
+        with suppress(InputError, OSError):
+            old = [one for one in self._by.get(quick_stamp(path), []) if one.is_as_it_was(path)]
+            if old or not self._by:
+                return old
+            with open_audio(path) as reader:
+                shape = reader.sample_rate, reader.channels, reader.frames
+            if "-".join(map(str, filter(None, shape))) in self._by:
+                return self._by.get(checksum_of(path), [])
+        return []
+
+    def at_path_of(self, path: Path) -> list[Owner]:
+        return self._by.get(file_name(path)) or self._by.get(os.path.realpath(path), [])
+
+
+def _last_use(owner: Owner) -> int:
+    with suppress(OSError):
+        return owner.place.decisions.stat().st_mtime_ns
+    return 0
+
+
+def file_name(path: Path) -> str:
+    """Give the file's full path. A link keeps its own name."""
+    return str(Path(os.path.realpath(path.parent), path.name))
+
+
+def owner_of(place: Place) -> Owner | None:
+    """Tell whose place this is: by its decisions, or by its receipt if they cannot be read."""
+    receipt = Receipt.load(place)
+    if receipt.checksum:
+        remember(receipt.source, receipt.source_stamp, receipt.checksum)
+    with suppress(InputError):
+        if (decisions := Decisions.read(place.decisions)).checksum:
+            return Owner(place, decisions.file, decisions.checksum)
+    if not any(place.path(end).exists() for end in (DECISIONS_SUFFIX, *PRODUCT_SUFFIXES)):
+        return None  # its files were moved, and only the hidden ones are left
+    if receipt.version < VERSION:
+        return Owner(place, receipt.source, checksum_then(place), receipt.source_stamp)
+    return Owner(place, receipt.source, receipt.checksum) if receipt.checksum else None
 
 
 def side_of(place: Place, path: Path) -> AlbumSide:
-    """`path` is a transfer, or a repaired file that stands for its own."""
+    """Identify a side of an album. `path` is a transfer, or a repaired file that stands for one."""
     if path.stem != f"{place.stem}.repaired":
         return AlbumSide(stem=place.name, checksum=checksum_of(path))
     known = owner.checksum if (owner := owner_of(place)) else ""
@@ -41,7 +131,7 @@ def side_of(place: Place, path: Path) -> AlbumSide:
 
 
 def receipt_of(place: Place, decisions: Decisions) -> Receipt:
-    """It also knows the products that came with the decisions, in a copy or from `set-aside`."""
+    """Load the receipt, and add the products that came with the decisions, as in a copy."""
     receipt = Receipt.load(place)
     if receipt.version < VERSION or receipt.checksum != decisions.checksum:
         receipt = Receipt(checksum=decisions.checksum)
@@ -51,7 +141,7 @@ def receipt_of(place: Place, decisions: Decisions) -> Receipt:
 
 
 def is_edited(place: Place) -> bool:
-    """For a list, so nothing is changed. Files that cannot be read may hold edits."""
+    """Tell whether a recording has edits, and change nothing. An unreadable file may hold some."""
     receipt, own = Receipt.load(place), place.path(MAP_SUFFIX)
     if own.name in receipt.outputs and receipt.recipe_of(own) in (None, "edited"):
         return True
@@ -62,7 +152,7 @@ def is_edited(place: Place) -> bool:
 
 
 def settled(place: Place, note: Note, source: Path | None = None) -> Decisions:
-    """With what an earlier release left, and with a map that was changed by hand.
+    """Load the decisions, and take in an earlier release's files or a map changed by hand.
 
     `source` is the transfer, if it is at hand and known to be the owner.
     """
@@ -85,6 +175,7 @@ def settled(place: Place, note: Note, source: Path | None = None) -> Decisions:
 
 
 def _with_own_map(place: Place, before: Decisions, receipt: Receipt, note: Note) -> Decisions:
+    """Make a decision of the map that the user has edited in the output folder."""
     own = place.path(MAP_SUFFIX)
     given = Given(file=own.name, stamp=stamp(own))
     damage = read_damage(own, source_of(before.checksum))
@@ -162,3 +253,19 @@ def _clear(place: Place, was_another: bool, note: Note) -> None:
             place.hidden(suffix).unlink(missing_ok=True)
     if folder:
         note(f"another recording's unsaved edits are set aside in {folder}")
+
+
+def read_plan(place: Place) -> tuple[Track, ...]:
+    """Read the tracks that `album` last planned for a side, with the list's titles, if any."""
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        plan = json.loads(place.hidden(".plan").read_bytes())
+        if plan["version"] == _PLAN_VERSION:
+            return tuple(Track(*row) for row in plan["tracks"])
+    return tuple(tracks_then(place).values())
+
+
+def write_plan(place: Place, tracks: Sequence[Track]) -> None:
+    with suppress(OSError), atomic_path(place.hidden(".plan")) as partial:
+        partial.write_text(
+            json.dumps({"version": _PLAN_VERSION, "tracks": [one[:4] for one in tracks]})
+        )

@@ -7,25 +7,21 @@ from pathlib import Path
 from vinyljax.atomic import copy_file
 from vinyljax.errors import InputError
 from vinyljax.store.decisions import EDITS, Decisions
-from vinyljax.store.earlier import CUTS_SUFFIX
-from vinyljax.store.owners import file_name, owner_of
-from vinyljax.store.place import MAP_SUFFIX, Place, setting_aside, told_aside
-from vinyljax.store.receipt import OUTDATED, PRECIOUS, Receipt, Stage
+from vinyljax.store.place import CUTS_SUFFIX, MAP_SUFFIX, Place, setting_aside, told_aside
+from vinyljax.store.receipt import OUTDATED, PRECIOUS, Receipt, Stage, why_in_the_way
 from vinyljax.store.recipes import edits_digest, has_events_for
-from vinyljax.store.recordings import move_in, receipt_of, settled
+from vinyljax.store.recordings import file_name, move_in, owner_of, receipt_of, settled
 from vinyljax.store.stamps import checksum_of, quick_stamp, source_stamp
-
-__all__ = ["Revision"]
 
 # Parsing a map takes several times its size in memory; past this, detecting again is leaner.
 _MOST_REUSED_MAP_BYTES = 16 << 20
 
 
 class Revision:
-    """For a caller that has `locked` the place. `start` is what its flags are to change.
+    """Holds the decisions that a run's flags are to change, as `start`, and stores the outcome.
 
     Until `commit`, nothing that this run was asked for is stored, so a failure leaves no trace.
-    `seed` and `inputs` are those of `move_in`.
+    The caller must have `locked` the place. `move_in` explains `seed` and `inputs`.
     """
 
     def __init__(
@@ -65,22 +61,20 @@ class Revision:
     def due(
         self, wanted: Mapping[str, str], pair: Collection[str], *, can_force: bool
     ) -> dict[str, str]:
-        """Those of the recipes that have to be made. Raises InputError if a file is in the way."""
+        """Pick the recipes that have to be made, or raise InputError if a file is in the way."""
         made_by = {suffix: self.receipt.recipe_of(self._place.path(suffix)) for suffix in wanted}
         for suffix in () if self._force else wanted:
             if made_by[suffix] is None:
-                path = self._place.path(suffix)
-                is_changed = path.name in self.receipt.outputs
-                cause = "was changed after vinyljax wrote it" if is_changed else "is in the way"
+                cause = why_in_the_way(self._place.path(suffix), self.receipt.outputs)
                 # --force is advised only where it has no decision to take with it.
                 force = ", or add --force to set it aside" * (can_force and not self.start.chosen)
-                raise InputError(f"{path} {cause}; move it{force}")
+                raise InputError(f"{cause}; move it{force}")
         due = {suffix for suffix in wanted if self._force or made_by[suffix] != wanted[suffix]}
         due |= {*pair} if due.intersection(pair) else set()
         return {suffix: recipe for suffix, recipe in wanted.items() if suffix in due}
 
     def map_for(self, decisions: Decisions) -> Path | None:
-        """The stored map, if its events will do for these decisions."""
+        """Give the path of the stored map, if its events will do for these decisions."""
         own = self._place.path(MAP_SUFFIX)
         if self._force or not has_events_for(self.receipt.recipe_of(own) or "", decisions):
             return None
@@ -110,6 +104,7 @@ class Revision:
         if MAP_SUFFIX in made:
             receipt.result["edits"] = edits_digest(decisions)
 
+        # Whatever this run could not make again is set aside: moved, or copied if it is replaced.
         products = {place.path(suffix): recipe for suffix, recipe in made.items()}
         old_map = [place.copy_of(before.damage)] if before and before.damage else []
         new_map = decisions.damage and place.copy_of(decisions.damage)
@@ -142,7 +137,7 @@ class Revision:
             self._note(told_aside(folder))
 
     def _lost(self, decisions: Decisions, forgotten: Collection[str]) -> set[str]:
-        """The decisions that go, other than by a flag or an edit of their own."""
+        """Name the decisions that go, other than by a flag or an edit of their own."""
         if self._before is None:
             return {*EDITS}
         now = decisions.chosen

@@ -1,25 +1,23 @@
 """Put an album's files in its folder, in place of those that were written for it before."""
 
 import os
-import shutil
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 from vinyljax.album.formats import COVER_NAME, FORMATS
-from vinyljax.atomic import blaming, replace_together
+from vinyljax.atomic import replace_together, scratch_folder
 from vinyljax.errors import InputError
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.store.albums import AlbumDecisions, Albums, Copy
-from vinyljax.store.place import setting_aside, told_aside
+from vinyljax.store.place import Place, setting_aside, told_aside
+from vinyljax.store.receipt import Receipt, staging, why_in_the_way
 from vinyljax.store.stamps import digest, quick_stamp, stamp
-
-__all__ = ["Shelving"]
 
 
 class Shelving:
-    """One copy of an album. `inputs` are never replaced, and other files only by `force`."""
+    """Writes one copy of an album. Only `force` moves others' files, and never the `inputs`."""
 
     def __init__(
         self,
@@ -48,6 +46,7 @@ class Shelving:
         self._stamp = cache(lambda path, quick: stamp(path))
 
     def is_current(self, recipe: str) -> bool:
+        """Tell whether the copy was made by this recipe, and all of its files are unchanged."""
         old = self._old
         if self._force or not old or old.recipe != recipe:
             return False
@@ -57,7 +56,7 @@ class Shelving:
         return not os.path.lexists(self.folder / name) or name in self._ours()
 
     def in_the_way(self, names: Collection[str]) -> list[Path]:
-        """What is not ours at these names. Raises InputError unless it may be set aside."""
+        """List others' files at these names, or raise InputError if one may not be set aside."""
         ours = [self.folder / name for name in self._ours()]
         taken = [self.folder / name for name in names if os.path.lexists(self.folder / name)]
         for path in (*taken, *ours):
@@ -65,26 +64,15 @@ class Shelving:
             if is_master or _is_among(path, self._inputs):
                 raise InputError(f"{path} is an input or a master, and is never replaced")
         foreign = [path for path in taken if not _is_among(path, ours)]
-        for path in () if self._force else foreign:
-            cause = (
-                "was changed after vinyljax wrote it"
-                if path.name in self._known
-                else "is in the way"
-            )
-            raise InputError(f"{path} {cause}; move it, or add --force to set it aside")
+        if foreign and not self._force:
+            cause = why_in_the_way(foreign[0], self._known)
+            raise InputError(f"{cause}; move it, or add --force to set it aside")
         return foreign
 
-    @contextmanager
-    def stage(self) -> Iterator[Path]:
-        """On the library's disk. An output folder has one, so what a killed run left is cleared."""
+    def stage(self) -> AbstractContextManager[Path]:
+        """Make a folder on the library's disk, in which the files are written first."""
         stage = self._library / f".album-{digest(str(self._albums.root.resolve()))[:8]}.tmp"
-        with blaming(self._library, stage):
-            shutil.rmtree(stage, ignore_errors=True)
-            stage.mkdir(parents=True)
-            try:
-                yield stage
-            finally:
-                shutil.rmtree(stage, ignore_errors=True)
+        return scratch_folder(stage, self._library, stage)
 
     def publish(self, staged: Sequence[Path], recipe: str, note: Callable[[str], None]) -> None:
         """Store the decisions, and move these files from the stage to the folder: all, or none."""
@@ -113,7 +101,7 @@ class Shelving:
         self._albums.save(self._album.with_copy(done), done.name)
 
     def confirm(self, note: Callable[[str], None]) -> None:
-        """The tracks are up to date, but the decisions may say so in other words."""
+        """Store the decisions alone. They can change while the tracks stay up to date."""
         assert self._old
         if self._album.with_copy(self._old) != self._albums.found:
             with self._saving(self._old, [], note):
@@ -121,6 +109,7 @@ class Shelving:
 
     @contextmanager
     def _saving(self, copy: Copy, moved: list[Path], note: Callable[[str], None]) -> Iterator[None]:
+        """Store the decisions and set the `moved` files aside. A failure undoes both."""
         albums, before = self._albums, self._albums.found
         is_narrowed = before and not before.checksums <= self._album.checksums
         copied = [albums.path] if albums.path and is_narrowed else []
@@ -142,6 +131,34 @@ class Shelving:
     def _is_one_of(self, name: str, stamps: Collection[str]) -> bool:
         path = self.folder / name
         return path.is_file() and (self._stamp(path, quick_stamp(path)) or None) in stamps
+
+
+def write_labels(
+    place: Place,
+    suffix: str,
+    text: str,
+    inputs: Collection[Path],
+    force: bool,
+    warn: Callable[[str], None],
+) -> bool:
+    """Write a side's tracks as labels, unless the user's own are there. Tell if that worked."""
+    path, own = place.path(suffix), place._replace(name=place.name + suffix)
+    if path.is_file() and path.read_bytes() == text.encode():
+        return True
+    receipt = Receipt.load(own)
+    foreign = [path] if receipt.recipe_of(path) is None else []
+    if _is_among(path, inputs):
+        warn(f"these labels are not written: {path} is the album's list")
+    elif foreign and not force:
+        warn(f"these labels are not written: {path} is in the way; add --force to set it aside")
+    else:
+        with staging(own) as stage, setting_aside(place.root, "album", foreign) as aside:
+            stage.place(path).write_bytes(text.encode())
+            receipt.publish(own, stage, {path: ""})
+        if aside:
+            warn(told_aside(aside))
+        return True
+    return False
 
 
 def _is_among(path: Path, others: Collection[Path]) -> bool:

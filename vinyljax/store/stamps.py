@@ -18,36 +18,24 @@ from vinyljax.io.audio.pair import read_record, sample_checksum
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import AUDIO_SUFFIXES, written_encoding
 
-__all__ = [
-    "STAMP_LENGTH",
-    "checksum_of",
-    "checksum_of_original",
-    "digest",
-    "is_sound",
-    "quick_stamp",
-    "remember",
-    "source_of",
-    "source_stamp",
-    "stamp",
-    "watched",
-]
-
 STAMP_LENGTH = 16
 _SOUND_SUFFIXES = {*AUDIO_SUFFIXES, *(kind.suffix for kind in FORMATS.values())}
 _checksums: dict[tuple[str, str], str] = {}  # by path and source stamp
 
 
 def digest(*values: object) -> str:
+    """Hash any values that JSON can hold."""
     return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:24]
 
 
 def quick_stamp(path: Path) -> str:
+    """Stamp a file by its size and time, without reading it."""
     status = path.stat()
     return f"{status.st_size}:{status.st_mtime_ns}"
 
 
 def source_stamp(path: Path) -> str:
-    """Stricter than `quick_stamp`: a file that is moved or copied over another changes it too."""
+    """Stamp a file more strictly, so that moving or copying another over it shows too."""
     return f"{quick_stamp(path)}:{path.stat().st_ctime_ns}"
 
 
@@ -56,7 +44,7 @@ def is_sound(path: Path) -> bool:
 
 
 def stamp(path: Path, *, is_fresh: bool = False) -> str:
-    """Of a product's samples, or of its bytes if it is no sound. Empty if it cannot be read.
+    """Stamp a product by its samples, or else by its bytes. An unreadable one has an empty stamp.
 
     A FLAC file holds such a stamp already. Unless we have just written it, it is read to check it.
     """
@@ -71,7 +59,7 @@ def stamp(path: Path, *, is_fresh: bool = False) -> str:
 
 
 def checksum_of(path: Path) -> str:
-    """What a recording is known by: its rate, channels and frames, and its samples' CRC-32.
+    """Identify a recording by its rate, channels and frames, and the CRC-32 of its samples.
 
     The file is read only if it has changed since it was last `watched` or remembered.
     """
@@ -87,7 +75,7 @@ def checksum_of(path: Path) -> str:
 
 
 def watched(reader: AudioReader) -> Iterator[Audio]:
-    """The reader's blocks. Their checksum is taken on the way, to save a pass of its own."""
+    """Yield the reader's blocks, and take their checksum on the way to save a pass of its own."""
     key = os.path.realpath(reader.path), source_stamp(reader.path)
     if key in _checksums:
         yield from reader.blocks()
@@ -100,12 +88,12 @@ def watched(reader: AudioReader) -> Iterator[Audio]:
 
 
 def remember(path: str, stamp_then: str, checksum: str) -> None:
-    """What an earlier run found holds for as long as the file is untouched."""
+    """Trust the checksum that an earlier run found, for as long as the file is untouched."""
     _checksums[os.path.realpath(path), stamp_then] = checksum
 
 
 def checksum_of_original(removed: Path) -> str:
-    """A removed file records which recording it was taken from."""
+    """Read from a removed file which recording it was taken from."""
     with open_audio(removed) as reader:
         return _checksum(reader, *read_record(reader))
 

@@ -9,7 +9,7 @@ import soundfile
 
 from tests.app.cli.fakes import detections, record
 from tests.io.recordings import RATE
-from vinyljax.io.markers.files import MARKER_SUFFIXES
+from vinyljax.io.maps.markers import MARKER_SUFFIXES
 
 MAP = Path("out/side.damage.json")
 REPAIRED, REMOVED = Path("out/side.repaired.wav"), Path("out/side.removed.wav")

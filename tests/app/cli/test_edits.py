@@ -8,7 +8,7 @@ import soundfile
 
 from tests.app.cli.fakes import detections, record
 from tests.io.recordings import RATE, save
-from vinyljax.io.markers.files import read_damage
+from vinyljax.io.maps.markers import read_damage
 
 REPAIR = ("repair", "side.wav", "-o", "out")
 MISSED = "0.2\t0.201\tclick left\n"

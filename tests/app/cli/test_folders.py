@@ -9,8 +9,7 @@ from pytest import approx
 
 from tests.app.cli.fakes import detections, record
 from vinyljax.app.batch.placing import unique_stems
-from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
-from vinyljax.io.stretches import MAX_ROWS, overview
+from vinyljax.damage import EVENT_DTYPE, MAX_ROWS, DamageMap, Events, Segment, Source, overview
 
 
 def visible(folder):

@@ -11,7 +11,7 @@ import soundfile
 from tests.app.cli import fakes
 from tests.app.cli.fakes import record
 from tests.io.recordings import RATE, save
-from vinyljax.io.markers.files import read_damage
+from vinyljax.io.maps.markers import read_damage
 
 FOLDER, ALONE = ("repair", "rips", "-o", "out"), ("repair", "rips/lp/side.wav", "-o", "out")
 SIDE, MAP = Path("rips/lp/side.wav"), Path("out/lp/side.damage.json")

@@ -14,7 +14,7 @@ from tests.app.listen.sides import FOUND, MARKUP, MISSED, get, sounds, worn_side
 from tests.io.recordings import RATE, music, save
 from tests.noise.grooves import hiss, hum, old_record, stereo_music
 from vinyljax.io.maps.damage_file import write_damage
-from vinyljax.io.markers.files import read_damage
+from vinyljax.io.maps.markers import read_damage
 
 pytestmark = pytest.mark.slow
 

@@ -13,8 +13,8 @@ from vinyljax.album.track_list.reading import Judge
 from vinyljax.album.track_list.typed import parse_typed
 from vinyljax.album.tracks import Entry, Track
 from vinyljax.errors import InputError, naming
-from vinyljax.io.markers.labels import parse_labels
-from vinyljax.io.text import read_text
+from vinyljax.io.maps.labels import parse_labels
+from vinyljax.text import read_text
 
 __all__ = ["Listing", "label_lines", "parse_track_list", "read_track_list"]
 

@@ -17,9 +17,8 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.store.albums import AlbumDecisions, Albums
 from vinyljax.store.decisions import Decisions
-from vinyljax.store.earlier_album import earlier_album
 from vinyljax.store.place import Place
-from vinyljax.store.recordings import side_of
+from vinyljax.store.recordings import earlier_album, side_of
 from vinyljax.store.stamps import digest
 
 __all__ = [

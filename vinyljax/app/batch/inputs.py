@@ -11,10 +11,10 @@ from typing import NamedTuple
 from vinyljax.app.batch.placing import find_places, root_labels, unique_stems
 from vinyljax.app.batch.settings import Settings
 from vinyljax.errors import explain
-from vinyljax.io.audio.wav.chunks import is_chunked
+from vinyljax.io.audio.wav import is_chunked
 from vinyljax.io.cue_sheet import CueSheets
-from vinyljax.store.owners import file_name
 from vinyljax.store.place import MAP_SUFFIX, PRODUCT_SUFFIXES, Place, is_aside
+from vinyljax.store.recordings import file_name
 
 __all__ = [
     "AUDIO_NAME",

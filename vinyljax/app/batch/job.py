@@ -15,15 +15,14 @@ from vinyljax.app.batch.patching import changed_spans, repaired_near
 from vinyljax.app.batch.unchanged import explaining_unchanged
 from vinyljax.app.process import give_back_memory
 from vinyljax.app.report.summary import Summary, summarise
-from vinyljax.damage import DamageMap
+from vinyljax.damage import DamageMap, Stretch, overview
 from vinyljax.errors import InputError, explain
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import audio_suffix
 from vinyljax.io.cue_sheet import renamed_sheet
-from vinyljax.io.markers.files import MARKER_SUFFIXES, write_markers
-from vinyljax.io.stretches import Stretch, overview
+from vinyljax.io.maps.markers import MARKER_SUFFIXES, write_markers
 from vinyljax.noise.settings import Cleanup
 from vinyljax.runtime.windows import Progress
 from vinyljax.store.cache import cache_damage

@@ -14,10 +14,9 @@ from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.reader import AudioReader
 from vinyljax.io.audio.writer import written_encoding
-from vinyljax.io.markers.files import add_labels, read_damage
-from vinyljax.io.markers.label_map import damage_from_labels
-from vinyljax.io.markers.labels import parse_labels
-from vinyljax.io.text import read_text
+from vinyljax.io.maps.label_map import damage_from_labels
+from vinyljax.io.maps.labels import parse_labels
+from vinyljax.io.maps.markers import add_labels, read_damage
 from vinyljax.io.timecodes import format_time
 from vinyljax.limits import MAX_LABEL_BYTES
 from vinyljax.shipped import DEFAULT_MODEL, shipped_names
@@ -25,6 +24,7 @@ from vinyljax.store.cache import cached_damage
 from vinyljax.store.decisions import Decisions, Labels
 from vinyljax.store.document import Given
 from vinyljax.store.stamps import checksum_of, source_of, stamp
+from vinyljax.text import read_text
 
 if TYPE_CHECKING:
     from vinyljax.passes import Passes

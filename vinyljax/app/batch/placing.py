@@ -10,8 +10,8 @@ from itertools import chain, count
 from pathlib import Path, PurePath
 
 from vinyljax.errors import InputError
-from vinyljax.store.owners import Owner, Owners, file_name, owner_of
 from vinyljax.store.place import Place
+from vinyljax.store.recordings import Owner, Owners, file_name, owner_of
 
 __all__ = ["find_places", "parting_ends", "root_labels", "unique_stems"]
 

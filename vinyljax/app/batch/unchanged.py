@@ -7,10 +7,9 @@ from jaxtyping import Bool
 
 from vinyljax.app.batch.mapping import Mapper
 from vinyljax.app.batch.patching import Pairs
-from vinyljax.damage import DamageMap, is_drawn
+from vinyljax.damage import DamageMap, is_among, is_drawn
 from vinyljax.io.audio.encoding import to_stored
 from vinyljax.io.audio.writer import written_encoding
-from vinyljax.io.maps.event_table import is_among
 from vinyljax.io.timecodes import format_time
 from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.regimes import REGIME_NAMES

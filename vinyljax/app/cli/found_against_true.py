@@ -16,11 +16,9 @@ from vinyljax.degradation.damaged_piece import demo_side
 from vinyljax.degradation.truth import Damaged
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
-from vinyljax.io.markers.files import read_damage
+from vinyljax.io.maps.markers import read_damage
 from vinyljax.regimes import REGIME_NAMES, SAMPLE_RATE
-from vinyljax.scoring.events import match
-from vinyljax.scoring.maps import frame_labels
-from vinyljax.scoring.restoration import snr_gain
+from vinyljax.scoring.against_truth import frame_labels, match, snr_gain
 from vinyljax.spans import event_spans
 from vinyljax.store.place import setting_aside, told_aside
 

@@ -46,10 +46,9 @@ from vinyljax.io.timecodes import format_time
 from vinyljax.store.albums import AlbumDecisions
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place, locked
-from vinyljax.store.plans import write_labels, write_plan
 from vinyljax.store.recipes import album_recipe, repair_recipe
-from vinyljax.store.recordings import owner_of, settled
-from vinyljax.store.shelving import Shelving
+from vinyljax.store.recordings import owner_of, settled, write_plan
+from vinyljax.store.shelving import Shelving, write_labels
 from vinyljax.store.stamps import source_of, stamp
 
 __all__ = ["album_of", "make_album"]

@@ -76,7 +76,7 @@ def shared_settings(
     plot: bool,
     svg: bool,
 ) -> Settings:
-    from vinyljax.io.markers.files import MARKER_SUFFIXES
+    from vinyljax.io.maps.markers import MARKER_SUFFIXES
 
     level = choose_one("--sensitivity", sensitivity, SENSITIVITIES)
     return Settings(

@@ -25,10 +25,9 @@ from vinyljax.app.listen.web.shelf import Shelf
 from vinyljax.app.process import give_back_memory
 from vinyljax.app.report.summary import Summary
 from vinyljax.errors import InputError
-from vinyljax.io.markers.files import MARKER_SUFFIXES
-from vinyljax.store.claim import Claim
+from vinyljax.io.maps.markers import MARKER_SUFFIXES
 from vinyljax.store.decisions import Decisions
-from vinyljax.store.place import MAP_SUFFIX
+from vinyljax.store.place import MAP_SUFFIX, Claim
 from vinyljax.store.recordings import owner_of
 
 __all__ = ["repair_and_serve"]

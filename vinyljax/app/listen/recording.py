@@ -8,9 +8,8 @@ from vinyljax.app.batch.inputs import Job
 from vinyljax.app.listen.side.pair import Pair
 from vinyljax.app.report.summary import Summary
 from vinyljax.damage import Source
-from vinyljax.store.claim import Claim
 from vinyljax.store.decisions import Decisions
-from vinyljax.store.place import Place
+from vinyljax.store.place import Claim, Place
 
 __all__ = ["Recording", "Saved"]
 

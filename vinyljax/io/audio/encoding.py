@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float64, Shaped
 
-__all__ = ["Audio", "Encoding", "Stored", "to_float", "to_stored"]
-
 Audio = Float64[np.ndarray, "frames channels"]
 Stored = Shaped[np.ndarray, "frames channels"]
 
@@ -18,7 +16,7 @@ FULL_SCALE = 2.0**31
 
 
 class Encoding(NamedTuple):
-    """`bits` is the bit depth; a container may round it up to whole bytes."""
+    """A bit depth, and whether the samples are floats. A container may pad them to whole bytes."""
 
     bits: int
     floating: bool = False
@@ -28,21 +26,23 @@ class Encoding(NamedTuple):
         return np.dtype(f"f{self.bits // 8}" if self.floating else "i4")
 
     @property
-    def step(self) -> int:
-        """The distance between two neighbouring stored integers."""
-        return 1 << (32 - self.bits)
+    def width(self) -> int:
+        """The fewest bytes that hold one sample."""
+        return -(-self.bits // 8)
 
 
 def to_float(stored: Stored) -> Audio:
-    """Full scale becomes 1. Every stored value has its own float64, so nothing is lost."""
+    """Scale samples so that full scale is 1. Every stored value has a float64 of its own."""
     if stored.dtype.kind == "f":
         with np.errstate(invalid="ignore"):  # the reader refuses NaN, with a better message
             return stored.astype(np.float64)
     return stored * (1 / FULL_SCALE)
 
 
-def to_stored(audio: Audio, encoding: Encoding) -> Stored:
-    """Round to the nearest stored value; integers clip at full scale."""
+def to_stored(
+    audio: Float64[np.ndarray, "*shape"], encoding: Encoding
+) -> Shaped[np.ndarray, "*shape"]:
+    """Round each sample to the nearest stored value. Integers clip at full scale."""
     if encoding.floating:
         return audio.astype(encoding.dtype)
     peak = 2.0 ** (encoding.bits - 1)
@@ -51,3 +51,13 @@ def to_stored(audio: Audio, encoding: Encoding) -> Stored:
     stored = scaled.astype(np.int32)
     stored <<= 32 - encoding.bits
     return stored
+
+
+def top_bytes(words: Stored, width: int, order: str = "<") -> bytes:
+    """Pack int32 words by keeping the `width` most significant bytes of each, in byte `order`."""
+    octets = np.ascontiguousarray(words, f"{order}i4").view(np.uint8).reshape(-1, 4)
+    first = 4 - width if order == "<" else 0
+    packed = np.empty((len(octets), width), np.uint8)
+    for column in range(width):  # several times faster than one copy of short rows
+        packed[:, column] = octets[:, first + column]
+    return packed.tobytes()

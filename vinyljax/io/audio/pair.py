@@ -1,37 +1,45 @@
 """Write the repaired and the removed audio, and rebuild the original from the two.
 
-The removed file carries a record, `{"version": 1, "frames": ..., "crc32": ...}`, of the
-original's samples, against which `revert` checks its result. It keeps the original's coding
-history too, which in the repaired file has grown by a line.
+Integers subtract modulo full scale, which is exact: a difference too large to store wraps around,
+and wraps back when it is added. Floats round, so the removed file also lists as patches the few
+samples that the sum would miss. It records the original's length and checksum, against which
+`revert` checks its result. It keeps the original's coding history too, which in the repaired
+file has grown by a line.
 """
 
 import json
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from importlib.metadata import version
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import Shaped
 
 from vinyljax.atomic import atomic_path, atomic_paths
 from vinyljax.errors import InputError
-from vinyljax.io.audio.containers.flac_writer import RECORD_TAG
-from vinyljax.io.audio.difference import PATCH_DTYPE, join, split
-from vinyljax.io.audio.encoding import Audio, Stored, to_float, to_stored
+from vinyljax.io.audio.encoding import Audio, Encoding, Stored, to_float, to_stored
 from vinyljax.io.audio.reader import AudioReader, open_audio
-from vinyljax.io.audio.wav.broadcast import with_history_of, with_repair_in_history
-from vinyljax.io.audio.wav.chunk_writer import RECORD_CHUNK
-from vinyljax.io.audio.wav.chunks import PATCH_CHUNK, Chunk
-from vinyljax.io.audio.wav.pcm import describe
-from vinyljax.io.audio.writer import AIFF_SUFFIXES, audio_suffix, open_writer, written_encoding
-
-__all__ = ["original_blocks", "read_record", "revert", "sample_checksum", "write_pair"]
+from vinyljax.io.audio.wav import PATCH_CHUNK, Form, describe
+from vinyljax.io.audio.writer import (
+    AIFF_SUFFIXES,
+    RECORD_CHUNK,
+    RECORD_TAG,
+    audio_suffix,
+    open_writer,
+    written_encoding,
+)
 
 RECORD_VERSION = 1
+# `index` counts samples, not frames, from the start of the recording.
+PATCH_DTYPE = np.dtype([("index", "<i8"), ("value", "<f8")])
 PATCH_CHUNK_BYTES = PATCH_DTYPE.itemsize << 20
+_HISTORY_START = 602  # where the coding history begins in a Broadcast WAV's bext chunk
+_OUR_MARK = "T=vinyljax "
 
 
 def write_pair(
@@ -42,17 +50,15 @@ def write_pair(
     removed_path: Path,
     watch: Callable[[int, Audio, Stored], None] = lambda start, original, removed: None,
 ) -> int:
-    """Write `(original, correction)` blocks in the format of `like`; count the samples changed.
+    """Write `(original, correction)` blocks in the format of `like`, and count the changed samples.
 
     `watch` is shown each block's first frame number, its original and what was taken from it.
     """
     encoding, grid = written_encoding(like)
-    form = like.form
-    if form and (pcm := describe(like.path, form)):
-        form = with_repair_in_history(form, pcm)
     with ExitStack() as stack:
         paths = stack.enter_context(atomic_paths(repaired_path, removed_path))
-        repaired = stack.enter_context(closing(open_writer(paths[0], like, frames, form=form)))
+        repaired = open_writer(paths[0], like, frames, form=_with_repair_in_history(like))
+        stack.callback(repaired.close)
         removed = open_writer(paths[1], like, frames, removed=True)
         stack.callback(removed.close)
         patches = stack.enter_context(tempfile.TemporaryFile(dir=removed_path.parent))
@@ -60,57 +66,78 @@ def write_pair(
 
         def store(original: Audio, correction: Audio) -> None:
             nonlocal checksum, changed
-            parts = split(original, correction, encoding, grid)
-            watch(repaired.frames, original, parts.removed)
-            parts.patches["index"] += repaired.frames * like.channels
-            patches.write(parts.patches.tobytes())
-            repaired.write(parts.repaired)
-            removed.write(parts.removed)
-            checksum = sample_checksum(parts.original, checksum)
-            changed += int(np.count_nonzero(parts.removed))
+            stored = np.ascontiguousarray(to_stored(original, encoding))
+            kept, taken, missed = _split(stored, original, correction, grid)
+            watch(repaired.frames, original, taken)
+            missed["index"] += repaired.frames * like.channels
+            patches.write(missed.tobytes())
+            repaired.write(kept)
+            removed.write(taken)
+            checksum = sample_checksum(stored, checksum)
+            changed += int(np.count_nonzero(taken))
 
         # One block is encoded while the next is repaired.
         with ThreadPoolExecutor(1) as encoder:
-            storing: Future[None] | None = None
+            storing = encoder.submit(lambda: None)
             for block in blocks:
-                if storing:
-                    storing.result()
-                storing = encoder.submit(store, *block)
-            if storing:
                 storing.result()
+                storing = encoder.submit(store, *block)
+            storing.result()
         record = {"version": RECORD_VERSION, "frames": repaired.frames, "crc32": checksum}
         patches.seek(0)
         pieces = iter(lambda: patches.read(PATCH_CHUNK_BYTES), b"")
         repaired.finish()
-        removed.finish(json.dumps(record), (Chunk(PATCH_CHUNK, piece) for piece in pieces))
+        removed.finish(json.dumps(record), ((PATCH_CHUNK, piece) for piece in pieces))
     return changed
+
+
+def _split(
+    stored: Stored, original: Audio, correction: Audio, grid: Encoding
+) -> tuple[Stored, Stored, np.ndarray]:
+    """Split a block into repaired samples, which keep to `grid`, removed ones and patches."""
+    repaired, removed = stored.copy(), np.zeros_like(stored)
+    changed = np.flatnonzero(correction != 0)
+    wanted = original.ravel()[changed] - correction.ravel()[changed]
+    if not np.isfinite(wanted).all():
+        raise FloatingPointError("the repair gave a sample that is not a number")
+    before, after = stored.ravel()[changed], to_stored(wanted, grid)
+    taken = before - after
+    repaired.ravel()[changed], removed.ravel()[changed] = after, taken
+    bits = f"u{stored.itemsize}"  # compared as bits, to tell -0.0 from 0.0
+    missed = join(after, taken).view(bits) != before.view(bits)
+    patches = np.empty(missed.sum(), PATCH_DTYPE)
+    patches["index"], patches["value"] = changed[missed], before[missed]
+    return repaired, removed, patches
+
+
+def join(
+    repaired: Shaped[np.ndarray, "*shape"], removed: Shaped[np.ndarray, "*shape"]
+) -> Shaped[np.ndarray, "*shape"]:
+    """Add the two parts. That gives the original, but for its patches."""
+    return np.where(removed == 0, repaired, repaired + removed)
 
 
 def revert(repaired_path: Path, removed_path: Path, output: Path) -> None:
     """Write the original, in the repaired file's format, or raise InputError and write nothing."""
     with open_audio(repaired_path) as repaired, open_audio(removed_path) as removed:
         frames, expected = read_record(removed)
-        mismatch = InputError(
-            f"{repaired_path} and {removed_path} are not from the same repair, "
-            "or one of them has been edited"
-        )
         shapes = {(one.sample_rate, one.channels, one.encoding) for one in (repaired, removed)}
         if len(shapes) > 1 or repaired.frames not in (None, frames):
-            raise mismatch
+            raise _mismatch(repaired, removed)
         suffix = audio_suffix(repaired)
         if output.suffix.lower() not in (AIFF_SUFFIXES if suffix in AIFF_SUFFIXES else [suffix]):
             raise InputError(f"{output}: the format is kept, so the name must end in {suffix}")
-        form = repaired.form and removed.form and with_history_of(repaired.form, removed.form)
+        form = repaired.form and removed.form and _with_history_of(repaired.form, removed.form)
         with (
             atomic_path(output) as partial,
             closing(open_writer(partial, repaired, frames, form=form)) as writer,
         ):
             checksum = 0
-            for block in _patched(_sums(repaired, removed, mismatch), _patches(removed)):
+            for block in _rejoined(repaired, removed):
                 writer.write(block)
                 checksum = sample_checksum(block, checksum)
             if (writer.frames, checksum) != (frames, expected):
-                raise mismatch
+                raise _mismatch(repaired, removed)
             writer.finish()
 
 
@@ -120,11 +147,34 @@ def original_blocks(path: Path, removed_path: Path | None = None) -> Iterator[Au
         kept = stack.enter_context(open_audio(path))
         removed = removed_path and stack.enter_context(open_audio(removed_path))
         shapes = {(one.frames, one.channels, one.encoding) for one in (kept, removed or kept)}
-        if removed and len(shapes) == 1:
-            mismatch = InputError(f"{path} and {removed_path} are not from the same repair")
-            yield from map(to_float, _patched(_sums(kept, removed, mismatch), _patches(removed)))
-        else:
-            yield from kept.blocks()
+        fits = len(shapes) == 1
+        yield from map(to_float, _rejoined(kept, removed)) if removed and fits else kept.blocks()
+
+
+def _rejoined(repaired: AudioReader, removed: AudioReader) -> Iterator[Stored]:
+    """Add the two files block by block, and put each patch in its place."""
+    tables = (
+        np.fromfile(removed.path, PATCH_DTYPE, size // PATCH_DTYPE.itemsize, offset=offset)
+        for offset, size in (removed.form.patches if removed.form else ())
+    )
+    start, patches = 0, next(tables, None)
+    for kept, taken in zip_longest(repaired.blocks(), removed.blocks(), fillvalue=np.empty(0)):
+        if kept.shape != taken.shape:
+            raise _mismatch(repaired, removed)
+        block = join(to_stored(kept, repaired.encoding), to_stored(taken, repaired.encoding))
+        while patches is not None:
+            count = np.searchsorted(patches["index"][: block.size], start + block.size)
+            block.put(patches["index"][:count] - start, patches["value"][:count], mode="clip")
+            if len(patches := patches[count:]):
+                break
+            patches = next(tables, None)
+        start += block.size
+        yield block
+
+
+def _mismatch(repaired: AudioReader, removed: AudioReader) -> InputError:
+    names = f"{repaired.path} and {removed.path}"
+    return InputError(f"{names} are not from the same repair, or one of them has been edited")
 
 
 def sample_checksum(stored: Stored, so_far: int) -> int:
@@ -132,7 +182,7 @@ def sample_checksum(stored: Stored, so_far: int) -> int:
 
 
 def read_record(removed: AudioReader) -> tuple[int, int]:
-    """The original's frames and checksum."""
+    """Read the original's frames and checksum from a removed file."""
     text = removed.form.find(RECORD_CHUNK) if removed.form else removed.tags.get(RECORD_TAG)
     try:
         record = json.loads(text or "")
@@ -146,28 +196,32 @@ def read_record(removed: AudioReader) -> tuple[int, int]:
     raise InputError(f"{removed.path}: written by a newer vinyljax; upgrade to revert it")
 
 
-def _sums(repaired: AudioReader, removed: AudioReader, mismatch: InputError) -> Iterator[Stored]:
-    encoding = repaired.encoding
-    for kept, taken in zip_longest(repaired.blocks(), removed.blocks(), fillvalue=np.empty(0)):
-        if kept.shape != taken.shape:
-            raise mismatch
-        yield join(to_stored(kept, encoding), to_stored(taken, encoding))
+def _with_repair_in_history(like: AudioReader) -> Form | None:
+    """Give the chunks of `like`. A Broadcast WAV gains a line of history, as in EBU R 98."""
+    form, pcm = like.form, like.form and describe(like.path, like.form)
+    if not form or not pcm or (bext := form.find(b"bext")) is None:
+        return form
+    history = bext[_HISTORY_START:].partition(b"\0")[0]
+    if history and not history.endswith(b"\n"):
+        history += b"\r\n"
+    mode = {1: "M=mono,", 2: "M=stereo,"}.get(pcm.channels, "")
+    line = f"A=PCM,F={pcm.sample_rate},W={pcm.valid_bits},{mode}{_OUR_MARK}{version('vinyljax')}"
+    history += f"{line}; declicked\r\n".encode()
+    fixed = bext[:_HISTORY_START].ljust(_HISTORY_START, b"\0")
+    return _with_bext(form, fixed + history + bytes(len(history) % 2))
 
 
-def _patches(removed: AudioReader) -> Iterator[np.ndarray]:
-    for offset, size in removed.form.patches if removed.form else ():
-        yield np.fromfile(removed.path, PATCH_DTYPE, size // PATCH_DTYPE.itemsize, offset=offset)
+def _with_history_of(repaired: Form, original: Form) -> Form:
+    """Take our line out again. The other fields stay as they are, since they may be retagged."""
+    now, before = repaired.find(b"bext"), original.find(b"bext")
+    if now is None or before is None or _OUR_MARK.encode() not in now[_HISTORY_START:]:
+        return repaired
+    return _with_bext(repaired, now[: min(_HISTORY_START, len(before))] + before[_HISTORY_START:])
 
 
-def _patched(blocks: Iterable[Stored], tables: Iterator[np.ndarray]) -> Iterator[Stored]:
-    start, table = 0, next(tables, None)
-    for block in blocks:
-        while table is not None:
-            count = np.searchsorted(table["index"][: block.size], start + block.size)
-            block.put(table["index"][:count] - start, table["value"][:count], mode="clip")
-            table = table[count:]
-            if len(table):
-                break
-            table = next(tables, None)
-        start += block.size
-        yield block
+def _with_bext(form: Form, payload: bytes) -> Form:
+    before, after = (
+        tuple((name, payload if name == b"bext" else old) for name, old in chunks)
+        for chunks in (form.before, form.after)
+    )
+    return form._replace(before=before, after=after)

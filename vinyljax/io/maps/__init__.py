@@ -1,1 +1,1 @@
-"""The damage map as JSON."""
+"""The damage map on disk: as JSON, as markers for an audio editor, and from users' labels."""

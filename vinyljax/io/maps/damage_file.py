@@ -1,27 +1,58 @@
-"""Write the damage map as JSON, one segment or event to a line so that people can edit it."""
+"""The damage map as JSON, with one segment or event to a line so that people can edit it.
+
+The types in `vinyljax.damage` define the fields. An error in a map names its place there.
+"""
 
 import json
-from collections.abc import Iterable, Iterator
+import math
+import struct
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache
+from inspect import Parameter, getdoc, signature
 from pathlib import Path
-from typing import Any
+from types import NoneType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 import numpy as np
+import pydantic
+from jaxtyping import Float
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
 
 from vinyljax.atomic import atomic_path
-from vinyljax.damage import ALL_CHANNELS, DamageMap, Segment, SteadyNoise
-from vinyljax.io.maps.event_table import OPTIONAL_COLUMNS, chunks, float_texts
-from vinyljax.io.maps.schema import VERSION, Document
-from vinyljax.regimes import KIND_NAMES
-
-__all__ = ["CSV_VERSION", "VERSION", "damage_schema", "damage_text", "write_damage"]
-
-CSV_VERSION = 1
-
-# Six decimals give back the sample at any rate under 1 MHz.
-_EVENT_LINE = (
-    '{"start": %.6f, "end": %.6f, "channel": %s, "kind": "%s", "confidence": %s, '
-    '"first_sample": %d, "last_sample": %d' + "%s" * len(OPTIONAL_COLUMNS) + "}"
+from vinyljax.damage import (
+    ALL_CHANNELS,
+    EVENT_DTYPE,
+    DamageMap,
+    Event,
+    Events,
+    Hiss,
+    Seconds,
+    Segment,
+    Source,
+    SteadyNoise,
 )
+from vinyljax.errors import InputError
+from vinyljax.limits import check_audio
+from vinyljax.regimes import KIND_NAMES
+from vinyljax.text import load_json
+
+VERSION = 4  # 2 added "noise"; 3 "auto", "wow" and more measures of noise; 4 "spare"
+COLUMNS = tuple(EVENT_DTYPE.names or ())
+_SLACK_SECONDS = 0.001  # a person may round a time to the millisecond
+_EVENTS_AT_ONCE = 20_000
+_ROW = struct.Struct(f"{len(COLUMNS)}d")
+_ITEM_NAMES = {"segments": "segment", "keep": "keep span", "spare": "spare span", "lines": "line"}
+# People type " Pop" for "pop", and some editors write 44100.0.
+_ANY_CASE = BeforeValidator(lambda x: x.strip().lower() if isinstance(x, str) else x)
+_WHOLE = BeforeValidator(lambda x: int(x) if isinstance(x, float) and x.is_integer() else x)
+
+
+class Span(NamedTuple):
+    """A passage that the user has marked."""
+
+    start: Seconds
+    end: Seconds
 
 
 def write_damage(damage: DamageMap, path: str | Path) -> None:
@@ -38,49 +69,30 @@ def write_damage(damage: DamageMap, path: str | Path) -> None:
     ...     vinyljax.read_damage(f"{folder}/side.damage.json") == damage
     True
     """
-    with (
-        atomic_path(Path(path)) as partial,
-        partial.open("w", encoding="ascii", newline="\n") as file,
-    ):
-        file.writelines(damage_text(damage))
+    write_text(damage_text(damage), path)
+
+
+def write_text(pieces: Iterable[str], path: str | Path) -> None:
+    """Write ASCII text atomically, with the same line ends on every system."""
+    with atomic_path(Path(path)) as partial, partial.open("w", -1, "ascii", newline="\n") as file:
+        file.writelines(pieces)
 
 
 def damage_text(damage: DamageMap) -> Iterator[str]:
-    """The whole file, in pieces."""
-    yield _head(damage)
-    yield from _span_array("keep", damage.keep)
-    yield from _span_array("spare", damage.spare) if damage.spare else ()
-    events = (",\n  ".join(_event_lines(rows, damage)) for rows in chunks(damage.events))
-    yield from _array("segments", map(_segment_line, damage.segments), ",")
-    yield from _array("events", events, "")
-    yield "}\n"
+    """Yield the whole file in pieces."""
+    head = {"version": _lowest_version(damage), "source": damage.source}
+    for name in ("model", "sensitivity", "auto", "wow", "noise"):
+        if getattr(damage, name) is not None or name in ("model", "sensitivity"):
+            head[name] = getattr(damage, name)
+    yield "{\n" + "".join(f' "{name}": {_json(value)},\n' for name, value in head.items())
+    for name in ("keep", "spare") if damage.spare else ("keep",):
+        yield from _array(name, (_json(Span(*span)) for span in getattr(damage, name)))
+    yield from _array("segments", map(_json, damage.segments))
+    yield from _array("events", _event_lines(damage.events), ending="\n}")
 
 
-def damage_schema() -> dict[str, Any]:
-    """The JSON Schema of the damage map. `damage.schema.json` is a copy, for editors."""
-    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return dialect | Document.model_json_schema()
-
-
-def _head(damage: DamageMap) -> str:
-    """The file up to its lists."""
-    fields: dict[str, Any] = {
-        "version": _version(damage),
-        "source": damage.source._asdict(),
-        "model": damage.model,
-        "sensitivity": damage.sensitivity,
-    }
-    if damage.auto is not None:
-        fields["auto"] = damage.auto
-    if damage.wow:
-        fields["wow"] = damage.wow._asdict()
-    if damage.noise:
-        fields["noise"] = _as_objects(damage.noise)
-    return "{\n" + "".join(f' "{name}": {_json(value)},\n' for name, value in fields.items())
-
-
-def _version(damage: DamageMap) -> int:
-    """The lowest that holds the map, so that older releases read what they can."""
+def _lowest_version(damage: DamageMap) -> int:
+    """Find the lowest version that holds the map, so that older releases read what they can."""
     noise = damage.noise
     if damage.spare:
         return 4
@@ -89,46 +101,251 @@ def _version(damage: DamageMap) -> int:
     return 2 if noise else 1
 
 
-def _as_objects(value: Any) -> Any:
-    """Named tuples become objects, without the fields that are at their default."""
-    if hasattr(value, "_asdict"):
-        fields = value._asdict().items()
-        defaults = value._field_defaults.items()
-        return {name: _as_objects(part) for name, part in fields if (name, part) not in defaults}
-    return [*map(_as_objects, value)] if isinstance(value, tuple) else value
-
-
-def _segment_line(segment: Segment) -> str:
-    return _json({key: value for key, value in segment._asdict().items() if value is not None})
-
-
 def _json(value: object) -> str:
-    return json.dumps(value, allow_nan=False, default=np.generic.item)
+    return json.dumps(_as_objects(value), allow_nan=False, default=np.generic.item)
 
 
-def _span_array(name: str, spans: Iterable[tuple[float, float]]) -> Iterator[str]:
-    return _array(name, (_json({"start": start, "end": end}) for start, end in spans), ",")
+def _as_objects(value: Any) -> Any:
+    """Turn named tuples into objects, without the optional fields that are empty."""
+    if not hasattr(value, "_asdict"):
+        return [*map(_as_objects, value)] if isinstance(value, tuple) else value
+    empty = [(name, default) for name, default in value._field_defaults.items() if not default]
+    return {
+        name: _as_objects(part)
+        for name, part in value._asdict().items()
+        if (name, part) not in empty
+    }
 
 
-def _array(name: str, lines: Iterable[str], ending: str) -> Iterator[str]:
+def _array(name: str, lines: Iterable[str], ending: str = ",") -> Iterator[str]:
     yield f' "{name}": ['
     for index, line in enumerate(lines):
-        yield ",\n  " if index else "\n  "
-        yield line
+        yield f",\n  {line}" if index else f"\n  {line}"
     yield f"\n ]{ending}\n"
 
 
-def _event_lines(rows: np.ndarray, damage: DamageMap) -> Iterator[str]:
-    rate = damage.source.sample_rate
-    columns = zip(
-        (rows["start"] / rate).tolist(),
-        (rows["end"] / rate).tolist(),
-        ["null" if channel == ALL_CHANNELS else channel for channel in rows["channel"].tolist()],
-        [KIND_NAMES[kind] for kind in rows["kind"].tolist()],
-        float_texts(rows["confidence"]),
-        rows["start"].tolist(),
-        (rows["end"] - 1).tolist(),
-        *(float_texts(rows[name], prefix=f', "{name}": ') for name in OPTIONAL_COLUMNS),
-        strict=True,
+def _event_lines(events: Events) -> Iterator[str]:
+    rate = events.sample_rate  # six decimals give back the sample at any rate under 1 MHz
+    for start, end, channel, kind, confidence, size, tone in event_rows(events):
+        measures = (size and f', "size": {size}') + (tone and f', "tone": {tone}')
+        yield (
+            f'{{"start": {start / rate:.6f}, "end": {end / rate:.6f}, '
+            f'"channel": {"null" if channel == ALL_CHANNELS else channel}, "kind": "{kind}", '
+            f'"confidence": {confidence}, "first_sample": {start}, "last_sample": {end - 1}'
+            f"{measures}}}"
+        )
+
+
+def event_rows(events: Events) -> Iterator[tuple[Any, ...]]:
+    """Yield the `COLUMNS` of each event, ready to be written.
+
+    The kind is a name. Each float is the shortest text that gives it back, or empty if it is NaN.
+    """
+    for first in range(0, len(events), _EVENTS_AT_ONCE):
+        rows = events.table[first : first + _EVENTS_AT_ONCE]
+        columns = [rows[name] for name in COLUMNS[:3]] + [np.array(KIND_NAMES)[rows["kind"]]]
+        columns += [np.where(np.isfinite(rows[n]), rows[n].astype(str), "") for n in COLUMNS[4:]]
+        yield from zip(*(column.tolist() for column in columns), strict=True)
+
+
+def damage_schema() -> dict[str, Any]:
+    """Give the JSON Schema of the damage map. `damage.schema.json` is a copy, for editors."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return dialect | _map_model().model_json_schema()
+
+
+@cache
+def _map_model() -> type[BaseModel]:
+    return _model(
+        DamageMap,
+        extra="forbid",  # a misspelt "keep" must not pass, and the music be repaired
+        schema_address=(Any, Field(None, alias="$schema")),
+        version=(_in_file(Annotated[int, Field(ge=1, le=VERSION)]), ...),
+        events=(list[_event_model()], ...),  # type: ignore[misc]
+        keep=(_in_file(tuple[Span, ...] | None), None),
+        spare=(_in_file(tuple[Span, ...] | None), None),
     )
-    return (_EVENT_LINE % values for values in columns)
+
+
+@cache
+def _event_model() -> Any:
+    return _model(
+        Event,
+        size=(float | None, Field(None, description="The damage's RMS, as a share of full scale.")),
+        tone=(float | None, Field(None, description="The damage's RMS frequency in Hz.")),
+    )
+
+
+def _model(kind: type, extra: Literal["ignore", "forbid"] = "ignore", **others: Any) -> Any:
+    """Make the pydantic model of a JSON object with the fields of `kind`, and with `others`."""
+    fields: dict[str, Any] = {}
+    for name, field in signature(kind).parameters.items():
+        hint = kind.__annotations__[name]
+        bare = get_args(hint)[0] if get_origin(hint) is Annotated else hint
+        absent = None if NoneType in get_args(bare) else ...  # what may be null may be left out
+        fields[name] = _in_file(hint), absent if field.default is Parameter.empty else field.default
+    config = pydantic.ConfigDict(strict=True, allow_inf_nan=False, extra=extra)
+    fields |= {"__config__": config, "__doc__": getdoc(kind)}
+    return pydantic.create_model(kind.__name__, **fields | others)
+
+
+@cache
+def _in_file(hint: Any) -> Any:
+    """Translate an annotation of `vinyljax.damage` into the one that checks it in a file."""
+    origin, parts = get_origin(hint), get_args(hint)
+    if hasattr(hint, "_fields"):
+        return Annotated[_model(hint), AfterValidator(lambda entry: _built(hint, entry))]
+    if origin is Annotated:
+        inner, *notes = parts
+        if isinstance(notes[0], tuple):
+            inner, notes = Literal[notes[0]], [*notes[1:], _ANY_CASE]
+        notes = [Field(description=note) if isinstance(note, str) else note for note in notes]
+        return Annotated[_in_file(inner), *notes, *[_WHOLE] * (inner is int)]
+    if origin in (tuple, Sequence):  # JSON has only lists
+        items = (*map(_in_file, parts), *[...] * (origin is Sequence))
+        return Annotated[tuple[items], Field(strict=False)]  # type: ignore[valid-type]
+    return Union[*map(_in_file, parts)] if NoneType in parts else hint
+
+
+def _built(kind: Any, entry: BaseModel) -> Any:
+    """Make the named tuple, and check the rules between its fields."""
+    one = kind(**dict(entry))
+    if isinstance(one, Span | Segment) and one.end < one.start:
+        raise ValueError("it ends before it starts")
+    if isinstance(one, Hiss):
+        is_even = len(one.hz) == len(one.lateral) == len(one.vertical)
+        if not is_even or list(one.hz) != sorted(one.hz):
+            raise ValueError('"hz" must rise, with a "lateral" and a "vertical" level for each')
+    return one
+
+
+def parse_damage(text: str) -> DamageMap:
+    """Read the map in `text`. An error names the place in it, and leaves the file to the caller."""
+    fields = load_json(text, _packed_if_event)
+    if not isinstance(fields, dict) or "version" not in fields:
+        raise InputError('not a damage map: it has no "version"')
+    if type(version := fields["version"]) in (int, float) and version > VERSION:
+        raise InputError(
+            f"the map has version {version}, and this vinyljax reads up to version "
+            f"{VERSION}; upgrade vinyljax"
+        )
+    events = []
+    if isinstance(fields.get("events"), list):
+        events, fields["events"] = fields["events"], []
+    found = dict(_checked(_map_model(), fields))
+    source = found["source"]
+    check_audio("source", source.sample_rate, source.channels, source.frames)
+    found["segments"] = _covering(found["segments"], source)
+    found["events"] = _events(events, source)
+    for name in ("keep", "spare"):
+        found[name] = tuple(map(tuple, found[name] or ()))
+    return DamageMap(**{name: found[name] for name in DamageMap.__annotations__})
+
+
+def _packed_if_event(entry: dict[str, Any]) -> dict[str, Any] | bytes:
+    """Pack each sound event as soon as it is parsed, since a million dicts would take 600 MB."""
+    if "kind" in entry:
+        with suppress(ValidationError):  # `_events` names it, once its place is known
+            one = _event_model().model_validate(entry)
+            channel = ALL_CHANNELS if one.channel is None else one.channel
+            size, tone = (math.nan if x is None else x for x in (one.size, one.tone))
+            kind = KIND_NAMES.index(one.kind)
+            return _ROW.pack(one.start, one.end, channel, kind, one.confidence, size, tone)
+    return entry
+
+
+def _events(entries: list[Any], source: Source) -> Events:
+    for number, entry in enumerate(entries, 1):
+        if not isinstance(entry, bytes):
+            start = entry.get("start") if isinstance(entry, dict) else None
+            time = f", at {_show(start).removesuffix('.0')} s" * (type(start) in (int, float))
+            _checked(_event_model(), entry, f"event {number}{time}")
+    rows = np.frombuffer(b"".join(entries)).reshape(-1, len(COLUMNS))
+    return events_from_rows(rows, source, lambda row: f"event {row + 1}, at {rows[row, 0]:g} s")
+
+
+def events_from_rows(
+    rows: Float[np.ndarray, "events columns"], source: Source, place: Callable[[int], str]
+) -> Events:
+    """Check rows of `COLUMNS`, whose times are seconds. `place` says where a row was read."""
+    start, end, channel = rows[:, :3].T
+    is_beyond = (start >= source.seconds) | (end > source.seconds + _SLACK_SECONDS)
+    is_channel = np.isin(channel, np.arange(ALL_CHANNELS, source.channels))
+    faults = {
+        "it ends before it starts": end < start,
+        f"it lies beyond the recording's end at {source.seconds:.3f} s": is_beyond,
+        f"its channel must be from 0 to {source.channels - 1}, or none for all": ~is_channel,
+        "its size or tone is far too large": (abs(rows) > np.finfo(np.float32).max).any(axis=1),
+    }
+    for cause, faulty in faults.items():
+        if faulty.any():
+            raise InputError(f"{place(int(faulty.argmax()))}: {cause}")
+    table = np.zeros(len(rows), EVENT_DTYPE)
+    for name, column in zip(COLUMNS[2:], rows.T[2:], strict=True):
+        table[name] = column
+    table["start"] = np.minimum(np.rint(start * source.sample_rate), source.frames - 1)
+    table["end"] = np.clip(np.rint(end * source.sample_rate), table["start"] + 1, source.frames)
+    return Events(table[np.argsort(table["start"], kind="stable")], source.sample_rate)
+
+
+def _covering(stated: Iterable[Segment], source: Source) -> tuple[Segment, ...]:
+    """Check that the segments cover the recording, and close the gaps that rounding left."""
+    segments, reached = [], 0.0
+    for number, segment in enumerate(stated, 1):
+        if abs(segment.start - reached) > _SLACK_SECONDS:
+            fault = "leaves a gap" if segment.start > reached else "overlaps the one before"
+            raise InputError(
+                f"segment {number} {fault}: it starts at {segment.start} s and must start at "
+                f'{reached} s; to leave a stretch alone, make its regime "clean"'
+            )
+        segments.append(segment._replace(start=reached, end=max(segment.end, reached)))
+        reached = segments[-1].end
+    if abs(reached - source.seconds) > _SLACK_SECONDS:
+        raise InputError(
+            f"the segments end at {reached} s, and must cover the recording's "
+            f"{source.seconds:.6f} s with no gap"
+        )
+    return tuple(segments)
+
+
+def _checked(model: type[BaseModel], fields: Any, place: str = "") -> BaseModel:
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        raise InputError(_explained(error.errors()[0], place)) from None
+
+
+def _explained(problem: Any, outer: str) -> str:
+    """Put pydantic's finding in the map's own words, as in `segment 4: "regime" must be one of`."""
+    places, name = [outer] if outer else [], None
+    for key in problem["loc"]:
+        if isinstance(key, str):
+            places, name = [*places, name] if name else places, key
+        elif name in _ITEM_NAMES:
+            places, name = [*places, f"{_ITEM_NAMES[name]} {key + 1}"], None
+    field, details = _show(name) if name else "it", problem.get("ctx", {})
+    match problem["type"]:
+        case "extra_forbidden":
+            return (
+                f"unknown field {field}; a map has version, {', '.join(DamageMap.__annotations__)}"
+            )
+        case "missing" if isinstance(problem["loc"][-1], str):
+            return f"{': '.join(places) or 'the map'} has no {field}"
+        case "value_error":
+            return ": ".join([*places, *filter(None, [name]), str(details["error"])])
+        case "literal_error":
+            wanted = "one of " + details["expected"].replace("'", "").replace(" or ", ", ")
+        case "missing" | "too_long":
+            wanted = "a start and an end"
+        case "too_short":
+            wanted = "a list of numbers"
+        case "model_type":
+            wanted = "an object"
+        case _:
+            wanted = problem["msg"].removeprefix("Input should be ").replace("valid ", "")
+    wanted = wanted.replace("tuple", "list")
+    return ": ".join([*places, f"{field} must be {wanted}, not {_show(problem['input'])}"])
+
+
+def _show(value: Any) -> str:
+    return "an event" if isinstance(value, bytes) else json.dumps(value, default=_show)[:40]

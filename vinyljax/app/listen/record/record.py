@@ -16,8 +16,7 @@ from vinyljax.errors import InputError, explain
 from vinyljax.store.albums import AlbumDecisions, album_stamps
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place, locked
-from vinyljax.store.plans import read_plan
-from vinyljax.store.recordings import owner_of, side_of
+from vinyljax.store.recordings import owner_of, read_plan, side_of
 from vinyljax.store.stamps import quick_stamp
 
 __all__ = ["Outline", "Record", "Step"]

@@ -7,9 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from vinyljax.app.batch.patching import excerpt_of
-from vinyljax.damage import ALL_CHANNELS, DamageMap, Events
-from vinyljax.io.maps.event_table import drawn_events, is_among
-from vinyljax.io.markers.label_map import with_drawn
+from vinyljax.damage import ALL_CHANNELS, DamageMap, Events, drawn_events, is_among
+from vinyljax.io.maps.label_map import with_drawn
 from vinyljax.store.decisions import Added, Decisions
 from vinyljax.store.stamps import source_of
 

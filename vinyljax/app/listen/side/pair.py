@@ -13,8 +13,8 @@ import soundfile
 from jaxtyping import Float32
 
 from vinyljax.errors import InputError
-from vinyljax.io.audio.difference import join
 from vinyljax.io.audio.encoding import FULL_SCALE, Audio, Stored, to_float
+from vinyljax.io.audio.pair import join
 from vinyljax.io.audio.reader import open_audio
 
 __all__ = ["Pair", "Sounds"]

@@ -17,7 +17,7 @@ from vinyljax.app.listen.side.pair import Pair, Sounds
 from vinyljax.app.listen.side.steady import Planner
 from vinyljax.damage import DamageMap, Events, Segment, is_drawn
 from vinyljax.io.audio.encoding import Audio
-from vinyljax.io.markers.label_map import with_drawn
+from vinyljax.io.maps.label_map import with_drawn
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import clean_blocks, context_of, window_frames
 from vinyljax.regimes import SAMPLE_RATE

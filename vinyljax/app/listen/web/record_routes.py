@@ -20,8 +20,8 @@ from vinyljax.app.listen.web.guard import UPLOAD_BYTES
 from vinyljax.app.listen.web.shelf import Shelf
 from vinyljax.app.report.style import displayable
 from vinyljax.errors import InputError
-from vinyljax.io.text import read_text
 from vinyljax.store.albums import AlbumDecisions
+from vinyljax.text import read_text
 
 __all__ = ["Write", "record_calls"]
 

@@ -1,7 +1,7 @@
 import pytest
 
 from vinyljax.errors import InputError
-from vinyljax.io.text import read_text
+from vinyljax.text import read_text
 
 TEXT = "1.5\t2.5\tcafé\n3\t4\tpop\n"
 

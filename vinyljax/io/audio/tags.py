@@ -9,13 +9,14 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mutagen import MutagenError, flac, id3
+import mutagen
+from mutagen import MutagenError, apev2, asf, flac, id3, mp4
 from mutagen.oggopus import OggOpus
 from mutagen.oggvorbis import OggVorbis
 
-__all__ = ["Metadata", "chunk_metadata", "file_metadata", "from_id3", "id3_bytes", "picture"]
+from vinyljax.io.audio.integrity import matroska_tags
 
-ID3_NAMES = {
+_ID3_NAMES = {
     "TALB": "album",
     "TCOM": "composer",
     "TCON": "genre",
@@ -31,7 +32,7 @@ ID3_NAMES = {
     "TRCK": "tracknumber",
     "TSRC": "isrc",
 }
-ID3_PLAIN_TEXTS = {"USER": "license", "USLT": "lyrics"}
+_ID3_PLAIN_TEXTS = {"USER": "license", "USLT": "lyrics"}
 TEXT_CHUNK_NAMES = {
     b"(c) ": "copyright",
     b"ANNO": "comment",
@@ -48,6 +49,21 @@ TEXT_CHUNK_NAMES = {
     b"NAME": "title",
 }
 FRONT_COVER = 3
+_OTHER_NAMES = {
+    "albumartist": ("aart", "album artist", "album_artist", "wm/albumartist"),
+    "artist": ("©art", "author"),
+    "comment": ("©cmt",),
+    "composer": ("©wrt", "wm/composer"),
+    "date": ("year",),
+    "discnumber": ("disc",),
+    "genre": ("©gen", "wm/genre"),
+    "title": ("©nam",),
+    "tracknumber": ("part_number", "track"),
+}
+_VORBIS_NAMES = {other: name for name, others in _OTHER_NAMES.items() for other in others}
+_NOT_TAGS = ("compatible_brands", "handler_name", "major_brand", "minor_version", "vendor_id")
+
+Comments = Iterable[tuple[str, str]]
 
 
 class Metadata(NamedTuple):
@@ -57,14 +73,11 @@ class Metadata(NamedTuple):
     blocks: tuple[Any, ...] = ()
 
     def as_lists(self) -> dict[str, list[str]]:
-        """The distinct values of each name, in lower case."""
+        """List the distinct values of each tag, under its name in lower case."""
         values: dict[str, dict[str, None]] = {}
         for name, value in self.comments:
             values.setdefault(name.lower(), {})[value] = None
         return {name: list(distinct) for name, distinct in values.items()}
-
-    def as_dict(self) -> dict[str, str]:
-        return {name: "; ".join(values) for name, values in self.as_lists().items()}
 
 
 def picture(data: bytes, mime: str, role: int = FRONT_COVER, description: str = "") -> flac.Picture:
@@ -74,7 +87,7 @@ def picture(data: bytes, mime: str, role: int = FRONT_COVER, description: str = 
 
 
 def file_metadata(path: Path, codec: str) -> Metadata:
-    """`codec` is FLAC, VORBIS, OPUS or MP3. Raises MutagenError if the tags are corrupt."""
+    """Read the tags of a FLAC, VORBIS, OPUS or MP3 file. Corrupt ones raise MutagenError."""
     with path.open("rb") as file:
         if codec == "FLAC":
             parsed = flac.FLAC(file)
@@ -83,7 +96,7 @@ def file_metadata(path: Path, codec: str) -> Metadata:
             return Metadata(tuple(parsed.tags or ()), tuple(blocks))
         if codec == "MP3":
             with suppress(id3.ID3NoHeaderError):
-                return from_id3(id3.ID3(file))
+                return _from_id3(id3.ID3(file))
             return Metadata()
         comments: Any = (OggOpus if codec == "OPUS" else OggVorbis)(file).tags
     art = [pair for pair in comments if pair[0].lower() == "metadata_block_picture"]
@@ -94,12 +107,12 @@ def file_metadata(path: Path, codec: str) -> Metadata:
 
 
 def chunk_metadata(chunks: Iterable[tuple[bytes, bytes]], order: str) -> Metadata:
-    """What the LIST, ID3 and text chunks of a WAV or AIFF file say."""
+    """Read the tags in the LIST, ID3 and text chunks of a WAV or AIFF file."""
     texts, embedded = [], Metadata()
     for name, payload in chunks:
         if name.lower() == b"id3 ":
             with suppress(MutagenError):  # the chunk itself is still copied
-                embedded = from_id3(id3.ID3(BytesIO(payload)))
+                embedded = _from_id3(id3.ID3(BytesIO(payload)))
         elif name == b"LIST" and payload.startswith(b"INFO"):
             position = 4
             while position + 8 <= len(payload):
@@ -117,13 +130,60 @@ def chunk_metadata(chunks: Iterable[tuple[bytes, bytes]], order: str) -> Metadat
     return Metadata((*embedded.comments, *comments), embedded.blocks)
 
 
-def from_id3(tags: id3.ID3) -> Metadata:
+def container_metadata(path: Path, container: Any) -> Metadata:
+    """Read the tags of a file that PyAV has open.
+
+    FFmpeg keeps one value for each name, so a tag that has several is read again from the file.
+    """
+    single = _as_vorbis((container.streams.audio[0].metadata | container.metadata).items())
+    is_matroska = "matroska" in container.format.name
+    listed = _as_vorbis(matroska_tags(path) if is_matroska else _mutagen_tags(path))
+    values = single | {name: several for name, several in listed.items() if len(several) > 1}
+    covers = [
+        picture(bytes(next(container.demux(stream))), f"image/{stream.name.removeprefix('m')}")
+        for stream in container.streams.video
+        if stream.disposition & stream.disposition.attached_pic
+    ]
+    return Metadata(tuple((name, one) for name in values for one in values[name]), tuple(covers))
+
+
+def _as_vorbis(comments: Comments) -> dict[str, list[str]]:
+    # From version 19, PyAV gives the bytes that are not UTF-8 as lone surrogates.
+    renamed = (
+        (_VORBIS_NAMES.get(name.lower(), name.lower()), re.sub("[\ud800-\udfff]", "\ufffd", value))
+        for name, value in comments
+        if name.lower() not in _NOT_TAGS
+    )
+    return Metadata(tuple(one for one in renamed if re.fullmatch(r"[ -<>-}]+", one[0]))).as_lists()
+
+
+def _mutagen_tags(path: Path) -> Comments:
+    """List the text tags of any file that mutagen knows, or none if it cannot read them."""
+    tags: Any = None
+    for reader in (apev2.APEv2File, mutagen.File):
+        with suppress(MutagenError, ValueError), path.open("rb") as file:
+            tags = tags or getattr(reader(file), "tags", None)
+    if isinstance(tags, id3.ID3):
+        return _from_id3(tags).comments
+    return [
+        (name.rpartition(":")[2], str(value, "utf-8", "replace"))
+        if isinstance(value, mp4.MP4FreeForm)
+        else (name, str(value))
+        for name, values in (tags or {}).items()
+        if isinstance(values, list | apev2.APETextValue)
+        for value in values
+        if isinstance(value, str | mp4.MP4FreeForm | asf.ASFUnicodeAttribute)
+        and name.lower() != "metadata_block_picture"
+    ]
+
+
+def _from_id3(tags: id3.ID3) -> Metadata:
     comments = []
     for frame in tags.values():
-        if frame.FrameID in ID3_PLAIN_TEXTS:
-            comments.append((ID3_PLAIN_TEXTS[frame.FrameID], frame.text))
+        if frame.FrameID in _ID3_PLAIN_TEXTS:
+            comments.append((_ID3_PLAIN_TEXTS[frame.FrameID], frame.text))
         elif hasattr(frame, "text") and frame.FrameID != "SYLT":
-            known = "comment" if frame.FrameID == "COMM" else ID3_NAMES.get(frame.FrameID)
+            known = "comment" if frame.FrameID == "COMM" else _ID3_NAMES.get(frame.FrameID)
             name = getattr(frame, "desc", "") or known or frame.FrameID
             comments += [(re.sub(r"[^ -<>-}]", "_", name), str(text)) for text in frame.text]
     art = (picture(art.data, art.mime, art.type, art.desc) for art in tags.getall("APIC"))
@@ -131,8 +191,8 @@ def from_id3(tags: id3.ID3) -> Metadata:
 
 
 def id3_bytes(metadata: Metadata) -> bytes:
-    """The same tags and pictures as the payload of a WAV file's ID3 chunk."""
-    frames = {name: frame for frame, name in ID3_NAMES.items()}
+    """Write the tags and pictures as the payload of a WAV file's ID3 chunk."""
+    frames = {name: frame for frame, name in _ID3_NAMES.items()}
     tags, utf8 = id3.ID3(), id3.Encoding.UTF8
     for name, value in metadata.as_lists().items():
         if name in frames:

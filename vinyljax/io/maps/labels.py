@@ -1,22 +1,28 @@
-"""Split a label file or a table into labels, however it was saved.
+"""Split a label file or a table into labels, however it was saved, and tell what each one says.
 
 Audacity writes `start<TAB>end<TAB>text` with no header. A table names its columns in a header,
-and may have a title above it; its further columns join the text as `name=value`.
+and may have a title above it. Its further columns join the text as `name=value`, so that a text
+reads like `Pop`, `keep (trumpet)` or `click left confidence=0.97`.
 """
 
 import csv
 import re
 from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
-from vinyljax.errors import InputError
-from vinyljax.io.maps.event_table import COLUMNS
-from vinyljax.io.timecodes import parse_time
+from vinyljax.damage import ALL_CHANNELS, OPTIONAL_COLUMNS
+from vinyljax.errors import InputError, naming
+from vinyljax.io.timecodes import parse_number, parse_time
+from vinyljax.limits import MAX_LABEL_BYTES
+from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
+from vinyljax.text import read_text
 
-__all__ = ["DETAILS", "Label", "parse_labels"]
+CSV_VERSION = 1
+KEEP, SPARE = "keep", "spare"
 
-DETAILS = (*(name for name in COLUMNS if name not in ("start", "end", "kind")), "version")
-
+_DETAILS = ("channel", "confidence", *OPTIONAL_COLUMNS, "version")
 _DELIMITERS = "\t;|,"
 _TEXT_COLUMNS = ("label", "name", "text", "kind", "regime")
 _LENGTH_COLUMNS = ("duration", "length")
@@ -25,10 +31,19 @@ _LONGEST_HEADER = 10_000
 # A blank row, the line on which Audacity gives a label's frequencies, or a comment. A comment
 # needs its space, since a spreadsheet's #VALUE! must not pass for one.
 _IGNORED = re.compile(r'[\s,;|"]*$|"?\\|#(\s|$)')
+_NAMES = (
+    {name: name for name in (KEEP, SPARE, *KIND_NAMES, *REGIME_NAMES)}
+    | {f"{name}s": name for name in (*KIND_NAMES, "burst")}
+    | {"music": KEEP, "tick": "click", "ticks": "click"}
+    | {"scratches": "scratch", "crackling": "crackle"}
+)
+_CHANNELS = {"left": 0, "l": 0, "right": 1, "r": 1, "both": ALL_CHANNELS, "all": ALL_CHANNELS}
+_NEGATIONS = {"no", "not", "t", "dont", "never"}  # "t" is what is left of "don't" and "isn't"
+_DETAIL = re.compile(r"\b(\w{1,32}) ?= ?(\S*)")
 
 
 class Label(NamedTuple):
-    """Times are seconds, equal for a point label; `line` counts from 1."""
+    """One label. Its times are seconds, and are equal for a point. `line` counts from 1."""
 
     start: float
     end: float
@@ -36,8 +51,22 @@ class Label(NamedTuple):
     line: int
 
 
+class Meaning(NamedTuple):
+    """A kind, a regime, `KEEP` or `SPARE`, with the numbers that the label states."""
+
+    name: str
+    details: dict[str, float]
+
+
+def read_labels(path: str | Path) -> list[Label]:
+    """Read the labels of an Audacity label file or a table, whatever their text says."""
+    text = read_text(path, MAX_LABEL_BYTES)
+    with naming(path):
+        return list(parse_labels(text))
+
+
 def parse_labels(text: str) -> Iterator[Label]:
-    """The labels in `text`. An error names the line, and leaves the file to the caller."""
+    """Find the labels in `text`. An error names the line, and leaves the file to the caller."""
     lines = text.split("\n")
     header_line, delimiter, header = _find_header(lines)
     number = header_line + 1
@@ -59,6 +88,7 @@ def parse_labels(text: str) -> Iterator[Label]:
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    """Give the header's line number, delimiter and column names, or 0 and nothing."""
     for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], 1):
         if "start" not in line.lower() or re.match(r'[\s"]*\d', line):
             continue
@@ -110,7 +140,7 @@ def _table_row(cells: list[str], header: list[str]) -> tuple[float, float, str]:
     length = next((row[name] for name in _LENGTH_COLUMNS if name in row), "0")
     end = parse_time(row["end"]) if "end" in row else start + parse_time(length)
     words = [row[name] for name in _TEXT_COLUMNS if name in row]
-    words += [f"{name}={''.join(row[name].split())}" for name in DETAILS if name in row]
+    words += [f"{name}={''.join(row[name].split())}" for name in _DETAILS if name in row]
     return _ordered(start, end, " ".join(words))
 
 
@@ -118,3 +148,28 @@ def _ordered(start: float, end: float, text: str) -> tuple[float, float, str]:
     if end < start:
         raise InputError(f"it ends at {end:g} s, before it starts at {start:g} s")
     return start, end, text
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(text: str) -> Meaning:
+    """Read a label's text. Its first known word decides, but "keep" and "spare" win anywhere."""
+    lowered, title = text.lower(), _DETAIL.sub(" ", text).strip()
+    words = re.findall(r"[^\W\d_]+", title.lower())
+    names = [_NAMES[word] for word in words if word in _NAMES]
+    if not names or _NEGATIONS.intersection(words):
+        raise InputError(
+            f"{f'cannot tell what {title[:40]!r} means' if title else 'the label has no text'}; "
+            f"name it {', '.join(KIND_NAMES)}, {', '.join(REGIME_NAMES)} or {KEEP}, or delete it"
+        )
+    details = {
+        name: _CHANNELS[value] if name == "channel" and value in _CHANNELS else parse_number(value)
+        for name, value in _DETAIL.findall(lowered)
+        if name in _DETAILS
+    }
+    if channels := {_CHANNELS[word] for word in words if word in _CHANNELS}:
+        details.setdefault("channel", channels.pop() if len(channels) == 1 else ALL_CHANNELS)
+    if details.get("version", CSV_VERSION) > CSV_VERSION:
+        raise InputError(f"it has version {details['version']:g}; upgrade vinyljax to read it")
+    if not 0 <= details.get("confidence", 1) <= 1:
+        raise InputError("its confidence must be from 0 to 1")
+    return Meaning(next(name for name in (KEEP, SPARE, *names) if name in names), details)

@@ -1,7 +1,8 @@
-"""Event scores. An event is a span `[start, end)` of samples; spans under 1 ms apart are joined.
+"""Compare a damage map or a repair with the known truth.
 
-Two events match if they share a sample. In `f1`, one long event may match several. In
-`one_to_one_f1` each is used at most once, as in mir_eval, so a long event earns only one hit.
+An event is a span `[start, end)` of samples, and spans under 1 ms apart are joined. Two events
+match if they share a sample. In `f1`, one long event may match several. In `one_to_one_f1` each
+is used at most once, as in mir_eval, so a long event earns only one hit.
 
 >>> scores = match(np.array([[10, 910]]), np.array([[15, 40], [500, 520], [890, 900]]), 44100)
 >>> scores.f1, scores.one_to_one_f1
@@ -9,21 +10,25 @@ Two events match if they share a sample. In `f1`, one long event may match sever
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from vinyljax.damage import DamageMap, Segment, segment_columns
+from vinyljax.regimes import FRAME, HOP, LABEL_OFFSET, REGIME_NAMES, SAMPLE_RATE
 from vinyljax.spans import Spans, join_spans, members, overlapped
-
-__all__ = ["Matches", "match", "pool"]
 
 JOIN_SECONDS = 0.001
 
+Waveform = Float[np.ndarray, "..."]
+
 
 class Matches(NamedTuple):
-    """Counts, which add up over pieces."""
+    """How many events were found, and how many are true. The counts add up over pieces."""
 
     found: int
     found_rightly: int
@@ -60,6 +65,7 @@ def _count_pairs(found: Spans, true: Spans) -> int:
 
 
 def match(found: Spans, true: Spans, sample_rate: int) -> Matches:
+    """Count how the events that were found meet the true ones."""
     found, true = (join_spans(spans, JOIN_SECONDS * sample_rate) for spans in (found, true))
     return Matches(
         found=len(found),
@@ -74,3 +80,28 @@ def match(found: Spans, true: Spans, sample_rate: int) -> Matches:
 
 def pool(matches: Iterable[Matches]) -> Matches:
     return Matches(*(sum(counts) for counts in zip(*matches, strict=True)))
+
+
+def frame_labels(damage: DamageMap, frames: int) -> Int[np.ndarray, " frames"]:
+    """Read the map's regime at the centre of each frame."""
+    centres = (np.arange(frames) * HOP + FRAME // 2) / SAMPLE_RATE
+    times, regimes = segment_columns(damage.segments)
+    return regimes[np.searchsorted(times[:, 0], centres, side="right") - 1]
+
+
+def with_labels(damage: DamageMap, labels: Int[np.ndarray, " frames"]) -> DamageMap:
+    """Give the map the segments that these frame labels make. Its events stay."""
+    first = np.flatnonzero(np.diff(labels, prepend=-1))
+    borders = (first[1:] * HOP + LABEL_OFFSET) / SAMPLE_RATE
+    times = [0.0, *borders.tolist(), damage.source.seconds]
+    segments = (
+        Segment(times[index], times[index + 1], REGIME_NAMES[label], 1.0)
+        for index, label in enumerate(labels[first])
+    )
+    return replace(damage, segments=tuple(segments))
+
+
+def snr_gain(clean: Waveform, damaged: Waveform, repaired: Waveform) -> float:
+    """Measure by how many dB the repair brought the sound closer to the clean one."""
+    before, after = (np.sum(np.square(x - clean, dtype=np.float64)) for x in (damaged, repaired))
+    return float(10 * np.log10((before + 1e-20) / (after + 1e-20)))

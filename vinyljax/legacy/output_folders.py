@@ -1,28 +1,33 @@
-"""Take up what 0.2.0 and 0.1.0 left of a recording: its receipt, its edited map and its cuts.
+"""Take up what 0.2.0 and 0.1.0 left in an output folder: receipts, edited maps, cuts and albums.
 
 Those releases stored most settings only as digests, so they are found by trying each value.
+`store/recordings.py` is the only module that calls this one.
 """
 
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
+from mutagen.flac import Picture
+
+from vinyljax.album.formats import FORMATS, safe_name
 from vinyljax.album.tracks import Track
 from vinyljax.atomic import copy_file
 from vinyljax.damage import DamageMap, is_drawn
 from vinyljax.errors import InputError, naming
-from vinyljax.io.markers.files import read_damage
-from vinyljax.io.text import read_text
+from vinyljax.io.audio.reader import open_audio
+from vinyljax.io.maps.markers import read_damage
 from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import REGIME_NAMES, SENSITIVITIES
+from vinyljax.store.albums import AlbumDecisions, Albums, Copy
 from vinyljax.store.decisions import Added, Decisions
 from vinyljax.store.document import Document, Given, Part
-from vinyljax.store.place import MAP_SUFFIX, Place, setting_aside
+from vinyljax.store.place import CUTS_SUFFIX, MAP_SUFFIX, Place, setting_aside
 from vinyljax.store.receipt import OUTDATED, PRECIOUS, VERSION, Receipt
 from vinyljax.store.stamps import (
     checksum_of,
@@ -33,10 +38,8 @@ from vinyljax.store.stamps import (
     source_of,
     stamp,
 )
+from vinyljax.text import read_text
 
-__all__ = ["CUTS_SUFFIX", "checksum_then", "migrate", "tracks_then"]
-
-CUTS_SUFFIX = ".cuts.json"
 # The version, and the stamp of the shipped models, of 3406e1e, 4d80a35 and 9eed0d5.
 _RELEASES = (
     ("0.2.0", "e4fc73bcf3576713996f9580"),
@@ -46,6 +49,8 @@ _RELEASES = (
 _MODELS = (None, "record", "paper")
 _UNKNOWN_MODEL = "(a folder)"  # its path was not stored, so the user is asked for it
 _LABEL = re.compile(r"^([\d.]+)\t([\d.]+)\t(\d+)\. ?(.*?)(?: ?\[artist: (.*)\])?$", re.M)
+_SLACK_SECONDS, _SLACK_SHARE = 0.1, 0.001  # a codec pads, and taking out wow moves a cut
+_SPEED_FLAGS = {"played_at", "rpm", "speed"}
 
 
 class _Row(Part):
@@ -61,6 +66,7 @@ class _Cuts(Document):
 
 
 def checksum_then(place: Place) -> str:
+    """Tell the recording by its removed file, since an old receipt holds no checksum."""
     with suppress(InputError):
         if pair := place.pair():
             return checksum_of_original(pair[1])
@@ -68,7 +74,7 @@ def checksum_then(place: Place) -> str:
 
 
 def tracks_then(place: Place) -> dict[int, Track]:
-    """By number, those that `album` last cut from this side."""
+    """Give the tracks that `album` last cut from this side, by their numbers."""
     with suppress(InputError):
         rows = _LABEL.findall(read_text(place.hidden(".tracks.txt"), 1 << 20))
         return {int(n): Track(float(start), float(end), *names) for start, end, n, *names in rows}
@@ -76,7 +82,7 @@ def tracks_then(place: Place) -> dict[int, Track]:
 
 
 def migrate(place: Place, source: Path | None, note: Callable[[str], None]) -> None:
-    """Does nothing where there is nothing old. Raises InputError for a file with a slip in it."""
+    """Turn a recording's old files, if it has any, into decisions. A slip raises InputError."""
     old, cuts = Receipt.load(place), place.path(CUTS_SUFFIX)
     if old.version < VERSION:
         checksum = checksum_of(source) if source else checksum_then(place)
@@ -108,7 +114,7 @@ def migrate(place: Place, source: Path | None, note: Callable[[str], None]) -> N
 
 
 def _decisions(place: Place, old: Receipt, checksum: str) -> tuple[Decisions, bool]:
-    """Also whether they are known to be all that the pair was made with."""
+    """Work out the decisions, and whether they are surely all that the pair was made with."""
     own, history = place.path(MAP_SUFFIX), old.result.get("history", {})
     known = old.outputs.get(own.name, {})
     damage = read_damage(own, source_of(checksum)) if known and own.exists() else None
@@ -145,7 +151,7 @@ def _decisions(place: Place, old: Receipt, checksum: str) -> tuple[Decisions, bo
 def _detections(
     old: Receipt, now: str, recipe: str | None, damage: DamageMap | None
 ) -> Iterator[tuple[str | None, str]]:
-    """The shipped model and the sensitivity, if the map is their work with marks and flaws."""
+    """Yield the shipped model and the sensitivity that made the map, apart from its marks."""
     history = old.result.get("history", {})
     stated = history.get("detection") if history.get("map") == now else None
     for (release, shipped), model, sensitivity in product(_RELEASES, _MODELS, SENSITIVITIES):
@@ -156,7 +162,7 @@ def _detections(
 
 
 def _options(old: Receipt, maps: dict[str, str]) -> Iterator[tuple[tuple[str, ...] | None, float]]:
-    """The `--only` and `--strength` of the latest pair."""
+    """Yield the `--only` and `--strength` that made the latest pair."""
     made = [[*known.values()][-1] for name, known in old.outputs.items() if ".removed." in name]
     cleanup = old.result.get("cleanup", {})
     versions = {release for release, _ in _RELEASES}
@@ -184,3 +190,79 @@ def _receipt(place: Place, old: Receipt, checksum: str, is_known: bool) -> Recei
         elif name.endswith(MAP_SUFFIX) and path.exists():  # the decisions hold its edits now
             receipt.outputs[name] = {stamp(path): OUTDATED if is_known else PRECIOUS}
     return receipt
+
+
+def album_then(
+    albums: Albums, places: Sequence[Place], flags: Mapping[str, object]
+) -> AlbumDecisions | None:
+    """Find the album that 0.2.0 wrote from these sides, and what can be told of its decisions.
+
+    Its copies name no sides, so their tracks are set aside when they are replaced.
+    """
+    sides = [tracks_then(place) for place in places]
+    tracks = {number: track for side in sides for number, track in side.items()}
+    if not all(sides) or not (found := list(_copies(albums, tracks))):
+        return None
+    found.sort(key=lambda one: one[0][0].stat().st_mtime_ns)
+    album = AlbumDecisions()
+    for paths, _ in found:
+        with open_audio(paths[0]) as reader:
+            tags, rate, bits = reader.tags, reader.sample_rate, reader.encoding.bits
+            pictures = [one for one in reader.metadata.blocks if isinstance(one, Picture)]
+        name = tags.get("albumartist") or tags.get("artist", ""), tags.get("album", "")
+        files: dict[str, tuple[str, ...]] = {path.name: (stamp(path),) for path in paths}
+        folder, kind = paths[0].parent.relative_to(albums.root).as_posix(), paths[0].suffix[1:]
+        album = album.with_copy(
+            Copy(name=name, format=kind, folder=folder, sides=("",), files=files)
+        )
+    if abs((speed := found[-1][1]) - 1) > _SLACK_SHARE and not _SPEED_FLAGS & flags.keys():
+        raise InputError(
+            f"{paths[0].parent} was written at {speed:.3f} times the transfer's speed, by flags "
+            "that were not recorded; give its speed and its curve once more, or --speed 0"
+        )
+    if not FORMATS[kind].codec and (pair := places[0].pair()):
+        with open_audio(pair[0]) as side:
+            album = album.changed(
+                rate=rate if rate != side.sample_rate else None,
+                bits=bits if (bits > 16) != (side.encoding.bits > 16) else None,
+            )
+    if any(track.title or track.artist for track in tracks.values()):
+        lists = [albums.given(one.hidden(".tracks.txt").read_bytes()) for one in places]
+        album = album.changed(tracks=lists)
+    return album.changed(
+        tags={"artist": name[0], "album": name[1], "date": tags.get("date", "")},
+        cover=albums.given(pictures[0].data) if pictures else None,
+        format=kind,
+    )
+
+
+def _copies(albums: Albums, tracks: dict[int, Track]) -> Iterator[tuple[list[Path], float]]:
+    """Yield each copy's files and its speed. They are known by their names and their lengths."""
+    from vinyljax.album.tags import is_our_track  # slow, and `repair` imports this module
+
+    claimed = {copy.folder for album in albums.others for copy in album.copies if not copy.library}
+    names = [f"{number:02} {safe_name(track.named(number))}" for number, track in tracks.items()]
+    is_titled = any(track.title for track in tracks.values())
+    for folder in albums.root.glob("*/*/"):
+        for kind in FORMATS.values():
+            paths = [folder / (name + kind.suffix) for name in names]
+            if folder.relative_to(albums.root).as_posix() in claimed:
+                continue
+            if not all(os.path.lexists(path) and is_our_track(path) for path in paths):
+                continue
+            with suppress(InputError):
+                pairs = [
+                    (one.end - one.start, _seconds(path))
+                    for one, path in zip(tracks.values(), paths, strict=True)
+                ]
+                speed = sum(cut for cut, _ in pairs) / sum(written for _, written in pairs)
+                if not is_titled and len(pairs) == 1:  # any length would fit at some speed
+                    speed = 1
+                if all(abs(a - b * speed) < _SLACK_SECONDS + _SLACK_SHARE * a for a, b in pairs):
+                    is_plain = all(abs(a - b) < _SLACK_SECONDS for a, b in pairs)
+                    yield paths, 1 if is_plain else speed
+
+
+def _seconds(path: Path) -> float:
+    with open_audio(path) as reader:
+        return (reader.frames or sum(map(len, reader.blocks()))) / reader.sample_rate

@@ -1,1 +1,0 @@
-"""One file for each other way that audio is stored; the reader chooses between them."""

@@ -1,1 +1,0 @@
-"""WAV and AIFF files, chunk by chunk."""

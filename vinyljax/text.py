@@ -1,0 +1,66 @@
+"""Read a file of limited size as bytes, as text, or as JSON that a person may have edited."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from vinyljax.errors import InputError
+from vinyljax.limits import check_size
+
+# Deleting the last line of a list leaves one. A JSON string holds no line break, so none matches.
+_TRAILING_COMMA = re.compile(r",(?=[ \t]*\n\s*[\]}])")
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        check_size(path, path.stat().st_size, max_bytes)
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    check_size(path, len(data), max_bytes)  # a pipe states no size beforehand
+    return data
+
+
+def read_text(path: str | Path, max_bytes: int) -> str:
+    """Read Unicode text. The result has no byte-order mark, and every line of it ends in `\\n`.
+
+    UTF-16 is read too, since Excel's "Unicode Text" and PowerShell's `>` write it. A Windows code
+    page is refused: the bytes do not say which it is, and a guess misspells names.
+    """
+    data = read_bytes(Path(path), max_bytes)
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text; save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    text = text.replace("\ufeff", "").removesuffix("\x1a")  # the latter ends a file from DOS
+    return re.sub(r"\r\r?\n|\r", "\n", text)
+
+
+def load_json(text: str, convert: Callable[[dict[str, Any]], Any] = dict) -> Any:
+    """Parse JSON in which a comma may end a list, and pass each object through `convert`.
+
+    A key that comes twice is an error. JSON lets the last one win, which would drop edits unseen.
+    """
+
+    def checked(pairs: list[tuple[str, Any]]) -> Any:
+        if len(entry := dict(pairs)) < len(pairs):
+            twice = Counter(name for name, _ in pairs).most_common(1)[0][0]
+            place = f" in the entry at {entry['start']!s:.40} s" if "start" in entry else ""
+            raise InputError(f'"{twice:.40}" appears twice{place}; join the two, or delete one')
+        return convert(entry)
+
+    try:
+        return json.loads(_TRAILING_COMMA.sub("", text), object_pairs_hook=checked)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("a value is too long or nested too deeply") from None
