@@ -59,7 +59,7 @@ def stub_network(monkeypatch):
     It holds for streams in this process. `classify` and `estimate_damage` keep the real network.
     """
     from tests.support.network import estimate_spikes
-    from vinyljax.record import estimate, model  # noqa: F401
+    from vinyljax.record import estimate, record_model  # noqa: F401
 
     windows, real = [], estimate.estimate_pair
 
