@@ -29,7 +29,7 @@ from eval.support.options import ResultFile, publish, published
 from eval.support.transfer_sets import read_folder
 from train.console.command import run
 from vinyljax.album.declip import restored
-from vinyljax.noise.clipping import rails_of
+from vinyljax.clipping import rails_of
 from vinyljax.regimes import SAMPLE_RATE
 
 Sound = Float[np.ndarray, "samples channels"]

@@ -153,7 +153,17 @@ def repair(
     >>> bool(np.abs(repair(clicked, 44_100).audio - tone).max() < 0.05)
     True
     """
-    cleanup, left = read_choices(auto, hum, hum_hz, hiss, noise, rumble, rumble_hz, mono, highcut)
+    cleanup, left = read_choices(
+        auto,
+        hum=hum,
+        hum_hz=hum_hz,
+        hiss=hiss,
+        noise=noise,
+        rumble=rumble,
+        rumble_hz=rumble_hz,
+        mono=mono,
+        highcut=highcut,
+    )
     columns = _as_columns(audio, sample_rate)
     keep, spare = _checked_spans("keep", keep), _checked_spans("spare", spare)
     source = Source(None, int(sample_rate), columns.shape[1], len(columns))

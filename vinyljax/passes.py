@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from vinyljax.album.wow import WowWatch
+from vinyljax.clipping import Overs
 from vinyljax.damage import DamageMap, Source
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
 from vinyljax.noise.choice import suggested
-from vinyljax.noise.overs import Overs
 from vinyljax.noise.plan import NoisePlan, plan_cleanup, with_measures
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import clean_blocks

@@ -14,7 +14,7 @@ from vinyljax.album.correction import (
 )
 from vinyljax.album.curves import CURVES
 from vinyljax.album.wow import Sway
-from vinyljax.noise.clipping import Limits, rails_of
+from vinyljax.clipping import Limits, rails_of
 
 TIME = np.arange(5 * RATE)[:, None] / RATE
 

@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 from scipy import fft
 
 from vinyljax.regimes import SAMPLE_RATE
+from vinyljax.runtime.spectra import hann_window
 from vinyljax.surface.spectra import (
     BIN_HZ,
     BINS,
@@ -17,7 +18,6 @@ from vinyljax.surface.spectra import (
     HOP,
     OVERLAP,
     to_bands,
-    window_of,
 )
 
 __all__ = [
@@ -43,7 +43,7 @@ __all__ = [
     "wavy",
 ]
 
-Spectra = Float[np.ndarray, "parts=2 channels frames bins"]
+Spectra = Float[np.ndarray, "parts=2 _channels _frames _bins"]
 Frames = Float[np.ndarray, "channels frames samples"]
 Curve = Float[np.ndarray, " bins"]  # of amplitudes
 Hops = Int[np.ndarray, " frames"]  # where each frame begins
@@ -52,7 +52,7 @@ STEPS, FRAMES = 96, 40
 SAMPLES = STEPS * OVERLAP * HOP
 SECONDS = SAMPLES / SAMPLE_RATE
 HZ = np.maximum(BIN_HZ, 5)
-WINDOW = window_of(OVERLAP * HOP)
+WINDOW = hann_window(OVERLAP * HOP)
 _ABOVE_RUMBLE = int(np.searchsorted(HZ, 200))
 _OCTAVES = np.log2(HZ)
 _BANDS_OF_BINS = np.float32(to_bands(np.diag(1 / CELL_BINS))).repeat(CELL_BINS, axis=0)

@@ -12,7 +12,7 @@ from scipy import fft
 from vinyljax.album.curves import CURVES, Curve
 from vinyljax.album.declip import restored, window_frames
 from vinyljax.album.wow import TURNTABLE_RPM, Sway, WowWatch
-from vinyljax.noise.clipping import Rails, rails_of
+from vinyljax.clipping import Rails, rails_of
 from vinyljax.runtime.windows import windows
 
 __all__ = ["Block", "Faults", "Playback", "corrected", "corrected_passage", "faults_of", "mended"]

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from vinyljax.noise.clipping import Rails, wrapped_spans
+from vinyljax.clipping import Rails, wrapped_spans
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
 from vinyljax.spans import Spans, join_spans, members, reduce_spans, span_mask, spans_of

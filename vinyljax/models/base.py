@@ -2,20 +2,17 @@
 
 from typing import Any, ClassVar, NamedTuple, Self
 
-import jax
 import numpy as np
 from flax import struct
-from flax.traverse_util import flatten_dict, unflatten_dict
 from jaxtyping import Array, Float, Int
 
-from vinyljax.errors import InputError
 from vinyljax.models.backend import Backend, Network
 from vinyljax.models.table import Table
 from vinyljax.regimes import HOP
 from vinyljax.runtime.windows import Window
 from vinyljax.surface.estimate import Surface
 
-__all__ = ["Analysis", "Model", "Parts", "checked_weights", "core_frames"]
+__all__ = ["Analysis", "Model", "Parts", "core_frames"]
 
 
 class Analysis(NamedTuple):
@@ -81,14 +78,3 @@ def core_frames(window: Window) -> slice:
     hops_to_end = -(-window.valid.stop // HOP)
     last = min(-(-window.core.stop // HOP), hops_to_end - 1)
     return slice(first, max(last, first + (window.start == 0)))
-
-
-def checked_weights(stored: Any, shapes: dict[str, tuple[int, ...]], where: str) -> dict[str, Any]:
-    """Turn stored weights into Flax parameters of these shapes, or raise `InputError`."""
-    flat, params = flatten_dict(stored, sep="/") if isinstance(stored, dict) else {}, {}
-    for name, shape in shapes.items():
-        values = flat.get(name)
-        if values is None or values.shape != shape or not np.isfinite(values).all():
-            raise InputError(f"{where}/{name} must be {shape} finite numbers")
-        params[name] = jax.device_put(np.asarray(values, np.float32))
-    return unflatten_dict(params, sep="/")

@@ -20,8 +20,9 @@ from vinyljax.decoding.penalties import CostMatrix, Penalties
 from vinyljax.decoding.viterbi import Gate, SoftGate
 from vinyljax.errors import InputError
 from vinyljax.models.backend import Backend, Hierarchy, Network
-from vinyljax.models.base import Model, Parts, checked_weights
+from vinyljax.models.base import Model, Parts
 from vinyljax.regimes import EVIDENCE_NAMES, SENSITIVITIES, Regime
+from vinyljax.runtime.layers import checked_weights
 from vinyljax.shipped import DEFAULT_MODEL, SHIPPED, shipped_names
 from vinyljax.surface.stored import read_surface, write_surface
 

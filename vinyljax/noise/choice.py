@@ -10,6 +10,7 @@ import numpy as np
 
 from vinyljax.damage import DamageMap, Hiss, Hum, SteadyNoise
 from vinyljax.noise.settings import ALIKE_DB, FAINTEST_RUMBLE_DB, Cleanup
+from vinyljax.runtime.spectra import decibels
 
 __all__ = ["audible_lines", "is_mono", "suggested"]
 
@@ -26,14 +27,14 @@ _NOISE_OVER_MUSIC_DB = 6.0  # in what it takes
 
 
 def audible_lines(noise: SteadyNoise) -> list[Hum]:
-    """Where the music never stops, a faint line is not heard, nor told from the notes around it."""
+    """The lines worth taking out. Where the music never stops, a faint one is not heard."""
     lines = [line for line in (noise.hum, *noise.lines) if line]
     is_exposed = noise.hiss and noise.hiss.quiet
     return [line for line in lines if is_exposed or line.level > _FAINTEST_COVERED_DB]
 
 
 def _hiss_db(hiss: Hiss) -> float:
-    """Where all is hiss to the network, it may as well be applause."""
+    """How far to lower the hiss. A recording that is all hiss is left, since it may be applause."""
     if not (_FAINTEST_HISS_DB if hiss.quiet else _FAINTEST_UNHEARD_DB) <= hiss.level < 0:
         return 0.0
     return min(3.0 * round((hiss.level - _AIM_DB) / 3), _MOST_HISS_DB)
@@ -45,16 +46,11 @@ def _is_noise(taken: float | None, music: float | None) -> bool:
     return music < min(_MOST_MUSIC_DB, taken - _NOISE_OVER_MUSIC_DB)
 
 
-def _decibels(ratio: float) -> float:
-    """That of `frames` rounds, and would make a rerun with nothing to do wait for SciPy."""
-    return 10 * math.log10(max(ratio, 1e-30))
-
-
 def _wear(damage: DamageMap, noise: SteadyNoise) -> float:
     """The level of the groove's noise that is proved: by its clicks, or by being heard alone."""
     events, source = damage.events.table, damage.source
     energy = np.nansum(np.square(events["size"], dtype=float) * (events["end"] - events["start"]))
-    clicks = _decibels(energy / (source.frames * source.channels)) - noise.music
+    clicks = decibels(energy / (source.frames * source.channels)) - noise.music
     # Half of the hiss lies between the walls.
     return max(clicks, noise.hiss.level - 3) if noise.hiss and noise.hiss.quiet else clicks
 
@@ -68,7 +64,7 @@ def is_mono(damage: DamageMap) -> bool:
         return False
     wear = _wear(damage, noise)
     # On a quiet record, uneven walls are as likely to be one player, a little to one side.
-    uneven = _decibels(math.tanh(walls.balance * math.log(10) / 40) ** 2)
+    uneven = decibels(math.tanh(walls.balance * math.log(10) / 40) ** 2)
     if wear < _WORN_DB and not _is_noise(walls.difference, uneven):
         return False
     # A steady difference that the wear cannot explain is the room.
@@ -81,12 +77,12 @@ def _highcut(noise: SteadyNoise, hiss: Hiss) -> float | None:
     if not noise.music_ends or not _hiss_db(hiss):
         return None
     hz, density = np.array(hiss.hz), 10 ** (np.array(hiss.lateral) / 10)
-    above = _decibels(np.trapezoid(density * (hz > noise.music_ends), hz)) - noise.music
+    above = decibels(np.trapezoid(density * (hz > noise.music_ends), hz)) - noise.music
     return noise.music_ends if above - _hiss_db(hiss) > _FAINTEST_TREBLE_DB else None
 
 
 def suggested(damage: DamageMap) -> Cleanup:
-    """Nothing, if nothing was measured or the recording is too short to tell."""
+    """The treatments to suggest. There are none if the recording is too short to tell."""
     noise, seconds = damage.noise, damage.source.seconds
     if noise is None or seconds < _SHORTEST_SECONDS:
         return Cleanup()

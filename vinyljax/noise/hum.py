@@ -6,7 +6,6 @@ has at that frequency, and all harmonics share one drifting phase, which a bass 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +14,15 @@ from jaxtyping import Bool, Complex, Float
 from scipy import fft
 
 from vinyljax.damage import Hum
-from vinyljax.noise.frames import TINY, blurred, decibels, power
+from vinyljax.runtime.spectra import TINY, blurred, decibels, power
 
-__all__ = ["LOW_HARMONICS", "Lines", "find_hum", "hum_spectrum", "measure_lines"]
+__all__ = ["LOW_HARMONICS", "Lines", "find_hum", "hum_spectrum", "low_spectrum", "measure_lines"]
 
 Spectrum = Complex[np.ndarray, "channels bins"]
 Envelopes = Complex[np.ndarray, "channels harmonics points"]
 Weights = Float[np.ndarray, "channels harmonics points"]
 
+_LOW_HZ = 2500  # rumble, and hum that is no buzz, lie under this
 LOW_HARMONICS = 40  # these drift too little to need following while they are measured
 _POINTS_A_SECOND = 16
 _WIDENING = 3  # a buzz's highest harmonics stray this many times farther than those points reach
@@ -42,6 +42,14 @@ class Lines(NamedTuple):
     hz: float
     powers: Float[np.ndarray, "channels harmonics"]  # squared amplitudes
     variances: Float[np.ndarray, "channels harmonics"]  # what chance alone would give
+
+
+def low_spectrum(
+    audio: Float[np.ndarray, "channels samples"], rate: int, top_hz: float = _LOW_HZ
+) -> tuple[Spectrum, float]:
+    """The real FFT of an excerpt, as if sampled just fast enough for `top_hz`, and that rate."""
+    fewer = 1 << max(0, int(np.log2(rate / 2 / max(top_hz, _LOW_HZ))))
+    return fft.rfft(audio)[:, : audio.shape[1] // fewer // 2 + 1] / fewer, rate / fewer
 
 
 def _phasors(angles: Float[np.ndarray, "*shape"]) -> Complex[np.ndarray, "*shape"]:
@@ -64,9 +72,7 @@ class _Series:
         self._wide_times, self._seconds = np.arange(wide) / wide * seconds, seconds
         centres = self.orders * np.float64(hz * seconds)
         self._bins = np.rint(np.rint(centres) + fft.fftfreq(wide, 1 / wide)).astype(int)
-        self._bin_offsets = (
-            2 * np.pi * (centres - np.rint(centres)) / seconds
-        )  # of the nearest bins
+        self._bin_offsets = 2 * np.pi * (centres - np.rint(centres)) / seconds
         offsets = np.rint(fft.fftfreq(points, 1 / points))
         self._near = offsets.astype(int)
         self._taper = (np.cos(np.pi * offsets / points) ** 2).astype(np.float32)
@@ -87,10 +93,8 @@ class _Series:
         """The inverse of `along`."""
         wide = np.zeros((*envelopes.shape[:2], len(self._wide_times)), np.complex64)
         wide[..., self._near] = fft.fft(envelopes) * (np.minimum(1, 2 * self._taper) / self._scale)
-        lines, result = (
-            fft.fft(fft.ifft(wide) * self._phasors(phase)),
-            np.zeros_like(self._spectrum),
-        )
+        lines = fft.fft(fft.ifft(wide) * self._phasors(phase))
+        result = np.zeros_like(self._spectrum)
         for bins, line in zip(self._bins, lines.swapaxes(0, 1), strict=True):
             result[:, bins] += line * self._edges
         return result
@@ -134,15 +138,9 @@ def _usable(sounding: Bool[np.ndarray, " hops"], points: int) -> Bool[np.ndarray
     return blurred(gaps, 2) == 0
 
 
-@lru_cache(8)
-def _blurring(points: int, reach: int) -> Float[np.ndarray, "points points"]:
-    """`blurred` as a matrix, which is quicker on rows this short."""
-    return blurred(np.eye(points, dtype=np.float32), reach)
-
-
 def _nearby_power(envelopes: Envelopes, usable: Bool[np.ndarray, " points"], reach: int) -> Weights:
-    means = usable[:, None] * _blurring(len(usable), reach)
-    return power(envelopes) @ (means / (means.sum(axis=0) + TINY))
+    shares = usable.astype(np.float32)
+    return blurred(power(envelopes) * shares, reach) / (blurred(shares, reach) + TINY)
 
 
 def _weights(music: Envelopes, usable: Bool[np.ndarray, " points"]) -> Weights:

@@ -15,9 +15,9 @@ from scipy import fft
 
 from vinyljax.damage import Hum
 from vinyljax.noise.excerpts import SOFT_EXCERPTS, Excerpt
-from vinyljax.noise.frames import TINY, decibels, power
 from vinyljax.noise.hum import LOW_HARMONICS, find_hum, measure_lines
 from vinyljax.noise.settings import HUM_HZ
+from vinyljax.runtime.spectra import TINY, decibels, power
 
 __all__ = ["Side", "find_lines"]
 

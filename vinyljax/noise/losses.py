@@ -12,16 +12,15 @@ from jaxtyping import Float, Int
 from scipy import fft
 
 from vinyljax.damage import Walls
-from vinyljax.noise.bands import STEP_FRAMES, bands_at, calm_spectra
-from vinyljax.noise.excerpts import Excerpt
-from vinyljax.noise.frames import TINY, blurred, frame_size, power, to_spectra
-from vinyljax.noise.rumble import rumble_spectrum
+from vinyljax.noise.excerpts import STEP_FRAMES, Excerpt, bands_at, calm_spectra
+from vinyljax.noise.rumble import frame_size, rumble_spectrum
 from vinyljax.noise.settings import USUAL_RUMBLE_HZ
 from vinyljax.noise.walls import across_the_music, are_identical, wall_responses
+from vinyljax.runtime.spectra import TINY, blurred, power, sine_window, stft
 
 __all__ = ["music_in_rumble", "share_of_music_in_side"]
 
-Cells = Float[np.ndarray, "moments bins"]
+Cells = Float[np.ndarray, "moments ..."]
 
 _SHORTEST_SECONDS = 5.0
 _CLEAR = 8.0  # the mid of a band, over its side, if crackle cannot be what lifts them both
@@ -42,20 +41,18 @@ def _following(taken: Cells, music: Cells, errors: float = 0.0) -> float:
     if loud.all() or not loud.any():
         return 0.0
     # One pop must not decide, but the loudest notes should.
-    taken = np.minimum(
-        taken, 3 * np.partition(taken, rank := taken.size * 98 // 100, axis=None)[rank]
-    )
+    taken = np.minimum(taken, 3 * np.sort(taken, axis=None)[taken.size * 98 // 100])
     scale = music.mean() / (music[loud].mean() - music[~loud].mean())
     error = errors and taken[~loud].std() * np.sqrt(1 / loud.sum() + 1 / np.sum(~loud))
-    return float(
-        (taken[loud].mean() - taken[~loud].mean() - errors * error) * min(scale, _MOST_SCALE)
-    )
+    rise = taken[loud].mean() - taken[~loud].mean() - errors * error
+    return float(rise * min(scale, _MOST_SCALE))
 
 
 def share_of_music_in_side(excerpts: Sequence[Excerpt], walls: Walls) -> float | None:
     """The share of the music, above the rumble, that differs between the matched walls.
 
-    None if too short to tell."""
+    Returns None if the excerpts are too short to tell.
+    """
     rate, parts = excerpts[0].rate, []
     for excerpt in excerpts:
         whole = excerpt.sounding.reshape(-1, STEP_FRAMES).all(axis=1)
@@ -89,9 +86,10 @@ def _bass_cells(
     lateral = rumble if across is None else rumble - np.outer(across, across @ rumble)
     share = (rumble.shape[1] - 1) / (spectrum.shape[1] - 1)
     sounds = share * fft.irfft([rumble, lateral, spectrum[:, : rumble.shape[1]] - rumble])
-    size = frame_size(_BASS_FRAME_SECONDS, round(share * rate))
+    size = frame_size(_BASS_FRAME_SECONDS, share * rate)
     edges = np.rint(np.array(_BASS_HZ) * size / (share * rate)).astype(int)
-    cells = np.add.reduceat(power(to_spectra(sounds, size)).mean(axis=1), edges, axis=2)[..., :-1]
+    powers = power(stft(sounds, sine_window(size))).mean(axis=1)
+    cells = np.add.reduceat(powers, edges, axis=2)[..., :-1]
     frames = np.linspace(5, len(sounding) - 6, cells.shape[1]).astype(int)
     not_silent = blurred(1.0 - sounding, 5)[frames] == 0
     return cells[:, not_silent] * (2 / size), excerpt.first_step + frames[not_silent] // STEP_FRAMES

@@ -9,12 +9,12 @@ from jaxtyping import Float
 
 from vinyljax.damage import DamageMap, Hum, SteadyNoise, Walls
 from vinyljax.errors import InputError
-from vinyljax.noise.hiss import groove_powers
 from vinyljax.noise.settings import USUAL_RUMBLE_HZ, Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.noise.walls import are_identical
 from vinyljax.spans import Spans
 from vinyljax.surface.estimate import Surface
+from vinyljax.surface.groove import groove_powers
 
 __all__ = ["NoisePlan", "kept_spans", "measure_noise", "plan_cleanup", "with_measures"]
 

@@ -5,13 +5,18 @@ import scipy
 from jaxtyping import Bool, Complex, Float
 from scipy import fft
 
-from vinyljax.noise.frames import TINY, blurred, frame_size, from_spectra, power, to_spectra
+from vinyljax.runtime.spectra import TINY, blurred, istft, power, sine_window, stft
 
-__all__ = ["rumble_power", "rumble_spectrum"]
+__all__ = ["frame_size", "rumble_power", "rumble_spectrum"]
 
 _ORDER = 4  # 24 dB an octave
 _VERTICAL_HZ = 150.0  # a cutter keeps the bass under this nearly lateral, or the stylus would jump
 _FRAME_SECONDS = 0.25
+
+
+def frame_size(seconds: float, rate: float) -> int:
+    """The nearest power of two, in samples."""
+    return 1 << max(4, round(np.log2(seconds * round(rate))))
 
 
 def _share_under(hz: Float[np.ndarray, " bins"], corner: float) -> Float[np.ndarray, " bins"]:
@@ -24,8 +29,8 @@ def _steady_part(
     spectrum: Complex[np.ndarray, " bins"], sounding: Bool[np.ndarray, " hops"], rate: float
 ) -> Complex[np.ndarray, " bins"]:
     """What stays at its floor. A note that rises over the floor, in time or in pitch, is spared."""
-    signal, size = fft.irfft(spectrum), frame_size(_FRAME_SECONDS, round(rate))
-    spectra = to_spectra(np.pad(signal, (size, 2 * size)), size)
+    signal, size = fft.irfft(spectrum), frame_size(_FRAME_SECONDS, rate)
+    spectra = stft(np.pad(signal, (size, 2 * size)), sine_window(size))
     centres = (np.arange(len(spectra)) - 1) * (size // 2) * len(sounding) // len(signal)
     not_silent = scipy.ndimage.binary_erosion(
         np.r_[sounding, False][centres.clip(-1, len(sounding))]
@@ -35,7 +40,7 @@ def _steady_part(
     levels = blurred(blurred(power(spectra), 1), 2, axis=0)
     floor = 2.5 * np.quantile(levels[not_silent], 0.2, axis=0)
     floor = np.minimum(floor, scipy.ndimage.median_filter(floor, 9, mode="nearest"))
-    steady = from_spectra(spectra * np.minimum(1, floor / (levels + TINY)))
+    steady = istft(spectra * np.minimum(1, floor / (levels + TINY)), sine_window(size))
     return fft.rfft(steady[size : size + len(signal)])
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 from vinyljax.errors import InputError
 
@@ -92,27 +93,19 @@ class Cleanup:
         return " ".join(word for word in words if isinstance(word, str))
 
 
-def read_choices(
-    auto: bool,
-    hum: bool | None,
-    hum_hz: float | None,
-    hiss: float | None,
-    noise: tuple[float, float] | None,
-    rumble: bool | None,
-    rumble_hz: float | None,
-    mono: bool | None,
-    highcut: float | None,
-) -> tuple[Cleanup, tuple[str, ...]]:
-    """What the user chose, and the stages left to `auto`. None is no choice; False or 0 is off."""
+def read_choices(auto: bool, **choices: Any) -> tuple[Cleanup, tuple[str, ...]]:
+    """Give what the user chose, and the stages that are left to `auto`.
+
+    The `choices` are fields of `Cleanup`. None is no choice, and False or 0 turns a stage off.
+    """
     if auto not in (True, False):
         raise InputError(f"auto is on or off, not {auto!r}")
-    if auto and noise is not None and hiss is None:
-        hiss = USUAL_HISS_DB
-    chosen = (hum_hz or hum, rumble_hz or rumble, hiss, mono, highcut)
-    left = tuple(stage for stage, choice in zip(STAGES, chosen, strict=True) if choice is None)
-    hum, rumble, mono = (False if choice is None else choice for choice in (hum, rumble, mono))
-    cleanup = Cleanup(hum, hum_hz, hiss or 0.0, noise, rumble, rumble_hz, mono, highcut or None)
-    return cleanup, left if auto else ()
+    given = {name: value for name, value in choices.items() if value is not None}
+    if auto and "noise" in given:
+        given.setdefault("hiss", USUAL_HISS_DB)
+    left = [stage for stage in STAGES if stage not in given and f"{stage}_hz" not in given]
+    given |= {"hiss": given.get("hiss") or 0.0, "highcut": given.get("highcut") or None}
+    return Cleanup(**given), tuple(left) if auto else ()
 
 
 def _check(name: str, value: object, limits: tuple[float, float], unit: str) -> None:

@@ -1,36 +1,45 @@
-"""Take steady noise out of a stream whose clicks are repaired, one stage after another."""
+"""Take steady noise out of a stream whose clicks are repaired.
 
-from collections.abc import Iterable, Iterator
+The stages follow one another in long windows, which fade into each other.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain
 
 import numpy as np
+from jaxtyping import Bool, Float
+from scipy import fft
 
-from vinyljax.noise.frames import (
-    from_low_spectrum,
-    from_spectra,
-    sounding_hops,
-    to_low_spectrum,
-    to_spectra,
-)
-from vinyljax.noise.hum import hum_spectrum
-from vinyljax.noise.overlapping import Audio, Channels, after_repair, ease_around, silences_in
+from vinyljax.noise.hum import hum_spectrum, low_spectrum
 from vinyljax.noise.plan import NoisePlan
 from vinyljax.noise.rumble import rumble_spectrum
 from vinyljax.noise.walls import across_the_music, merge_walls
+from vinyljax.runtime.spectra import istft, sine_window, stft
+from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window
+from vinyljax.spans import Spans, span_mask, spans_of
 from vinyljax.surface.spectra import hop_at
-from vinyljax.surface.stream import CORE_HOPS, FADE_HOPS, MARGIN_HOPS, hiss_in
+from vinyljax.surface.stream import FADE_HOPS, MARGIN_HOPS, hiss_in, window_frames, windows_of
 
-__all__ = ["clean_blocks", "context_of", "window_frames"]
+__all__ = ["Pairs", "after_repair", "clean_blocks", "context_of", "ease_around", "window_frames"]
+
+Audio = Float[np.ndarray, "_samples channels"]
+Channels = Float[np.ndarray, "channels samples"]
+Pairs = Iterator[tuple[Audio, Audio]]  # the original, and the correction to subtract from it
 
 _HIGHCUT_ORDER = 12  # 72 dB an octave: the noise is gone within half of one, and it rings for 1 ms
+_RAMP_SECONDS = 0.1
+_SILENCE_SECONDS = 0.005
 
 
 def _lines_and_rumble(audio: Channels, plan: NoisePlan) -> Channels:
     """The steady lines and the rumble of an excerpt."""
-    sounding = sounding_hops(audio, hop_at(plan.rate))
+    hops = audio.reshape(len(audio), -1, hop_at(plan.rate))
+    sounding = np.vecdot(hops, hops).sum(axis=0) > 0
     top_hz = max((hum.hz * len(hum.harmonics) for hum in plan.hums), default=0)
-    spectrum, rate = to_low_spectrum(audio, plan.rate, top_hz)
+    spectrum, rate = low_spectrum(audio, plan.rate, top_hz)
     noise = np.zeros_like(spectrum)
     for hum in plan.hums:
         noise += hum_spectrum(spectrum - noise, sounding, rate, hum)
@@ -38,40 +47,90 @@ def _lines_and_rumble(audio: Channels, plan: NoisePlan) -> Channels:
         across = across_the_music(plan.walls) if plan.walls else None
         rumble = rumble_spectrum(spectrum - noise, sounding, rate, plan.rumble_hz, across)
         noise[:, : rumble.shape[1]] += rumble
-    return from_low_spectrum(noise, audio.shape[1])
+    return fft.irfft(noise * (plan.rate / rate), audio.shape[1])
 
 
 def _under_highcut(audio: Channels, rate: int, corner: float) -> Channels:
     """A Butterworth low-pass with no phase shift. The first and last frame come out wrong."""
-    spectra = to_spectra(audio, 2 * hop_at(rate))
+    spectra = stft(audio, window := sine_window(2 * hop_at(rate)))
     hz = np.linspace(0, rate / 2, spectra.shape[-1])
     spectra *= (1 / np.sqrt(1 + (hz / corner) ** (2 * _HIGHCUT_ORDER))).astype(np.float32)
-    return from_spectra(spectra)
+    return istft(spectra, window)
 
 
-def _cleaned(plan: NoisePlan, window: Window) -> Channels:
-    audio = np.array(window.data.T, order="C")
-    silences = silences_in(audio, plan.rate)
+def _cleaned(plan: NoisePlan, audio: Channels, live: Bool[np.ndarray, " samples"]) -> Channels:
     if plan.hums or plan.rumble_hz:
-        audio -= _lines_and_rumble(audio, plan)
-        for start, end in silences:  # or the network would hear the faint ringing there
-            audio[:, start:end] = 0
+        # In digital silence the network would hear the faint ringing.
+        audio -= _lines_and_rumble(audio, plan) * live
     if plan.hiss_db:
         audio -= (1 - 10 ** (-plan.hiss_db / 20)) * hiss_in(audio, plan.groove, plan.surface)
     if plan.mono:
-        audio[:] = (
-            merge_walls(audio, plan.walls, plan.rate) if plan.walls else audio[plan.live_channel]
-        )
-    if plan.highcut_hz:
-        audio = _under_highcut(audio, plan.rate, plan.highcut_hz)
-    for start, end in silences:
-        audio[:, start:end] = 0
-    return audio
+        walls = plan.walls
+        audio[:] = merge_walls(audio, walls, plan.rate) if walls else audio[plan.live_channel]
+    return _under_highcut(audio, plan.rate, plan.highcut_hz) if plan.highcut_hz else audio
 
 
-def window_frames(rate: int) -> int:
-    """A recording is cleaned in windows whose cores are this long, from its first frame on."""
-    return CORE_HOPS * hop_at(rate)
+def _rise(position: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " samples"]:
+    """From 0 at 0 and below to 1 at 1 and above, with no corner."""
+    return np.sin(np.pi / 2 * position.clip(0, 1)) ** 2
+
+
+def ease_around(correction: Audio, clicks: Audio, kept: Spans, rate: int) -> None:
+    """Fade `correction` back to that of the clicks alone, on the way into each kept span."""
+    samples, ramp = len(correction), round(_RAMP_SECONDS * rate)
+    for start, end in kept[(kept[:, 0] < samples + ramp) & (kept[:, 1] > -ramp)]:
+        near = slice(max(start - ramp, 0), min(end + ramp, samples))
+        at = np.arange(near.start, near.stop)
+        share = _rise(np.maximum(start - at, at + 1 - end) / ramp)[:, None]
+        correction[near] = clicks[near] + share * (correction[near] - clicks[near])
+
+
+def after_repair(
+    work: Callable[[Channels, Bool[np.ndarray, " samples"]], Channels],
+    pairs: Iterable[tuple[Audio, Audio]],
+    rate: int,
+    needed: range | None = None,
+    mapper: Callable[..., Iterator[Channels]] = map_ahead,
+) -> Iterator[tuple[Audio, Audio, Audio]]:
+    """Yield each `(original, correction)`, cut anew, with what `work` made of their difference.
+
+    Args:
+        work: Gets each window in float32, and which of its samples are not digital silence.
+            Its result is zeroed in that silence, where no filter may ring.
+        pairs: The blocks of a click repair.
+        rate: The sample rate.
+        needed: Only the windows whose middle is among these frames are worked on.
+        mapper: Runs `work` on the windows, in order.
+    """
+    waiting: deque[tuple[Audio, Audio]] = deque()
+    core, margin, step = window_frames(rate), MARGIN_HOPS * hop_at(rate), FADE_HOPS * hop_at(rate)
+
+    def repaired() -> Iterator[Audio]:
+        for original, clicks in pairs:
+            waiting.append((original, clicks))
+            yield np.subtract(original, clicks, out=np.empty(original.shape, np.float32))
+
+    def worked(window: Window) -> Channels:
+        audio = np.array(window.data.T, order="C")
+        if needed and window.start + core // 2 not in needed:
+            return audio[:, margin:]
+        runs = spans_of(~audio.any(axis=0))
+        is_long = runs[:, 1] - runs[:, 0] >= max(_SILENCE_SECONDS * rate, 32)
+        live = ~span_mask(runs[is_long], audio.shape[1])
+        return np.where(live, work(audio, live), 0)[:, margin:]
+
+    fade, overhang = _rise(np.arange(step, dtype=np.float32) / step), None
+    for result in mapper(worked, windows_of(repaired(), rate)):
+        # Two windows never quite agree, and a step between them would tick.
+        if overhang is not None:
+            result[:, :step] = overhang + fade * (result[:, :step] - overhang)
+        rest, overhang = result[:, :core].T, result[:, core : core + step]
+        while waiting and (count := len(rest)):
+            original, clicks = waiting.popleft()
+            if len(original) > count:
+                waiting.appendleft((original[count:], clicks[count:]))
+            yield original[:count], clicks[:count], rest[: len(original)]
+            rest = rest[len(original) :]
 
 
 def context_of(wanted: range, rate: int) -> range:
@@ -86,7 +145,7 @@ def clean_blocks(
     plan: NoisePlan,
     first: int = 0,
     wanted: range | None = None,
-) -> Iterator[tuple[Audio, Audio]]:
+) -> Pairs:
     """Add the steady noise to the corrections of a click repair.
 
     Args:
@@ -106,14 +165,10 @@ def clean_blocks(
     # Silence in front puts a passage's windows where the whole recording has them.
     origin = at = first - first % window_frames(plan.rate)
     silence = np.zeros((first - origin, opening[0].shape[1]))
-    needed = wanted and context_of(wanted, plan.rate)
-
-    def work(window: Window) -> Channels:
-        middle = origin + window.start + window_frames(plan.rate) // 2
-        return _cleaned(plan, window) if not needed or middle in needed else window.data.T.copy()
-
     padded = chain([(silence, silence)] * (origin < first), [opening], pairs)
-    for original, clicks, cleaned in after_repair(work, padded, plan.rate):
+    needed = wanted and context_of(range(wanted.start - origin, wanted.stop - origin), plan.rate)
+    work = partial(_cleaned, plan)
+    for original, clicks, cleaned in after_repair(work, padded, plan.rate, needed):
         if at >= first:
             correction = np.empty(original.shape)
             np.subtract(original.T, cleaned.T, out=correction.T, order="C")

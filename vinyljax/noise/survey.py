@@ -1,24 +1,32 @@
 """Measure the steady noise of a recording as it streams past on its way to the detector."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
 from jaxtyping import Float
 
+from vinyljax.clipping import Limits
 from vinyljax.damage import SteadyNoise, Walls
 from vinyljax.errors import InputError
-from vinyljax.noise.bands import STEP_FRAMES, bands_at, calm_spectra
-from vinyljax.noise.clipping import Limits
-from vinyljax.noise.excerpts import EXCERPT_STEPS, SOFT_EXCERPTS, Excerpt, Excerpts
-from vinyljax.noise.frames import TINY, decibels, power
-from vinyljax.noise.hiss import end_of_music, find_groove, measure_hiss
+from vinyljax.noise.excerpts import (
+    EXCERPT_STEPS,
+    SOFT_EXCERPTS,
+    STEP_FRAMES,
+    Excerpt,
+    Excerpts,
+    bands_at,
+    calm_spectra,
+)
 from vinyljax.noise.lines import Side, find_lines
 from vinyljax.noise.losses import music_in_rumble, share_of_music_in_side
 from vinyljax.noise.rumble import rumble_power
 from vinyljax.noise.settings import ALIKE_DB, FAINTEST_RUMBLE_DB
 from vinyljax.noise.walls import fit_walls, live_channel, wall_products
-from vinyljax.runtime.windows import windows
+from vinyljax.runtime.spectra import TINY, decibels, power
+from vinyljax.runtime.windows import Window, windows
 from vinyljax.surface.estimate import Surface
+from vinyljax.surface.groove import end_of_music, find_groove, measure_hiss
 from vinyljax.surface.spectra import OVERLAP
 from vinyljax.surface.stream import Steps, hear_window, windows_of, without_offset
 
@@ -52,7 +60,7 @@ class Survey:
         surface: Surface | None = None,
     ) -> None:
         self._rate, self._bands, self._hum_hz, self._span = rate, bands_at(rate), hum_hz, span
-        self._surface, self._heard = surface, list[Steps]()
+        self._surface, self._heard = surface, list[Future[Steps]]()
         self._kept, self._limits = Excerpts(), Limits()
         self._products: np.ndarray | None = None
         self._energies = np.zeros(1)  # of each channel
@@ -71,10 +79,12 @@ class Survey:
             self._measure(without_offset(audio), window.core, window.start // step)
 
     def _listened_to(self, blocks: Iterable[Audio]) -> Iterator[Audio]:
-        for window in windows_of(blocks, self._rate):
-            yield window.data[window.core]
-            with np.errstate(all="ignore"):  # `watch` names a sample that is not a number
-                self._heard.append(_coarser(hear_window(window, self._surface)))
+        """The listener has a thread of its own, and is never more than one window behind."""
+        with ThreadPoolExecutor(1) as thread:
+            for window in windows_of(blocks, self._rate):
+                yield window.data[window.core]
+                wait(self._heard[-1:])
+                self._heard.append(thread.submit(_coarsely_heard, window, self._surface))
 
     def _measure(
         self, audio: Float[np.ndarray, "channels samples"], core: slice, first_step: int
@@ -105,7 +115,7 @@ class Survey:
         if not self._samples:
             return SteadyNoise(decibels(TINY), None, None, None, None, clipped=0.0)
         music, rate = max(self._energies.mean() / self._samples, TINY), self._rate
-        steps = Steps(*map(np.concatenate, zip(*self._heard, strict=True)))
+        steps = Steps(*map(np.concatenate, zip(*(x.result() for x in self._heard), strict=True)))
         excerpts, step = self._kept.softest_first(), self._bands.step
         groove, played, empty = find_groove(steps, rate, step)
         found = groove and (round(groove.start * step, 2), round(groove.stop * step, 2))
@@ -130,8 +140,10 @@ class Survey:
         )
 
 
-def _coarser(steps: Steps) -> Steps:
-    """From the network's steps to those of the excerpts. A median leaves out a click."""
+def _coarsely_heard(window: Window, surface: Surface | None) -> Steps:
+    """What the listener says, in the steps of the excerpts. A median leaves out a click."""
+    with np.errstate(all="ignore"):  # `watch` names a sample that is not a number
+        steps = hear_window(window, surface)
     count = STEP_FRAMES // OVERLAP
     at = np.arange(-(-len(steps.music) // count) * count).reshape(-1, count)
     music, sounding, *bands = (one.take(at, axis=0, mode="clip") for one in steps)

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from vinyljax.damage import Walls
-from vinyljax.noise.frames import TINY, blurred, decibels, from_spectra, power, to_spectra
+from vinyljax.runtime.spectra import TINY, blurred, decibels, istft, power, sine_window, stft
 from vinyljax.surface.spectra import hop_at
 
 __all__ = [
@@ -21,8 +21,7 @@ __all__ = [
 Pair = Float[np.ndarray, "2 samples"]
 
 _MUSIC_HZ = (150, 6000)
-_MOST_DELAY = 0.0005
-_COARSE, _FINE = 69, 29
+_DELAYS = np.linspace(-0.0005, 0.0005, 2001)  # in seconds
 _STEREO_DB = -17.0
 _WIDE_DB, _STEREO_IF_WIDE_DB = -10.0, -20.0
 _MOST_BALANCE_DB = 12.0
@@ -47,12 +46,6 @@ def wall_products(
     )
 
 
-def _delay_phasors(
-    delays: np.ndarray, hz: Float[np.ndarray, " bins"]
-) -> Complex[np.ndarray, "delays bins"]:
-    return np.exp(-2j * np.pi * np.outer(delays, hz))
-
-
 def fit_walls(products: Complex[np.ndarray, "2 3 bins"], rate: int) -> Walls | None:
     """Match the right wall to the left.
 
@@ -72,21 +65,15 @@ def fit_walls(products: Complex[np.ndarray, "2 3 bins"], rate: int) -> Walls | N
         return None
     coherence = np.minimum(power(cross) / (left * right), 0.999)
     bin_weights = coherence / (1 - coherence) + TINY
-    delays = np.linspace(-_MOST_DELAY, _MOST_DELAY, _COARSE * _FINE)
-    # Each delay is a coarse one plus a fine one, which spares most of the exponentials.
-    coarse, fine = (
-        _delay_phasors(some, hz) for some in (delays[::_FINE], delays[:_FINE] - delays[0])
-    )
-    fits = np.real(coarse * bin_weights * np.exp(1j * np.angle(cross)) @ fine.T).ravel()
+    turns = np.exp(-2j * np.pi * np.outer(_DELAYS, hz))
+    fits = np.real(turns @ (bin_weights * np.exp(1j * np.angle(cross))))
     best = np.abs(fits).argmax()
-    sign, balance = (
-        np.sign(fits[best]),
-        np.exp(np.average(np.log(right / left), weights=bin_weights)),
-    )
+    sign, delay = np.sign(fits[best]), round(float(_DELAYS[best]), 7)
+    balance = np.exp(np.average(np.log(right / left), weights=bin_weights))
 
     # In each part of the spectrum, the share of the music that matching leaves between the walls.
     mean = (products[:, 0].real + products[:, 1].real / balance) / 2
-    shared = sign * np.real(products[:, 2] * _delay_phasors(delays[best], hz)[0]) / np.sqrt(balance)
+    shared = sign * np.real(products[:, 2] * turns[best]) / np.sqrt(balance)
     sides, mids = (mean - shared) / 2, (mean + shared) / 2
     side, mid = (blurred(loud - soft, 2) for loud, soft in (sides, mids))
     musical = mid > blurred(mids[1], 2) / 2
@@ -101,9 +88,7 @@ def fit_walls(products: Complex[np.ndarray, "2 3 bins"], rate: int) -> Walls | N
         both, twice = np.sum(left + right), 2 * np.sum(cross.real)
         return Walls("stereo", 0.0, 0.0, decibels((both - twice) / (both + twice + TINY)))
     cut = "lateral" if sign > 0 else "vertical"
-    return Walls(
-        cut, round(10 * float(np.log10(balance)), 3), round(float(delays[best]), 7), difference
-    )
+    return Walls(cut, round(10 * float(np.log10(balance)), 3), delay, difference)
 
 
 def are_identical(walls: Walls) -> bool:
@@ -136,26 +121,24 @@ def wall_responses(walls: Walls, rate: int, bins: int) -> Complex[np.ndarray, "2
 
 
 def _shared(
-    audio: Pair, walls: Walls, rate: int
-) -> tuple[Complex[np.ndarray, "frames bins"], Complex[np.ndarray, "2 frames bins"]]:
-    """The one sound that best explains both walls, and what that leaves of each."""
-    spectra = to_spectra(audio, 2 * hop_at(rate))
-    responses = wall_responses(walls, rate, spectra.shape[-1])
-    shared = np.sum(spectra * (responses.conj() / power(responses).sum(axis=0)), axis=0)
-    return shared, spectra - responses * shared
+    spectra: Complex[np.ndarray, "2 frames bins"], responses: Complex[np.ndarray, "2 1 bins"]
+) -> Complex[np.ndarray, "frames bins"]:
+    """The one sound that best explains both walls."""
+    return np.sum(spectra * (responses.conj() / power(responses).sum(axis=0)), axis=0)
 
 
 def merge_walls(audio: Pair, walls: Walls, rate: int) -> Float[np.ndarray, " samples"]:
     """One signal from the matched walls. The first and last frame come out wrong."""
     if walls.cut == "stereo":
         return audio.mean(axis=0)
-    return from_spectra(_shared(audio, walls, rate)[0])
+    spectra = stft(audio, window := sine_window(2 * hop_at(rate)))
+    return istft(_shared(spectra, wall_responses(walls, rate, spectra.shape[-1])), window)
 
 
 def unshared(audio: Pair, walls: Walls, rate: int) -> Pair:
     """What each wall holds besides that signal, above the rumble."""
-    rest = _shared(audio, walls, rate)[1]
-    hz = np.linspace(0, rate / 2, rest.shape[-1], dtype=np.float32)
-    return from_spectra(
-        rest * np.sin(np.pi / 2 * np.clip(1.5 * hz / _LOWEST_UNSHARED_HZ - 1, 0, 1)) ** 2
-    )
+    spectra = stft(audio, window := sine_window(2 * hop_at(rate)))
+    responses = wall_responses(walls, rate, spectra.shape[-1])
+    hz = np.linspace(0, rate / 2, spectra.shape[-1], dtype=np.float32)
+    above = np.sin(np.pi / 2 * np.clip(1.5 * hz / _LOWEST_UNSHARED_HZ - 1, 0, 1)) ** 2
+    return istft((spectra - responses * _shared(spectra, responses)) * above, window)

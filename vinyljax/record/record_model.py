@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from vinyljax.config import parse_fields
 from vinyljax.errors import InputError
-from vinyljax.models.base import Analysis, Model, Parts, checked_weights, core_frames
+from vinyljax.models.base import Analysis, Model, Parts, core_frames
 from vinyljax.models.folder import load_model
 from vinyljax.record.bands import BLOCK, STEP
 from vinyljax.record.estimate import Estimate, estimate_channels, estimate_pair, joined, pairs_of
@@ -24,6 +24,7 @@ from vinyljax.record.frame_table import Columns
 from vinyljax.record.network import MARK, Sizes, weight_shapes
 from vinyljax.record.rules import EventRules
 from vinyljax.regimes import FRAME, Regime, frame_at
+from vinyljax.runtime.layers import checked_weights
 from vinyljax.runtime.windows import Window, windows
 from vinyljax.spans import event_spans, overlapped, reduce_spans, span_mask, spans_of
 

@@ -1,14 +1,18 @@
 """The operations that both networks are made of, in the forms that a CPU is quickest at."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from flax.traverse_util import flatten_dict, unflatten_dict
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
-__all__ = ["pooled", "product", "repeated", "shifted"]
+from vinyljax.errors import InputError
+
+__all__ = ["checked_weights", "pooled", "product", "repeated", "shifted"]
 
 Stream = Float[Array, "width *places"]
 
@@ -57,3 +61,14 @@ def pooled(values: Array, count: int) -> Array:
 def repeated(values: Array, count: int) -> Array:
     """Each value `count` times, along the last axis."""
     return (values.reshape(-1, 1) @ np.ones((1, count), np.float32)).reshape(*values.shape[:-1], -1)
+
+
+def checked_weights(stored: Any, shapes: dict[str, tuple[int, ...]], where: str) -> dict[str, Any]:
+    """Turn stored weights into Flax parameters of these shapes, or raise `InputError`."""
+    flat, params = flatten_dict(stored, sep="/") if isinstance(stored, dict) else {}, {}
+    for name, shape in shapes.items():
+        values = flat.get(name)
+        if values is None or values.shape != shape or not np.isfinite(values).all():
+            raise InputError(f"{where}/{name} must be {shape} finite numbers")
+        params[name] = jax.device_put(np.asarray(values, np.float32))
+    return unflatten_dict(params, sep="/")

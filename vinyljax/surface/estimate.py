@@ -46,7 +46,7 @@ __all__ = [
 MARGIN = 8  # the frames that the filter needs on either side of those that it answers for
 _HOPS_MULTIPLE = OVERLAP * STEP_MULTIPLE
 
-Hops = Float[Array, "2 hops hop"]  # a pair of channels, cut into hops
+Hops = Float[Array, "2 _hops hop"]  # a pair of channels, cut into hops
 Groove = Float[Array, "2 bands"]  # the empty groove's lateral and vertical power; or zeros
 Factors = Float[Array, "3 2 frames cells"]
 
@@ -127,7 +127,7 @@ def _in_bins(values: Float[Array, "*batch _"], bins: int) -> Float[Array, "*batc
 
 @disk_cached_jit
 def _steps_of(hops: Hops) -> Spectra:
-    return in_bins(to_spectra(hops, OVERLAP))
+    return in_bins(to_spectra(hops, overlap=1))
 
 
 @disk_cached_jit

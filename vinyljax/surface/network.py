@@ -27,7 +27,7 @@ _HINTS = 4  # what the listener tells the filter, besides what it is taught to s
 # Chance alone lifts a cell of few bins far. Where a band is empty, the limit is 22 dB higher.
 _MOST_TAKEN, _MORE_IF_EMPTY = np.float32(3.5 + 6 / CELL_BINS), 5.0
 
-Stream = Float[Array, "width rows columns"]
+Stream = Float[Array, "_width _rows _columns"]
 
 
 @jax.tree_util.register_static

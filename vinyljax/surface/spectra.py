@@ -12,6 +12,7 @@ from scipy import fft
 
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.layers import pooled, repeated
+from vinyljax.runtime.spectra import hann_window, istft, stft
 
 __all__ = [
     "BANDS",
@@ -38,11 +39,10 @@ __all__ = [
     "to_spectra",
     "turn_of",
     "turned",
-    "window_of",
 ]
 
 # Real and imaginary parts lie apart, since a CPU is slow at complex arrays.
-Spectra = Float[Array, "parts=2 channels=2 frames bins"]
+Spectra = Float[Array, "parts=2 channels=2 _frames _bins"]
 Turn = Float[Array, "2 2"]
 
 HOP, OVERLAP = 1024, 4  # samples at 44.1 kHz; hops in a frame, which is also a step
@@ -70,28 +70,18 @@ def hop_at(rate: int) -> int:
     )
 
 
-def window_of(size: int) -> Float[np.ndarray, " size"]:
-    """A Hann window, scaled so that white noise has its own variance in every bin."""
-    return np.asarray(
-        np.sin(np.pi * np.arange(size) / size) ** 2 * np.sqrt(8 / 3 / size), np.float32
-    )
-
-
-def to_spectra(hops: Float[Array, "2 hops hop"], stride: int = 1) -> Spectra:
-    """The spectra of every `stride`th frame. Frame n begins with hop n."""
-    count = hops.shape[1] - OVERLAP + 1
-    frames = jnp.concatenate([hops[:, n : n + count : stride] for n in range(OVERLAP)], axis=-1)
-    spectra = jnp.fft.rfft(frames * window_of(frames.shape[-1]))
+def to_spectra(hops: Float[Array, "2 hops hop"], overlap: int = OVERLAP) -> Spectra:
+    """Frame n begins with hop n. With an `overlap` of 1, the frames follow one another instead."""
+    window = hann_window(OVERLAP * hops.shape[-1])
+    spectra = stft(jnp.reshape(hops, (2, -1)), window, overlap)
     return jnp.stack([spectra.real, spectra.imag])
 
 
 def from_spectra(spectra: Spectra) -> Float[Array, "2 hops hop"]:
     """The inverse of `to_spectra`, but for the three hops at each end that lack some frames."""
-    frames = jnp.fft.irfft(spectra[0] + 1j * spectra[1])
-    size = frames.shape[-1]
-    parts = jnp.split(frames * (window_of(size) * (size / OVERLAP)), OVERLAP, axis=-1)
-    placed = [jnp.pad(x, ((0, 0), (n, OVERLAP - 1 - n), (0, 0))) for n, x in enumerate(parts)]
-    return sum(placed[1:], placed[0])
+    size = 2 * (spectra.shape[-1] - 1)
+    sound = istft(spectra[0] + 1j * spectra[1], hann_window(size), OVERLAP)
+    return sound.reshape(2, -1, size // OVERLAP)
 
 
 def in_bins(spectra: Spectra) -> Spectra:

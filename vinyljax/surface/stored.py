@@ -15,6 +15,7 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from vinyljax.atomic import atomic_path
 from vinyljax.config import parse_versioned
 from vinyljax.errors import InputError
+from vinyljax.runtime.layers import checked_weights
 from vinyljax.runtime.trace_cache import disk_cached_jit
 from vinyljax.shipped import DEFAULT_MODEL, SHIPPED
 from vinyljax.surface.estimate import Surface, first_weights
@@ -54,16 +55,13 @@ def _read(path: Path) -> Surface:
     try:
         with safetensors.safe_open(path, "numpy") as file:
             document = json.loads((file.metadata() or {}).get("vinyljax", "{}"))
-            weights = {name: file.get_tensor(name).astype(np.float32) for name in file.keys()}  # noqa: SIM118
+            weights = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (OSError, ValueError, TypeError, safetensors.SafetensorError) as error:
         raise InputError(f"{path}: not readable as weights: {error}") from None
     header = parse_versioned(_Header, document, VERSION, path)
-    for name, blank in _blank_weights(header.sizes).items():
-        shape, values = blank.shape[1:], weights.get(name)
-        if values is None or values.shape != shape or not np.isfinite(values).all():
-            raise InputError(f"{path}: {name} must be {shape} finite numbers")
-    nested = unflatten_dict(jax.device_put(weights), sep="/")
-    return Surface(nested, header.sizes, json.dumps(header.training))
+    shapes = {name: blank.shape[1:] for name, blank in _blank_weights(header.sizes).items()}
+    params = checked_weights(unflatten_dict(weights, sep="/"), shapes, f"{path}: weights")
+    return Surface(params, header.sizes, json.dumps(header.training))
 
 
 @cache
@@ -72,7 +70,7 @@ def shipped_surface() -> Surface:
 
 
 def read_surface(folder: Path) -> Surface | None:
-    """None if the folder holds no surface network."""
+    """The folder's surface network, or None if it has none."""
     if folder == _SHIPPED:
         return shipped_surface()
     return _read(folder / SURFACE_FILE) if (folder / SURFACE_FILE).exists() else None

@@ -17,7 +17,6 @@ from vinyljax.surface.spectra import BANDS, HOP, OVERLAP, hop_at
 from vinyljax.surface.stored import shipped_surface
 
 __all__ = [
-    "CORE_HOPS",
     "FADE_HOPS",
     "MARGIN_HOPS",
     "STEP_SECONDS",
@@ -25,6 +24,7 @@ __all__ = [
     "hear_music",
     "hear_window",
     "hiss_in",
+    "window_frames",
     "windows_of",
     "without_offset",
 ]
@@ -49,13 +49,18 @@ class Steps(NamedTuple):
     empty: Float[np.ndarray, "steps bands"]  # the chance that a band holds no music
 
 
+def window_frames(rate: int) -> int:
+    """A recording is worked on in windows whose cores are this long, from its first frame on."""
+    return CORE_HOPS * hop_at(rate)
+
+
 def windows_of(blocks: Iterable[Audio], rate: int) -> Iterator[Window]:
     """The windows that the other functions here take."""
-    return windows(blocks, CORE_HOPS * hop_at(rate), MARGIN_HOPS * hop_at(rate))
+    return windows(blocks, window_frames(rate), MARGIN_HOPS * hop_at(rate))
 
 
 def without_offset(audio: Channels) -> Channels:
-    """Less its DC, which would make a step where digital silence or a window's padding begins."""
+    """Subtract the DC, which would make a step where digital silence or padding begins."""
     live = audio.any(axis=0)
     return audio - (audio.sum(axis=1, keepdims=True) / max(1, int(live.sum()))) * live
 
@@ -94,9 +99,8 @@ def hear_music(
     """The chance that there is music, in each `STEP_SECONDS` of a recording."""
     heard = map_ahead(partial(hear_window, surface=surface), windows_of(blocks, rate))
     music = np.concatenate([np.zeros(0, np.float32), *(steps.music for steps in heard)])
-    stretch = (
-        OVERLAP * hop_at(rate) / rate / STEP_SECONDS
-    )  # a step is not quite as long at any rate
+    # A step is not quite as long at every rate.
+    stretch = OVERLAP * hop_at(rate) / rate / STEP_SECONDS
     return music[((np.arange(int(len(music) * stretch)) + 0.5) / stretch).astype(int)]
 
 

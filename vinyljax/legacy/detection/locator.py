@@ -21,9 +21,9 @@ from vinyljax.legacy.detection.whitening import INPUTS, whiten
 from vinyljax.legacy.dsp.bands import POOL, STEP
 from vinyljax.legacy.dsp.unshared import Walls, split_walls
 from vinyljax.legacy.layers import Layer, padded, residual_blocks, trimmed, weight_shapes
-from vinyljax.models.base import checked_weights
 from vinyljax.regimes import Form
 from vinyljax.runtime.devices import fastest_operands
+from vinyljax.runtime.layers import checked_weights
 
 __all__ = [
     "Inputs",

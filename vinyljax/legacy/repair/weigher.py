@@ -16,7 +16,7 @@ from vinyljax.legacy.dsp.bands import STEP
 from vinyljax.legacy.layers import Layer, residual_blocks, trimmed, weight_shapes
 from vinyljax.legacy.repair.subbands import BANDS, REACH, synthesise
 from vinyljax.legacy.repair.weigher_inputs import BAND_FEATURES, PARTS, STEP_FEATURES, Described
-from vinyljax.models.base import checked_weights
+from vinyljax.runtime.layers import checked_weights
 
 __all__ = ["HALO", "Weigher", "blank_steps", "checked_weigher", "weigh"]
 

@@ -5,7 +5,8 @@ Some converters wrap to the other limit instead, and then it is the steps betwee
 up, at the whole way from one limit to the other.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from jaxtyping import Float, Int
 
 from vinyljax.spans import Spans, reduce_spans, spans_of
 
-__all__ = ["Limits", "Rails", "rails_of", "wrapped_spans"]
+__all__ = ["Limits", "Overs", "Rails", "rails_of", "wrapped_spans"]
+
+Audio = Float[np.ndarray, "_samples channels"]
 
 _AT, _NEAR = 0.999, 0.99  # of the peak; the first allows for dither
 _LOWEST_LIMIT = 0.01  # under this, the steps of the samples look like limits
@@ -70,12 +73,12 @@ class Limits:
 
     @property
     def clipped(self) -> int:
-        """With those that wrapped."""
+        """How many samples clipped or wrapped."""
         return self._found()[1]
 
     @property
     def rails(self) -> Rails | None:
-        """None if nothing overloaded."""
+        """The limits, or None if nothing overloaded."""
         rails, count = self._found()
         return rails if count else None
 
@@ -104,7 +107,7 @@ class Limits:
         return Rails(-levels[0], levels[1], levels[2]), max(count, wrapped)
 
 
-def rails_of(blocks: Iterable[Float[np.ndarray, "_ channels"]]) -> Rails | None:
+def rails_of(blocks: Iterable[Audio]) -> Rails | None:
     """Find a transfer's rails in a pass of its own. None means that it never overloaded."""
     limits = Limits()
     for block in blocks:
@@ -152,3 +155,28 @@ def _highest(rows: list[_Top] | list[_Leaps], share: float) -> tuple:
     peak = max(row.peak for row in rows)
     counts = [row[1:] for row in rows if row.peak > share * peak]
     return peak, *map(sum, zip(*counts, strict=True))
+
+
+class Overs:
+    """Count the samples that a repair pushes past full scale, where integers must clip."""
+
+    def __init__(self) -> None:
+        self._count, self._peak = 0, 1.0
+
+    def passing(self, pairs: Iterable[tuple[Audio, Audio]]) -> Iterator[tuple[Audio, Audio]]:
+        for original, correction in pairs:
+            result = original - correction
+            if (peak := max(result.max(initial=0), -result.min(initial=0))) > 1:
+                self._count += int(np.count_nonzero((np.abs(result) > 1) & (correction != 0)))
+                self._peak = max(self._peak, peak)
+            yield original, correction
+
+    def warnings(self) -> list[str]:
+        if not self._count:
+            return []
+        samples = f"{self._count:,} samples were" if self._count > 1 else "1 sample was"
+        room = math.ceil(10 * 20 * math.log10(self._peak)) / 10
+        return [
+            f"{samples} pushed past full scale and clipped; lower the transfer by {room:g} dB "
+            "or convert it to floating point, and repair it again"
+        ]

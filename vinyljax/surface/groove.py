@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from vinyljax.damage import Hiss
-from vinyljax.noise.frames import TINY, decibels
+from vinyljax.runtime.spectra import TINY, decibels
 from vinyljax.spans import spans_of
 from vinyljax.surface.spectra import BAND_HZ, BAND_WIDTH_HZ
 from vinyljax.surface.stream import Steps
