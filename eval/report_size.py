@@ -17,7 +17,7 @@ from playwright.sync_api import Browser
 from eval.support.browser import chromium
 from eval.support.options import ResultFile, publish
 from train.console.command import run
-from vinyljax.app.report.page import write_report
+from vinyljax.app.report.pages import write_report
 from vinyljax.damage import EVENT_DTYPE, OPTIONAL_COLUMNS, DamageMap, Events, Segment, Source
 from vinyljax.io.maps.damage_file import write_damage
 from vinyljax.io.maps.markers import read_damage

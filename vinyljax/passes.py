@@ -11,7 +11,7 @@ from pathlib import Path
 
 from vinyljax.album.wow import WowWatch
 from vinyljax.clipping import Overs
-from vinyljax.damage import DamageMap, Source
+from vinyljax.damage import DamageMap, Source, SteadyNoise
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
 from vinyljax.noise.choice import suggested
@@ -114,9 +114,15 @@ class Passes:
             whole=whole,
         )
 
-    def cleaned(self, pairs: Pairs, whole: DamageMap, first: int = 0) -> Pairs:
-        """Add the steady noise to the corrections, which begin at the frame `first`."""
+    def plan(self, whole: DamageMap, noise: SteadyNoise | None = None) -> NoisePlan:
+        """Plan the steady noise's removal, once. `noise` spares measuring it again."""
         surface = self.model.surface
-        self._plan = self._plan or plan_cleanup(self.cleanup, whole, self._read, surface=surface)
-        pairs = clean_blocks(pairs, self._plan, first)
+        self._plan = self._plan or plan_cleanup(self.cleanup, whole, self._read, noise, surface)
+        return self._plan
+
+    def cleaned(
+        self, pairs: Pairs, whole: DamageMap, first: int = 0, wanted: range | None = None
+    ) -> Pairs:
+        """Add the steady noise to the corrections. The last two arguments are `clean_blocks`'s."""
+        pairs = clean_blocks(pairs, self.plan(whole), first, wanted)
         return self._overs.passing(pairs) if self._can_clip else pairs

@@ -119,8 +119,8 @@ _ACTIONS: dict[str, Callable[[_Listener, float], object]] = {
     "draw the whole spectrogram": lambda one, at: one.see("spectrogram", 0, np.inf),
     "draw 20 s of spectrogram": lambda one, at: one.see("spectrogram", at, 20),
     "list the worst events": lambda one, at: one.get("events", order="worst", page=0),
-    "mark as music": lambda one, at: one.edit(at, "mark", 0.5),
-    "mark, and undo": lambda one, at: (one.edit(at, "mark", 0.5), one.choose(at, "undo")),
+    "mark as music": lambda one, at: one.edit(at, "spare", 0.5),
+    "mark, and undo": lambda one, at: (one.edit(at, "spare", 0.5), one.choose(at, "undo")),
     "find and repair a click": lambda one, at: one.edit(at, "repair", 1),
     "rebuild 20 ms": lambda one, at: one.edit(at, "repair", 0.02, as_drawn=True),
     "try a sensitivity": lambda one, at: one.choose(at, "clicks", sensitivity="gentle", strength=1),
@@ -173,7 +173,7 @@ def _session(side: Side, features: Sequence[str]) -> Iterator[tuple[str, float]]
             yield wow, seconds_of(partial(listener.choose, next(places), "album", wow=True))
             listener.take_all_back()
         if save in features:
-            listener.edit(next(places), "mark", 0.5)
+            listener.edit(next(places), "spare", 0.5)
             yield save, seconds_of(listener.save)
         if write in features:
             yield write, seconds_of(listener.write_album)

@@ -25,8 +25,8 @@ from hypothesis.stateful import (
 
 from tests.app.listen.sides import save_now
 from tests.store.shelf import FAINT, FOUND, MISSED, RATE, samples, timed_list, transfer
-from vinyljax.app.listen.side import cuts
-from vinyljax.app.listen.side.edits import Edit
+from vinyljax.app.listen import cuts
+from vinyljax.app.listen.edits import Edit
 
 OUT = ("-o", "out")
 ANY, CLICK = st.integers(0, 5), st.sampled_from([*FOUND, FAINT])

@@ -12,8 +12,8 @@ import soundfile
 from tests.app.cli.fakes import detections
 from tests.app.listen.sides import save_now
 from tests.store.shelf import contents, decided, names, removed_at, timed_list, transfer
-from vinyljax.app.listen.side import cuts
-from vinyljax.app.listen.side.edits import Edit
+from vinyljax.app.listen import cuts
+from vinyljax.app.listen.edits import Edit
 
 OUT = ("-o", "Music")
 REPAIR = ("repair", "side.flac", *OUT)

@@ -1,54 +1,92 @@
-import subprocess
 import sys
+import threading
 from contextlib import ExitStack
+from queue import Queue
+from types import SimpleNamespace
 
 import pytest
+import uvicorn
 
 from eval.support.browser import listening
 from tests.app.cli.conftest import cli, real_cli
 from tests.app.listen.sides import FAKES, in_folder
 from vinyljax.app.cli import prepare_listening
+from vinyljax.app.listen import server
 
 __all__ = ["cli", "real_cli"]
 
 
 @pytest.fixture
-def listen(tmp_path):
-    """Start `vinyljax listen -o out` in the test's folder; by default with the fake repair."""
-    with ExitStack() as stack:
-
-        def start(*arguments, module=FAKES, **options):
-            options |= in_folder(tmp_path)
-            return stack.enter_context(listening("-o", "out", *arguments, module=module, **options))
-
-        yield start
-
-
-@pytest.fixture
-def command(tmp_path):
-    def run(*arguments, module=FAKES):
-        line = [sys.executable, "-m", module, *map(str, arguments)]
-        return subprocess.run(
-            line, capture_output=True, text=True, timeout=600, **in_folder(tmp_path)
-        )
-
-    return run
-
-
-@pytest.fixture
-def open_side(cli, monkeypatch):
-    """What `vinyljax listen` would serve, in this process."""
-    sides = []
-    monkeypatch.setattr(prepare_listening.sys, "setswitchinterval", lambda seconds: None)
-    monkeypatch.setattr(
-        prepare_listening, "serve", lambda _, shelf, *__: sides.append(shelf.side(0))
-    )
+def open_shelf(real_cli, monkeypatch):
+    """What `vinyljax listen -o out` would serve, in this process."""
+    shelves, threads = [], set(threading.enumerate())
+    monkeypatch.setattr(sys, "setswitchinterval", lambda seconds: None)
+    monkeypatch.setattr(prepare_listening, "serve", lambda _, shelf, __: shelves.append(shelf))
 
     def start(*arguments):
-        result = cli("listen", "-o", "out", *arguments)
-        assert result.code == 0, result.err
-        return sides[-1]
+        count, result = len(shelves), real_cli("listen", "-o", "out", *arguments)
+        assert len(shelves) > count, result.err
+        return shelves[-1]
 
     yield start
-    for side in sides:
-        side.close()
+    for shelf in shelves:
+        shelf.close()
+    for thread in set(threading.enumerate()) - threads:  # they work in the test's folder
+        if thread.name.endswith("(_run)"):
+            thread.join()
+
+
+@pytest.fixture
+def open_side(cli, open_shelf):
+    """The first side of that, with the fake repair."""
+    return lambda *arguments: open_shelf(*arguments).side(0)
+
+
+@pytest.fixture
+def real_listen(open_shelf, monkeypatch):
+    """Serve that from a thread, which spares each test the imports and the compiling."""
+    made, servers = Queue(), []
+
+    class Stoppable(uvicorn.Server):
+        def __init__(self, config):
+            super().__init__(config)
+            made.put(self)
+
+    def start(*arguments):
+        shelf, urls, listener = open_shelf(*arguments), [], server.claim_port(0)
+        work = (listener, shelf, lambda url, _: urls.append(url))
+        thread = threading.Thread(target=server.serve, args=work)
+        thread.start()
+        running = made.get(timeout=60)
+
+        def stop():
+            running.should_exit = True
+            thread.join()
+            for recording in shelf.recordings:
+                recording.claim.release()
+
+        servers.append(SimpleNamespace(url=urls[0], stop=stop))
+        return servers[-1]
+
+    monkeypatch.setattr(uvicorn, "Server", Stoppable)
+    yield start
+    for one in servers:
+        one.stop()
+
+
+@pytest.fixture
+def listen(cli, real_listen):
+    """The same, with the fake repair."""
+    return real_listen
+
+
+@pytest.fixture
+def spawn_listen(tmp_path):
+    """The same in a process of its own, which can be killed or sent a signal."""
+    with ExitStack() as stack:
+
+        def start(*arguments, **options):
+            options |= in_folder(tmp_path)
+            return stack.enter_context(listening("-o", "out", *arguments, module=FAKES, **options))
+
+        yield start

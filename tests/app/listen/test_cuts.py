@@ -11,9 +11,8 @@ from tests.album.records import RATE, assert_whole, side, tune
 from tests.app.listen.sides import MARKUP, ask, get, post, saved, state_when
 from tests.app.listen.test_page import visit
 from vinyljax.album.tracks import Track
-from vinyljax.app.listen.side import cuts
-from vinyljax.app.listen.side.edits import Edit
-from vinyljax.app.listen.side.journal import Journal
+from vinyljax.app.listen import cuts
+from vinyljax.app.listen.edits import Edit, Journal
 from vinyljax.damage import Source
 from vinyljax.errors import InputError
 
@@ -57,9 +56,13 @@ def test_edits_of_version_1_still_open_and_take_cuts(tmp_path):
     assert journal.done == (Edit("mark", 1, 2),) and journal.undone == (
         Edit("repair", 3, 3.001, 1),
     )
-    journal.after(cuts.titled(TWO, 0, "c")).write(path)
+    journal.changed(done=(*journal.done, cuts.titled(TWO, 0, "c"))).write(path)
     again = Journal.load(path, source)
-    assert (again.version, again.sound_edits, again.tracks[0].title) == (3, journal.done, "c")
+    assert (again.version, again.sound_edits, again.done[-1].tracks[0].title) == (
+        3,
+        journal.done,
+        "c",
+    )
 
 
 def test_album_follows_the_cuts_before_and_after_they_are_saved(spans, listen, cli, tmp_path):
@@ -86,7 +89,7 @@ def test_album_follows_the_cuts_before_and_after_they_are_saved(spans, listen, c
             20 - state["tracks"][0]["start"], abs=1e-3
         )
     assert (tmp_path / "out/a.repaired.flac").stat().st_mtime_ns == master
-    post(url, "edit", action="mark", start=1, end=2)
+    post(url, "edit", action="spare", start=1, end=2)
     assert "unsaved edits of its sound" in cli(*ALBUM).err
 
 

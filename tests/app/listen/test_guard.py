@@ -10,10 +10,9 @@ from starlette.responses import Response
 
 from eval.support.browser import listening
 from tests.app.listen.sides import FAKES, ask, get, in_folder, worn_side
-from vinyljax.app.listen.web.guard import MAX_REQUEST_BYTES, Guard
-from vinyljax.app.listen.web.server import claim_port
+from vinyljax.app.listen.server import MAX_REQUEST_BYTES, Guard, claim_port
 
-MARK = json.dumps({"action": "mark", "start": 1, "end": 2})
+MARK = json.dumps({"action": "spare", "start": 1, "end": 2})
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +56,7 @@ def test_another_origin_cannot_write(url, origin):
 
 
 def test_a_link_cannot_write(url):
-    assert ask(url + "edit?action=mark&start=1&end=2").status == 405
+    assert ask(url + "edit?action=spare&start=1&end=2").status == 405
     assert ask(url + "save").status == 405
 
 
@@ -85,9 +84,9 @@ def test_no_file_can_be_asked_for_by_name(url, path):
         ("cleanup", '{"hiss": 12, "noise": [50, 60]}'),
         ("edit", "{"),
         ("edit", b"\xff"),
-        ("edit", '{"action": "mark", "start": NaN, "end": 2}'),
-        ("edit", '{"action": "mark", "start": 2, "end": 1}'),
-        ("edit", '{"action": "mark", "start": 50, "end": 1e300}'),
+        ("edit", '{"action": "spare", "start": NaN, "end": 2}'),
+        ("edit", '{"action": "spare", "start": 2, "end": 1}'),
+        ("edit", '{"action": "spare", "start": 50, "end": 1e300}'),
         ("edit", '{"action": "repair", "start": 0, "end": 4, "as_drawn": true}'),
         ("edit", '{"action": "repair", "start": 0.2, "end": 0.3}'),  # only music is there
     ],

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
-from tests.app.cli.fakes import detect_blocks
+from tests.app.cli.fakes import detect_blocks, load_model
 from tests.app.listen.sides import FOUND, MARKUP, MISSED, get, sounds, worn_side
 from tests.io.recordings import RATE, music, save
 from tests.noise.grooves import hiss, hum, old_record, stereo_music
@@ -305,13 +305,17 @@ def test_key_hints_can_be_read_and_a_chosen_pop_is_drawn_whole(listen, visit, tm
     assert page.evaluate("topLabel") == "200 ms · top 0 dB"
 
 
-def test_mend_reload_save_and_get_what_the_command_line_makes(listen, command, visit, tmp_path):
+def test_mend_reload_save_and_get_what_the_command_line_makes(
+    real_listen, real_cli, visit, tmp_path
+):
     """With the real repair."""
     original = soundfile.read(worn_side(tmp_path / "side.flac"))[0]
-    found = detect_blocks([original], RATE, 2, model=None, sensitivity=None, path="side.flac")
+    found = detect_blocks(
+        [original], RATE, 2, model=load_model("record"), sensitivity=None, path="side.flac"
+    )
     write_damage(found, tmp_path / "found.json")
     options = ("side.flac", "--strength", "0.5", "--damage")
-    url = listen(*options, "found.json", module="vinyljax").url
+    url = real_listen(*options, "found.json").url
     page = ready(visit(url))
     status = page.locator("#status")
 
@@ -338,8 +342,8 @@ def test_mend_reload_save_and_get_what_the_command_line_makes(listen, command, v
     expect(ready(page).locator("#saved")).to_have_text("Saved")
     expect(page.locator("#events li")).to_have_count(len(FOUND))  # one is music, and one is new
 
-    again = command("repair", *options, "out/side.damage.json", "-o", "again", module="vinyljax")
-    assert again.returncode == 0, again.stderr
+    again = real_cli("repair", *options, "out/side.damage.json", "-o", "again")
+    assert again.code == 0, again.err
     for name in ("side.damage.json", "side.repaired.flac", "side.removed.flac"):
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "again" / name).read_bytes()
     repaired = soundfile.read(tmp_path / "out" / "side.repaired.flac")[0]
@@ -349,7 +353,7 @@ def test_mend_reload_save_and_get_what_the_command_line_makes(listen, command, v
     np.testing.assert_allclose(preview, repaired, atol=1e-4)
 
 
-def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, command, visit, tmp_path):
+def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, cli, visit, tmp_path):
     time = np.arange(8 * RATE)[:, None] / RATE
     notes = music(8) * np.exp(-12 * (time % 0.5)) * (time > 2)  # after an empty groove
     audio = notes + np.random.default_rng(1).normal(0, 0.01, notes.shape)
@@ -377,7 +381,7 @@ def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, command, v
     press(page, "s")
     expect(page.locator("#status")).to_contain_text("Saved in out")
     again = ("repair", "side.wav", "--damage", "out/side.damage.json", "-o", "again")
-    assert command(*again, *flags.split()).returncode == 0
+    assert cli(*again, *flags.split()).code == 0
     for name in ("side.repaired.wav", "side.removed.wav"):
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "again" / name).read_bytes()
     cleaned = soundfile.read(tmp_path / "out" / "side.repaired.wav")[0]
@@ -395,7 +399,7 @@ def test_steady_noise_is_tried_and_then_saved_as_its_flags_do(listen, command, v
     assert (state["flags"], state["unsaved"]) == ("", 1)
 
 
-def test_a_collector_s_week(listen, command, visit, tmp_path):
+def test_a_collector_s_week(listen, cli, visit, tmp_path):
     def repaired_at(record):
         removed = soundfile.read(tmp_path / "out" / record / "Side A.removed.flac")[0]
         return (np.flatnonzero(np.abs(removed).max(axis=1) > 0.1) / RATE).tolist()
@@ -403,7 +407,7 @@ def test_a_collector_s_week(listen, command, visit, tmp_path):
     for record, seconds in (("Blue", 4.5), ("jazz/Kind", 4)):  # a recording is known by its sound
         worn_side(tmp_path / "rips" / record / "Side A.flac", seconds)
     folder_run = ("repair", "rips", "-o", "out", "--report")
-    assert command(*folder_run).returncode == 0
+    assert cli(*folder_run).code == 0
 
     server = listen("rips/jazz/Kind/Side A.flac")
     page = ready(visit(server.url))
@@ -419,8 +423,8 @@ def test_a_collector_s_week(listen, command, visit, tmp_path):
 
     worn_side(tmp_path / "rips" / "New" / "Side A.flac", 5)
     for options in ((), ("--sensitivity", "gentle")):
-        result = command(*folder_run, *options)
-        assert result.returncode == 0 and result.stdout.count("1 spared passage") == 1
+        result = cli(*folder_run, *options)
+        assert result.code == 0 and result.out.count("1 spared passage") == 1
         assert repaired_at("jazz/Kind") == [2.0, MISSED, 3.0]
         assert repaired_at("Blue") == repaired_at("New") == list(FOUND)
 

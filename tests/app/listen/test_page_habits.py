@@ -77,9 +77,9 @@ def test_what_is_typed_is_never_lost_nor_taken_for_keys(listen, visit, tmp_path)
     state_when(url, lambda state: state["cleanup"]["rumble_hz"] == 30)
 
 
-def test_a_stopped_server_is_reported_with_what_it_never_got(listen, visit, tmp_path):
+def test_a_stopped_server_is_reported_with_what_it_never_got(spawn_listen, visit, tmp_path):
     worn_side(tmp_path / "side.wav")
-    server = listen("side.wav")
+    server = spawn_listen("side.wav")
     page = ready(visit(with_tracks(server.url, 0, 4), refusals=True))
     (tmp_path / "stall").touch()
     page.get_by_role("checkbox", name="Rumble").check()
@@ -168,7 +168,7 @@ def test_the_place_in_the_list_outlives_a_save(listen, visit, tmp_path):
         press(page, "m")
         expect(status).to_contain_text("Marked")
     save()
-    expect(rank).to_have_text("41 places")
+    expect(rank).to_have_text("41 events")
     press(page, "j")
     expect(status).to_contain_text("Click at 0:01.000")
     for count in range(2, 42):

@@ -12,7 +12,7 @@ from scipy.signal import correlate
 from tests.album.records import RATE, side, tune
 from tests.app.listen.sides import ask, get, post, state_when, worn_side
 from vinyljax.album.loudness import measure
-from vinyljax.app.listen.web.guard import UPLOAD_BYTES
+from vinyljax.app.listen.routes import UPLOAD_BYTES
 
 TILE = 1 << 16
 
@@ -66,7 +66,7 @@ def test_sides_list_and_a_dropped_track_make_the_album(listen, cli, tmp_path):
 
     post(f"{url}{first}/", "drop", index=0)
     assert ask(f"{url}{first}/drop", "POST", '{"index": 1}').status == 422
-    post(f"{url}{second}/", "edit", action="mark", start=10, end=11)
+    post(f"{url}{second}/", "edit", action="spare", start=10, end=11)
     assert titles(written(record)) == [[(None, "One"), (1, "Two")], [(2, "Three"), (3, "Four")]]
     assert get(f"{url}{second}/", "state")["unsaved"] == 0
     names = sorted(path.stem for path in (tmp_path / "shelf/X/Y").glob("*.flac"))
@@ -78,8 +78,10 @@ def test_sides_list_and_a_dropped_track_make_the_album(listen, cli, tmp_path):
     assert [one["name"] for one in state["sides"]] == ["10.flac", "2.flac"]
     assert (state["written"], state["entries"]) == (None, [])
     state = post(record, "sides", numbers=[first])
-    assert state["tags"]["album"] == "Y" and [one["number"] for one in state["others"]] == [second]
-    assert get(f"{url}record/{second}/", "state")["tags"] == {}
+    assert state["chosen"]["tags"]["album"] == "Y" and [one[0] for one in state["others"]] == [
+        second
+    ]
+    assert get(f"{url}record/{second}/", "state")["chosen"]["tags"] == {}
 
 
 def test_uploads_are_checked_and_no_request_names_a_path(listen, tmp_path):

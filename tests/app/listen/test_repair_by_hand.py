@@ -2,7 +2,7 @@ import pytest
 
 from tests.app.cli import fakes
 from tests.store.shelf import FAINT, FOUND, MISSED, RATE, transfer
-from vinyljax.app.listen.side.edits import Edit
+from vinyljax.app.listen.edits import Edit
 from vinyljax.errors import InputError
 
 
@@ -23,7 +23,7 @@ def test_a_rough_selection_passes_over_what_is_repaired_already(open_side, monke
     monkeypatch.setattr("vinyljax.passes.repair_blocks", faintly)
     side, rough = open_side(transfer("side.wav")), Edit("repair", 0.2, 2.0)
     side.edit(rough)
-    assert side.draft.changes.added["start"].tolist() == [FAINT * RATE]
+    assert side.draft.added["start"].tolist() == [FAINT * RATE]
     with pytest.raises(InputError, match="repaired already"):
         side.edit(rough)
 

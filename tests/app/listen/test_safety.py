@@ -12,21 +12,21 @@ import pytest
 
 from tests.app.listen.sides import ask, get, post, save_now, saved, worn_side
 from tests.io.recordings import RATE, music, save
-from vinyljax.app.listen.side import pictures
-from vinyljax.app.listen.side.edits import Edit
-from vinyljax.app.listen.side.views import MOST_READ
-from vinyljax.app.listen.web.server import claim_port
+from vinyljax.app.listen.edits import Edit
+from vinyljax.app.listen.pictures import MOST_READ
+from vinyljax.app.listen.server import claim_port
+from vinyljax.app.report.overview import spectra_at
 from vinyljax.errors import InputError
 
 
-def test_a_second_server_is_refused_until_the_first_is_killed(listen, command, tmp_path):
+def test_a_second_server_is_refused_until_the_first_is_killed(listen, spawn_listen, cli, tmp_path):
     worn_side(tmp_path / "rips" / "side.wav")
     idle = listen("rips").url + "0/"  # it has not opened the recording yet
-    first = listen("rips/side.wav")
-    post(first.url, "edit", action="mark", start=0.5, end=1.25)
-    second = command("listen", "rips/side.wav", "-o", "out", "--no-browser", "--force")
-    assert (second.returncode, second.stdout) == (1, "")
-    assert "open in another `vinyljax listen`" in second.stderr
+    first = spawn_listen("rips/side.wav")
+    post(first.url, "edit", action="spare", start=0.5, end=1.25)
+    second = cli("listen", "rips/side.wav", "-o", "out", "--no-browser", "--force")
+    assert (second.code, second.out) == (1, "")
+    assert "open in another `vinyljax listen`" in second.err
     assert b"open in another" in ask(idle).body
     first.stop()
     assert get(idle, "state")["keep"] == [[0.5, 1.25]]
@@ -73,7 +73,7 @@ def test_part_of_a_saved_mark_is_taken_away_in_every_picture_and_in_the_file(ope
     assert seconds * RATE > MOST_READ
     worn_side(tmp_path / "side.wav", seconds, clicks)
     side = open_side("side.wav", "--keep", "0.00001-52")
-    side.views.survey.fill()
+    side.pictures.survey(lambda share: None)
 
     def seconds_with_something_removed(draw, length):
         for _ in range(20):
@@ -86,11 +86,11 @@ def test_part_of_a_saved_mark_is_taken_away_in_every_picture_and_in_the_file(ope
 
     side.edit(Edit("unmark", 0, 40.5))
     for length in (seconds, 45):  # from the survey, and from the samples
-        assert seconds_with_something_removed(side.views.waveform, length) == set(range(1, 41))
-    shown = seconds_with_something_removed(partial(side.views.spectrogram, sound=2), seconds)
+        assert seconds_with_something_removed(side.pictures.waveform, length) == set(range(1, 41))
+    shown = seconds_with_something_removed(partial(side.pictures.spectrogram, sound=2), seconds)
     assert 30 < max(shown) <= 40  # so coarse a picture misses some clicks
     side.undo()
-    assert not seconds_with_something_removed(side.views.waveform, seconds)
+    assert not seconds_with_something_removed(side.pictures.waveform, seconds)
     side.redo()
     assert save_now(side)["keep"] == [(40.5, 52)]
 
@@ -105,9 +105,9 @@ def test_small_answers_are_not_held_back():
 
 
 def test_a_wide_spectrogram_never_holds_all_its_spectra():
-    sounds, centres, size = np.ones((2, 2, 4096), np.float32), np.arange(4096), 1024
+    sounds, centres, size = np.ones((2, 4096), np.float32), np.arange(4096), 1024
     tracemalloc.start()
-    pictures.levels(sounds, centres, size)
+    spectra_at(sounds, centres, size)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < sounds.nbytes * size / 2

@@ -9,20 +9,22 @@ import soundfile
 
 from tests.app.cli import fakes
 from tests.io.recordings import RATE, music, save
-from vinyljax.app.listen.side import pictures
-from vinyljax.app.listen.side.edits import Edit, changes_of, cropped
-from vinyljax.app.listen.side.journal import Journal
-from vinyljax.app.listen.side.pair import Pair
-from vinyljax.app.listen.side.pinpoint import pinpoint
-from vinyljax.app.listen.side.survey import Survey
-from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, Segment, Source
+from vinyljax.app.listen.edits import Draft, Edit, Journal, Saved
+from vinyljax.app.listen.pictures import Pictures
+from vinyljax.app.listen.preview import excerpt_with_edits
+from vinyljax.app.listen.recording import Recording
+from vinyljax.app.listen.side import worst_click
+from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.errors import InputError
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import open_audio, read_audio
 from vinyljax.io.audio.writer import audio_suffix
 from vinyljax.io.maps.damage_file import write_damage
+from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import Kind
 from vinyljax.store.cache import read_cached_damage
+from vinyljax.store.decisions import Decisions
+from vinyljax.store.place import Place
 
 
 def pair_of(path, folder):
@@ -31,7 +33,8 @@ def pair_of(path, folder):
     with open_audio(path) as reader:
         paths = [folder / f"{part}{audio_suffix(reader)}" for part in ("repaired", "removed")]
         write_pair(reader, len(audio), [(audio, 1.9 * audio)], *paths)
-    return Pair(*paths), np.stack([audio.T, read_audio(paths[0])[0].T])
+    job = SimpleNamespace(name=path.name, place=Place(folder, "a"))
+    return Recording(job, None, paths, None), np.stack([audio.T, read_audio(paths[0])[0].T])
 
 
 @pytest.mark.parametrize(
@@ -46,34 +49,43 @@ def test_any_stretch_of_any_format_is_read_as_it_is(tmp_path, name, subtype):
     np.testing.assert_allclose(pair.read(5001, 9000), sounds[..., 5001:9000], atol=1e-6)
 
 
-def test_the_survey_agrees_with_the_samples_and_is_kept_until_they_change(tmp_path):
-    path = save(tmp_path / "a.wav", music(7) * np.linspace(0, 1, 7 * RATE)[:, None])
-    (pair, sounds), source = pair_of(path, tmp_path), Source(None, RATE, 2, 7 * RATE)
-    Survey(pair, source, tmp_path / "kept").fill()
-    survey, edges = Survey(pair, source, tmp_path / "kept"), np.arange(0, 7 * RATE, 8192)
-    assert survey.done == 1
-    parts = np.split(np.r_[sounds, sounds[:1] - sounds[1:]], edges[1:], axis=-1)
+def blank_draft(damage):
+    decisions = Decisions(keep=damage.keep, spare=damage.spare)
+    return Draft(Saved(decisions, damage, Cleanup()), Journal(shape=damage.source[1:]))
+
+
+def whole_waveform(pictures, source, columns):
+    draft = blank_draft(DamageMap(source, (), Events(np.zeros(0, EVENT_DTYPE), RATE)))
+    return pictures.waveform(draft, 0, source.frames, columns).values
+
+
+def test_the_survey_agrees_with_the_samples_and_is_kept_until_they_change(tmp_path, monkeypatch):
+    monkeypatch.setattr("vinyljax.app.listen.pictures.MOST_READ", 0)
+    audio = (music(7) * np.linspace(0, 1, 7 * RATE)[:, None])[: 37 * 8192]
+    recording, sounds = pair_of(save(tmp_path / "a.wav", audio), tmp_path)
+    source = recording.source
+    Pictures(recording, source, None).survey(lambda share: None)
+    pictures = Pictures(recording, source, None)
+    assert pictures.is_surveyed
+    parts = np.split(np.r_[sounds, sounds[:1] - sounds[1:]], 37, axis=-1)
     expected = np.stack([np.stack([p.max(-1), -p.min(-1)], -1) for p in parts], -1)
-    np.testing.assert_allclose(survey.extremes(edges, source.frames), expected, atol=1e-6)
-    soundfile.write(pair.paths[0], music(7), RATE, "PCM_24")
-    assert Survey(pair, source, tmp_path / "kept").done == 0
+    np.testing.assert_allclose(whole_waveform(pictures, source, 37), expected, atol=1e-6)
+    soundfile.write(recording.pair[0], music(7), RATE, "PCM_24")
+    assert not Pictures(recording, source, None).is_surveyed
 
 
 def test_a_long_side_is_sketched_whole_before_it_is_read(tmp_path):
-    pair = SimpleNamespace(paths=(), read=lambda start, stop: np.ones((2, 1, stop - start), "f4"))
+    def stop(share):
+        raise InputError("stopped")
+
+    recording = SimpleNamespace(pair=(), place=Place(tmp_path, "a"))
+    recording.read = lambda start, stop: np.ones((2, 1, stop - start), "f4")
     source = Source(None, RATE, 1, 700 * RATE)
-    survey = Survey(pair, source, tmp_path / "kept")
-    survey.abandoned.set()
-    survey.fill()
-    assert survey.done < 1
-    assert (survey.extremes(np.arange(0, source.frames, RATE), source.frames)[0, 0, 0] == 1).all()
-
-
-def test_a_tone_is_drawn_in_its_row():
-    tone = 0.01 * np.sin(2 * np.pi * 5000 * np.arange(8000) / RATE, dtype=np.float32)
-    levels = pictures.levels(np.stack([tone, tone])[:, None], np.array([4000]), 1024)[..., 0]
-    assert levels[0].argmax() == pytest.approx(pictures.ROWS * np.sqrt(5000 / (RATE / 2)), abs=1)
-    assert not levels[2].any()
+    pictures = Pictures(recording, source, None)
+    with pytest.raises(InputError):
+        pictures.survey(stop)
+    assert not pictures.is_surveyed
+    assert (whole_waveform(pictures, source, 700)[0, 0, 0] == 1).all()
 
 
 def test_a_rough_selection_is_narrowed_to_its_worst_event():
@@ -86,16 +98,18 @@ def test_a_rough_selection_is_narrowed_to_its_worst_event():
         (400, 900, 0, Kind.THUMP, 0.9, 0.5, 40),
     ]
     events = np.array(rows, EVENT_DTYPE)
-    assert pinpoint(events, 0, 250) == (200, 210, 1)
-    assert pinpoint(events, 0, 1000) == (300, 315, ALL_CHANNELS)
-    assert pinpoint(events, 320, 1000) is None
+    assert worst_click(events, 0, 250) == (200, 210, 1)
+    assert worst_click(events, 0, 1000) == (300, 315, ALL_CHANNELS)
+    assert worst_click(events, 320, 1000) is None
 
 
 @pytest.fixture
 def damage():
     audio = music(3)
     audio[[RATE // 2, 2 * RATE], 0] = 0.9
-    found = fakes.detect_blocks([audio], RATE, 2, model=None, sensitivity=None, path="a")
+    found = fakes.detect_blocks(
+        [audio], RATE, 2, model=fakes.load_model("record"), sensitivity=None, path="a"
+    )
     segments = (
         Segment(0, 1, "sparse", 1),
         Segment(1, 1.8, "clean", 1),
@@ -107,20 +121,21 @@ def damage():
 EDITS = (Edit("mark", 0.15, 2.5), Edit("unmark", 0.4, 0.6), Edit("repair", 1.5, 1.52, 1))
 
 
-def edited(damage, changes):
-    return cropped(damage, changes, 0, damage.source.frames)
+def edited(damage, start=0):
+    draft = blank_draft(damage).with_history(EDITS)
+    return excerpt_with_edits(draft, start, damage.source.frames)
 
 
 def test_the_later_edit_wins_and_doing_all_again_changes_nothing(damage):
-    result = edited(damage, changes_of(EDITS, damage))
+    result = edited(damage)
     assert result.keep == ((0.1, 0.4), (0.6, 1.5), (1.52, 2.5))
     assert result.events[1] == (1.5, 1.52, 1, "scratch", 1.0)
     assert [s.regime for s in result.segments] == ["sparse", "clean", "burst", "clean", "dense"]
-    assert edited(result, changes_of(EDITS, result)) == result
+    assert edited(result) == result
 
 
 def test_an_excerpt_of_the_map_starts_at_zero(damage):
-    part = cropped(damage, changes_of(EDITS, damage), RATE, 3 * RATE)
+    part = edited(damage, RATE)
     assert [event.start for event in part.events] == [0.5, 1.0]
     np.testing.assert_allclose(part.keep, [(0, 0.5), (0.52, 1.5)])
     np.testing.assert_allclose([s.end for s in part.segments], [0.5, 0.52, 0.8, 2])
@@ -140,9 +155,10 @@ def test_a_cached_map_equals_its_file_whatever_happens_to_either(damage, tmp_pat
 
 def test_a_journal_is_read_back_or_refused_by_name(damage, tmp_path):
     path, source = tmp_path / "side.edits", damage.source
-    journal = Journal.load(path, source).after(EDITS[0]).after(EDITS[2]).undo()
+    journal = Journal.load(path, source).changed(done=EDITS[:1], undone=EDITS[2:])
     journal.write(path)
-    assert Journal.load(path, source).redo().done == (EDITS[0], EDITS[2])
+    again = Journal.load(path, source)
+    assert (again.done, again.undone) == (EDITS[:1], EDITS[2:])
     assert Journal.load(path, source._replace(frames=5)).done == ()
     path.write_text(path.read_text().replace('"version":3', '"version":4'))
     with pytest.raises(InputError, match=r"side\.edits: .* newer vinyljax"):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from vinyljax.app.report.index import Entry, write_index
-from vinyljax.app.report.page import write_report
+from vinyljax.app.report.pages import Entry, write_index, write_report
 from vinyljax.app.report.summary import summarise
 from vinyljax.damage import Segment
+from vinyljax.errors import InputError
 
 MARKUP = '<img src=x onerror=alert(1)> & "it\'s" {{ 7*7 }} <!--<script>'
 RECORD_WHAT_PLAYS = """
@@ -39,7 +39,9 @@ def page(browser):
 def show(page, side, tmp_path):
     def show(damage=side.damage, tags=None):
         frames, path = damage.source.frames, tmp_path / "report.html"
-        write_report(path, damage, [side.original[:frames]], [side.repaired[:frames]], tags or {})
+        before = np.array_split(side.original[:frames], 13)  # the blocks need not match
+        after = np.array_split(side.repaired[:frames], 5)
+        write_report(path, damage, before, after, tags or {})
         page.goto(path.as_uri())
         page.wait_for_selector("body.ready")
 
@@ -61,6 +63,13 @@ def test_the_mixer_is_given_the_event_before_and_after(page, show, side):
         np.testing.assert_allclose(played, gain * sound[32_000:34_000], atol=1e-4)
     expect(page.locator(".playing")).to_have_count(0, timeout=20_000)  # it plays to its end
     assert page.evaluate("played[0].context.currentTime") > 1.4
+
+
+@pytest.mark.parametrize(("before", "after"), [(None, -1), (-1, None), (-1, -1)])
+def test_audio_of_another_length_is_refused(side, tmp_path, before, after):
+    sounds = [side.original[:before]], [side.repaired[:after]]
+    with pytest.raises(InputError):
+        write_report(tmp_path / "report.html", side.damage, *sounds, {})
 
 
 def test_dragging_chooses_a_passage_also_when_zoomed(page, show):

@@ -3,7 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from vinyljax.app.report.summary import Summary, percent, summarise
+from vinyljax.app.report.style import percent
+from vinyljax.app.report.summary import Summary, summarise
 from vinyljax.damage import Events, Segment, SteadyNoise
 
 

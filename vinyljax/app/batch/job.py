@@ -252,7 +252,7 @@ def _repair(
 def _write_report(
     path: Path, mapper: Mapper, damage: DamageMap, blocks: Iterator[Audio], repaired: Path
 ) -> None:
-    from vinyljax.app.report.page import write_report  # it loads slowly too
+    from vinyljax.app.report.pages import write_report  # it loads slowly too
 
     job, reader, passes = mapper.job, mapper.reader, mapper.passes
     write = partial(write_report, path, damage, blocks, tags=reader.tags, index=job.index_link)

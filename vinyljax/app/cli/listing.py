@@ -5,8 +5,8 @@ from pathlib import Path
 
 from vinyljax.app.batch.job import Outcome
 from vinyljax.app.batch.ranking import list_recordings
-from vinyljax.app.listen.side.journal import Journal
-from vinyljax.app.report.index import Entry
+from vinyljax.app.listen.edits import Journal
+from vinyljax.app.report.pages import Entry
 from vinyljax.store.place import REPORT_SUFFIX, Place
 from vinyljax.store.recordings import is_edited
 

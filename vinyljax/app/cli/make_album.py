@@ -198,7 +198,7 @@ def _master(job: Job, dry_run: ExitStack | None) -> _Master:
         decisions, audio = Decisions.read(place.decisions), job.output(outcome.pair[0])
         recipe = repair_recipe(decisions)
     if place.journal.exists() and decisions.checksum:
-        from vinyljax.app.listen.side.journal import Journal  # slow to import
+        from vinyljax.app.listen.edits import Journal  # slow to import
 
         journal = Journal.load(place.journal, source_of(decisions.checksum))
         if journal.changes_sound:

@@ -17,11 +17,11 @@ from vinyljax.app.batch.ranking import list_recordings, update_index
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.listing import entries
 from vinyljax.app.cli.run_jobs import run_jobs, write_list
-from vinyljax.app.listen.record.record import Record, Step
-from vinyljax.app.listen.recording import Recording, Saved
-from vinyljax.app.listen.side.pair import Pair
-from vinyljax.app.listen.web.server import claim_port, serve
-from vinyljax.app.listen.web.shelf import Shelf
+from vinyljax.app.listen.record import Record
+from vinyljax.app.listen.recording import Recording
+from vinyljax.app.listen.server import claim_port, serve
+from vinyljax.app.listen.shelf import Shelf
+from vinyljax.app.listen.task import Task
 from vinyljax.app.process import give_back_memory
 from vinyljax.app.report.summary import Summary
 from vinyljax.errors import InputError
@@ -75,9 +75,8 @@ def repair_and_serve(
             listing = partial(entries, output, outcomes, links.get)
             give_back_memory()
             sys.setswitchinterval(_TURN_SECONDS)
-            serve(
-                listener, Shelf(recordings, library), announce, listing if ranked else None, _write
-            )
+            shelf = Shelf(recordings, library, listing if ranked else None, _write)
+            serve(listener, shelf, announce)
             with suppress(OSError):  # the edits are safe, and the next run lists them
                 update_index(output, partial(write_list, output, outcomes))
     return 1 if problems or len(done) < len(jobs) else 0
@@ -111,30 +110,29 @@ def _recording(job: Job, summary: Summary, *pair: Path, outcomes: Sequence[Outco
     if given := job.inputs.intersection(MARKER_SUFFIXES.values()):
         formats = tuple(name for name in settings.formats if MARKER_SUFFIXES[name] not in given)
         job = job._replace(settings=settings._replace(formats=formats))
-    claim, save = Claim(job.place, job.name), partial(_save, job, outcomes)
-    return Recording(job, summary, Pair(*pair), claim, save)
+    return Recording(job, summary, pair, partial(_save, job, outcomes))
 
 
 class _Reported(Progress):
     """A progress bar that the page shows, in place of the terminal."""
 
-    def __init__(self, step: Step) -> None:
+    def __init__(self, task: Task) -> None:
         super().__init__(disable=True)
-        self._step = step
+        self._task = task
 
     def advance(self, task_id: TaskID, advance: float = 1) -> None:
         super().advance(task_id, advance)
         task = next(task for task in self.tasks if task.id == task_id)
-        self._step(task.description, task.percentage / 100)
+        self._task.report(task.percentage / 100, task.description)
 
 
-def _write(record: Record, step: Step) -> str:
+def _write(record: Record, task: Task) -> str:
     from vinyljax.app.cli.make_album import album_of
 
     jobs, layouts = [side.job for side in record.sides], record.layouts()
     try:
         with redirect_stdout(sys.stderr):
-            return album_of(jobs, record.flags, layouts=layouts, bars=partial(_Reported, step))
+            return album_of(jobs, record.flags, layouts=layouts, bars=partial(_Reported, task))
     except typer.Exit:
         raise InputError("a side cannot be repaired, and the terminal says why") from None
 
@@ -145,7 +143,7 @@ def _save(
     edit: Callable[[Decisions], Decisions],
     progress: Callable[[float], None],
     replacing: AbstractContextManager,
-) -> Saved:
+) -> tuple[Summary, tuple[str, ...]]:
     if not job.source.is_file():
         raise InputError(f"{job.name} is no longer there; put it back, and save again")
     if (owner := owner_of(job.place)) and not owner.is_sound_of(job.source):
@@ -157,4 +155,4 @@ def _save(
         raise InputError(f"{job.name}: {outcome.error}")
     with suppress(OSError):
         update_index(job.place.root, partial(write_list, job.place.root, outcomes))
-    return Saved(outcome.summary, (*outcome.warnings, *outcome.notes))
+    return outcome.summary, (*outcome.warnings, *outcome.notes)

@@ -74,7 +74,7 @@ def run_jobs(
 
 def write_list(folder: Path, outcomes: Sequence[Outcome], path: Path) -> None:
     from vinyljax.app.cli.listing import entries, report_link
-    from vinyljax.app.report.index import write_index
+    from vinyljax.app.report.pages import write_index
 
     write_index(path, entries(folder, outcomes, report_link))
 

@@ -1,1 +1,5 @@
-"""The listening page: `side/` is one recording as it is being edited, and `web/` serves it."""
+"""The listening page's server.
+
+`server` lets a request in, and `routes` answers it from the `shelf`, which holds each open `side`
+and each `record`. Places in the audio are frames, and places in a map are seconds.
+"""

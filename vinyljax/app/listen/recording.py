@@ -1,43 +1,83 @@
-"""What the command hands to the server for each recording."""
+"""A repaired recording as the command hands it to the server, to be read at any point."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import NamedTuple
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from jaxtyping import Float32
 
 from vinyljax.app.batch.inputs import Job
-from vinyljax.app.listen.side.pair import Pair
 from vinyljax.app.report.summary import Summary
 from vinyljax.damage import Source
+from vinyljax.errors import InputError
+from vinyljax.io.audio.encoding import FULL_SCALE, Audio, Stored, to_float
+from vinyljax.io.audio.pair import join
+from vinyljax.io.audio.reader import open_audio
 from vinyljax.store.decisions import Decisions
-from vinyljax.store.place import Claim, Place
+from vinyljax.store.place import Claim
 
-__all__ = ["Recording", "Saved"]
+__all__ = ["Recording", "Sounds"]
+
+Sounds = Float32[np.ndarray, "2 channels frames"]  # the original, then the repaired
+Save = Callable[
+    [Callable[[Decisions], Decisions], Callable[[float], None], AbstractContextManager],
+    tuple[Summary, tuple[str, ...]],
+]
+
+_BLOCK_FRAMES = 1 << 17
 
 
-class Saved(NamedTuple):
-    summary: Summary
-    warnings: tuple[str, ...]
+class Recording:
+    """One recording of the output folder.
 
+    Args:
+        pair: Its repaired and its removed file. The original is read as their sum, since one
+            cannot seek to a sample in every format of input.
+        save: Stores a change of the decisions, and makes the products again. It reports the share
+            done, holds a lock while it replaces files, and returns the summary and any warnings.
+    """
 
-class Recording(NamedTuple):
-    job: Job
-    summary: Summary
-    pair: Pair
-    claim: Claim
-    # Store this change of the decisions with the products that it makes, report the share done,
-    # and hold this lock while the old files are replaced. Raises InputError.
-    save: Callable[
-        [Callable[[Decisions], Decisions], Callable[[float], None], AbstractContextManager], Saved
-    ]
-
-    @property
-    def name(self) -> str:
-        return self.job.name
-
-    @property
-    def place(self) -> Place:
-        return self.job.place
+    def __init__(self, job: Job, summary: Summary, pair: Sequence[Path], save: Save) -> None:
+        self.job, self.summary, self.pair, self.save = job, summary, pair, save
+        self.name, self.place, self.claim = job.name, job.place, Claim(job.place, job.name)
+        self.lock = threading.Lock()  # no file of the pair is open while someone else holds it
 
     @property
     def source(self) -> Source:
-        return Source(self.name, *self.pair.shape())
+        with self.lock, open_audio(self.pair[0]) as reader:
+            return Source(self.name, reader.sample_rate, reader.channels, reader.frames or 0)
+
+    def read(self, start: int, stop: int) -> Sounds:
+        repaired, removed = self._stored(self.pair, start, stop)
+        sounds = np.array([join(repaired, removed).T, repaired.T], np.float32)
+        return sounds * np.float32(1 / FULL_SCALE) if repaired.dtype.kind == "i" else sounds
+
+    def original_blocks(self) -> Iterator[Audio]:
+        return (to_float(join(*self._stored(self.pair, *span))) for span in self._spans())
+
+    def repaired_blocks(self) -> Iterator[Audio]:
+        return (to_float(*self._stored(self.pair[:1], *span)) for span in self._spans())
+
+    def _spans(self) -> list[tuple[int, int]]:
+        frames = self.source.frames
+        return [(at, min(at + _BLOCK_FRAMES, frames)) for at in range(0, frames, _BLOCK_FRAMES)]
+
+    def _stored(self, paths: Sequence[Path], start: int, stop: int) -> list[Stored]:
+        with self.lock:
+            return [_read(path, start, stop) for path in paths]
+
+
+def _read(path: Path, start: int, stop: int) -> Stored:
+    try:
+        with path.open("rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
+            sound.seek(start)
+            dtype = "float32" if sound.subtype in ("FLOAT", "DOUBLE") else "int32"
+            stored = sound.read(stop - start, dtype, always_2d=True)
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"{path}: cannot be played: {error.error_string}") from error
+    if len(stored) < stop - start:
+        raise InputError(f"{path}: shorter than its damage map says")
+    return stored

@@ -1,18 +1,46 @@
-"""A whole recording reduced to equal bins of time, for the page and the plot to draw."""
+"""Reduce a recording and its map to what a page can show: columns of time, and ranked events."""
 
-from typing import NamedTuple
+from bisect import bisect_left
+from io import BytesIO
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, UInt8
+from PIL import Image
+from scipy.fft import rfft
 
+from vinyljax.app.report.style import channel_name
 from vinyljax.damage import DamageMap, segment_columns
 from vinyljax.regimes import REGIME_NAMES, Kind
 
-__all__ = ["Envelope", "Strip", "click_rates"]
+__all__ = [
+    "ROWS",
+    "Envelope",
+    "Ranking",
+    "Strip",
+    "click_rates",
+    "describe_event",
+    "harm",
+    "paint",
+    "rank_events",
+    "spectra_at",
+    "spectrogram",
+]
+
+ROWS = 256  # row `r` starts at (r / ROWS) ** 2 of half the sample rate, which gives music room
+Levels = UInt8[np.ndarray, "rows columns"]
+
+_DARKEST_DB, _BRIGHTEST_DB = -115, -25
+_COLOURS = ((10, 10, 24), (59, 22, 100), (150, 44, 110), (232, 100, 60), (252, 236, 170))
+_SHORTEST_SPECTRUM, _LONGEST_SPECTRUM_SECONDS = 64, 0.023
+_FRAMES_AT_ONCE = 1 << 17  # in the spectra that are computed together, which bounds the memory
+_ONE_PLACE_SECONDS = 0.05  # events that are this close are heard as one
+_SAME_FLAW_SECONDS = 0.005  # a flaw is often several events: one in each channel, or a thump too
+_CONFIDENCE_STEP = 0.05
 
 
 class Envelope:
-    """The peak of every bin, over all channels, gathered block by block."""
+    """The peak of each of a recording's equal bins, over all channels, gathered block by block."""
 
     def __init__(self, frames: int, bins: int) -> None:
         self.peaks = np.zeros(max(1, min(bins, frames)), np.float32)
@@ -25,39 +53,131 @@ class Envelope:
         start, self._position = self._position, self._position + len(block)
         first = np.searchsorted(self._edges, start, side="right") - 1
         bins = slice(first, np.searchsorted(self._edges, self._position))
-        offsets = np.maximum(self._edges[bins] - start, 0) * (block.size // len(block))
+        offsets = np.maximum(self._edges[bins] - start, 0) * block.shape[1]
         peaks = np.maximum.reduceat(np.abs(block).ravel(), offsets)
         self.peaks[bins] = np.maximum(self.peaks[bins], peaks)
 
 
-class Strip(NamedTuple):
-    """A map's segments as arrays. Segment `i` lies between `borders[i]` and `borders[i + 1]`."""
+class Strip:
+    """A map's segments as arrays, from which any stretch can be drawn quickly."""
 
-    borders: Float[np.ndarray, " segments+1"]
-    regimes: Int[np.ndarray, " segments"]
-
-    @classmethod
-    def of(cls, damage: DamageMap) -> "Strip":
+    def __init__(self, damage: DamageMap) -> None:
         times, regimes = segment_columns(damage.segments)
-        return cls(np.append(0.0, times[:, 1]), regimes)
+        self._borders = np.append(0.0, times[:, 1])
+        lengths = np.diff(self._borders) * (regimes == np.arange(len(REGIME_NAMES))[:, None])
+        self._seconds_so_far = np.pad(lengths.cumsum(axis=1), [(0, 0), (1, 0)])
 
     def shares(self, start: float, end: float, bins: int) -> Float[np.ndarray, "regimes bins"]:
-        """Each regime's share of each of the equal bins from `start` to `end`, in seconds."""
-        edges, lengths = np.linspace(start, end, bins + 1), np.diff(self.borders)
-        shares = np.zeros((len(REGIME_NAMES), bins))
-        for index in range(len(REGIME_NAMES) if end > start else 0):
-            so_far = np.r_[0, np.cumsum(lengths * (self.regimes == index))]
-            shares[index] = np.diff(np.interp(edges, self.borders, so_far)) * bins / (end - start)
+        """Return each regime's share of each of the equal bins between two times."""
+        edges = np.linspace(start, end, bins + 1)
+        seconds = np.diff([np.interp(edges, self._borders, row) for row in self._seconds_so_far])
+        shares = seconds * bins / (end - start or 1)
         return np.where(shares > 1e-6, shares, 0)
 
 
 def click_rates(damage: DamageMap, bins: int) -> Float[np.ndarray, " bins"]:
-    """Events a second, of all channels together, counted in the second around each bin."""
-    table, seconds = damage.events.table, damage.source.seconds
-    if not seconds:
-        return np.zeros(bins)
+    """Count the events of all channels in the second around each of a recording's equal bins."""
+    table, seconds = damage.events.table, damage.source.seconds or 1.0
     times = table["start"][table["kind"] != Kind.THUMP] / damage.source.sample_rate
     centres = (np.arange(bins) + 0.5) * seconds / bins
     width = min(max(1.0, seconds / bins), seconds)
     low = np.clip(centres - width / 2, 0, seconds - width)
     return (np.searchsorted(times, low + width) - np.searchsorted(times, low)) / width
+
+
+def spectrogram(
+    sound: Float[np.ndarray, "channels frames"], rate: int, start: int, stop: int, columns: int
+) -> Levels:
+    """Draw the frames from `start` to `stop`. A close view uses short spectra, to place a click."""
+    wanted = min((stop - start) / 48, _LONGEST_SPECTRUM_SECONDS * rate)
+    size = max(_SHORTEST_SPECTRUM, 1 << round(np.log2(max(wanted, 1))))
+    # The spectra overlap by at least half, so that no click falls between two.
+    each = -(-(stop - start) // (columns * (size // 2)))
+    centres = np.linspace(start, stop, 2 * each * columns + 1)[1::2].astype(int)
+    levels = spectra_at(sound, centres, size)
+    return np.maximum.reduceat(levels, np.arange(columns) * each, axis=1)
+
+
+def spectra_at(
+    sound: Float[np.ndarray, "channels frames"], centres: Int[np.ndarray, " columns"], size: int
+) -> Levels:
+    """Return the spectrum of the `size` frames around each centre, in shades from 0 to 255."""
+    padded = np.pad(sound, [(0, 0), (size // 2, size // 2)])
+    frames = np.lib.stride_tricks.sliding_window_view(padded, size, axis=1)
+    # At this scale noise, and so a click, is equally bright at every size.
+    taper = (np.hanning(size) / np.sqrt(64 * size)).astype(np.float32)
+    rows = np.rint((np.arange(ROWS) / ROWS) ** 2 * (size // 2)).astype(int)
+    parts = []
+    for group in np.array_split(centres, -(-len(centres) * size // _FRAMES_AT_ONCE)):
+        spectra = rfft(frames[:, group] * taper)
+        power = (spectra.real**2 + spectra.imag**2).mean(axis=0)
+        decibels = 10 * np.log10(np.maximum.reduceat(power, rows, axis=1) + 1e-20)
+        shades = (decibels - _DARKEST_DB) * (255 / (_BRIGHTEST_DB - _DARKEST_DB))
+        parts.append(shades.clip(0, 255).astype(np.uint8))
+    return np.concatenate(parts).T
+
+
+def paint(levels: Levels, quality: int) -> bytes:
+    """Colour a spectrogram, and return it as a JPEG with the low frequencies at the bottom."""
+    stops = np.linspace(0, 255, len(_COLOURS))
+    palette = [np.interp(np.arange(256), stops, part) for part in np.transpose(_COLOURS)]
+    picture, file = Image.fromarray(levels[::-1]), BytesIO()
+    picture.putpalette(np.column_stack(palette).astype(np.uint8).tobytes())
+    picture.convert("RGB").save(file, "JPEG", quality=quality, subsampling=0)
+    return file.getvalue()
+
+
+class Ranking(NamedTuple):
+    """Events in order: their rows in the map's table, and the keys that they are sorted by."""
+
+    rows: Int[np.ndarray, " ranked"]
+    keys: Float[np.ndarray, "ranked 3"]
+
+    def rank_of(self, key: list[float]) -> float:
+        """Find the place of a key. One that is not listed lies halfway between its neighbours."""
+        rank = bisect_left(self.keys, key, key=list)
+        return rank if self.keys[rank : rank + 1].tolist() == [key] else rank - 0.5
+
+
+def harm(table: np.ndarray) -> Float[np.ndarray, " events"]:
+    """Rate each event by its size and its length. If none has a size, confidence stands in."""
+    size = table["size"] if np.isfinite(table["size"]).any() else table["confidence"]
+    return np.nan_to_num(size) * np.sqrt(table["end"] - table["start"])
+
+
+def rank_events(damage: DamageMap) -> dict[str, Ranking]:
+    """Rank the events that are repaired, the "worst" first and the most "unsure" first.
+
+    Of several events at one place, each ranking has only its first.
+    """
+    table, rate = damage.events.table, damage.source.sample_rate
+    spared = [*damage.marked, *(one[:2] for one in damage.segments if one.regime == "clean")]
+    starts, ends = np.sort(np.array(spared).reshape(-1, 2), axis=0).T
+    middles = (table["start"] + table["end"]) / (2 * rate)
+    is_repaired = np.searchsorted(starts, middles) == np.searchsorted(ends, middles)
+    is_listed, harms = is_repaired & (table["kind"] != Kind.THUMP), harm(table)
+    places = table["start"] // max(_ONE_PLACE_SECONDS * rate, 1)
+
+    def ranked_by(first: np.ndarray) -> Ranking:
+        rows = np.lexsort((-harms, first))  # ties stay in the table's order, which is by start
+        rows = rows[is_listed[rows]]
+        rows = rows[np.sort(np.unique(places[rows], return_index=True)[1])]
+        return Ranking(rows, np.column_stack([first[rows], -harms[rows], table["start"][rows]]))
+
+    # Among events that are about equally unsure, the largest would cost the music most.
+    sureness = np.floor(table["confidence"] / np.float32(_CONFIDENCE_STEP))
+    return {"worst": ranked_by(np.zeros(len(table))), "unsure": ranked_by(sureness)}
+
+
+def describe_event(damage: DamageMap, row: int) -> dict[str, Any]:
+    """Describe an event to a page. Its "flaw" is the span of all that belongs with it."""
+    table, (_, rate, channels, frames) = damage.events.table, damage.source
+    event, size, reach = damage.events[row], table["size"][row], round(_SAME_FLAW_SECONDS * rate)
+    start, end = table["start"][row] - reach, table["end"][row] + reach
+    near = table[(table["end"] > start) & (table["start"] < end)]
+    flaw = np.clip([min(start, near["start"].min()), max(end, near["end"].max())], 0, frames)
+    return event._asdict() | {
+        "channel": channel_name(event.channel, channels),
+        "decibels": round(20 * np.log10(size)) if size > 0 else None,
+        "flaw": (flaw / rate).tolist(),
+    }

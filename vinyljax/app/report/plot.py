@@ -14,11 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from vinyljax.app.report.clips import Block
 from vinyljax.app.report.overview import Envelope, Strip, click_rates
 from vinyljax.app.report.scratches import Scratch, find_scratches
-from vinyljax.app.report.style import REGIME_STYLES, display_name
-from vinyljax.app.report.summary import percent, summarise
+from vinyljax.app.report.style import REGIME_STYLES, display_name, percent
+from vinyljax.app.report.summary import summarise
 from vinyljax.atomic import atomic_path
 from vinyljax.damage import DamageMap
 from vinyljax.errors import InputError
@@ -47,7 +46,9 @@ _SETTINGS: dict = {
 }
 
 
-def write_plot(path: str | Path, damage: DamageMap, blocks: Iterable[Block]) -> None:
+def write_plot(
+    path: str | Path, damage: DamageMap, blocks: Iterable[Float[np.ndarray, "_ channels"]]
+) -> None:
     """Write a PNG or an SVG, as the suffix says."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".png", ".svg"):
@@ -63,7 +64,7 @@ def write_plot(path: str | Path, damage: DamageMap, blocks: Iterable[Block]) -> 
 def draw_damage(
     damage: DamageMap, peaks: Float[np.ndarray, " bins"] | None = None, image_format: str = "png"
 ) -> bytes:
-    """The picture as a file's bytes. Without `peaks` it has no waveform."""
+    """Return the picture as a file's bytes. Without `peaks` it has no waveform."""
     picture = BytesIO()
     with rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -118,10 +119,10 @@ def _draw_waveform(axes: Axes, peaks: Float[np.ndarray, " bins"], seconds: float
 
 
 def _draw_regimes(axes: Axes, damage: DamageMap, seconds: float) -> None:
-    shares = Strip.of(damage).shares(0, seconds, _BINS // 2)
+    shares = Strip(damage).shares(0, seconds, _BINS // 2)
     shares[1:] = np.where(shares[1:] > 0, np.maximum(shares[1:], _LEAST_SHARE), 0)
     edges = np.linspace(0, seconds, shares.shape[1] + 1)
-    # Stacked with the worst at the bottom: each is drawn over the top of the one before.
+    # The worst regime is at the bottom of the stack, so each is drawn over the one before.
     for tops, style in zip(np.cumsum(shares[::-1], 0)[::-1], REGIME_STYLES.values(), strict=True):
         axes.stairs(tops, edges, fill=True, color=style.colour)
     axes.set(ylabel="Regime", ylim=(0, 1), yticks=[])
@@ -131,7 +132,7 @@ def _draw_regimes(axes: Axes, damage: DamageMap, seconds: float) -> None:
 def _draw_rates(
     axes: Axes, damage: DamageMap, scratches: Sequence[Scratch], seconds: float
 ) -> None:
-    # Logarithmic, or crackle would flatten every single click.
+    # The scale is logarithmic, or crackle would flatten every single click.
     heights = np.log1p(click_rates(damage, _BINS))
     axes.stairs(heights, np.linspace(0, seconds, _BINS + 1), fill=True, color=_WAVE)
     top = max(heights.max(), np.log1p(10)) * (1.45 if scratches else 1.1)

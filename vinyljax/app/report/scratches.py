@@ -1,8 +1,9 @@
 """Find scratches that return once every revolution.
 
-Any two events about a revolution apart seed a track, which then predicts each next turn. A turn
-adds the log of how much likelier the nearest event is under a scratch than among random clicks
-of the local density. By chance, that sum passes `log(seeds / p)` on a share `p` of sides at most.
+Any two events that are about a revolution apart seed a track, which then predicts each next turn.
+At each turn, we ask how much likelier the nearest event is under a scratch than among random
+clicks, and add the log of that ratio to the track's score. By chance alone, a score passes
+`log(seeds / p)` on at most a share `p` of all sides. That sets the threshold.
 """
 
 from typing import NamedTuple
@@ -31,7 +32,7 @@ _SEEDS_AT_ONCE = 100_000
 
 
 class Scratch(NamedTuple):
-    """`rpm` is the nominal speed, and `turns` counts the revolutions on which it was found."""
+    """A scratch's span in seconds, the nominal speed, and the turns on which it was found."""
 
     start: float
     end: float
@@ -40,7 +41,7 @@ class Scratch(NamedTuple):
 
 
 def find_scratches(events: Events) -> list[Scratch]:
-    """The recurring scratches in order of start. Two at the same time count as one."""
+    """Return the recurring scratches in order of start. Two at the same time count as one."""
     table = events.table[events.table["kind"] != Kind.THUMP]
     starts = table["start"] / events.sample_rate
     window = starts // _WINDOW_SECONDS
@@ -68,6 +69,7 @@ def _overlap(scratch: Scratch, other: Scratch) -> float:
 
 
 def _tracks(times: Float[np.ndarray, " events"], rpm: int) -> list[tuple[float, Scratch]]:
+    """Return the score and the scratch of each track at this speed that passes the threshold."""
     slowest, fastest = _RPM_RANGES[rpm]
     low = np.searchsorted(times, times + 60 / fastest)
     pairs = members(np.column_stack([low, np.searchsorted(times, times + 60 / slowest)]))
@@ -86,7 +88,7 @@ def _tracks(times: Float[np.ndarray, " events"], rpm: int) -> list[tuple[float, 
 
 
 def _density(times: Float[np.ndarray, " events"]) -> Float[np.ndarray, " events"]:
-    """Other events a second around each one. Dirt comes in patches, so look close by as well."""
+    """Count the other events a second, near and far from each one: dirt comes in patches."""
 
     def within(reach: float) -> np.ndarray:
         others = np.searchsorted(times, times + reach) - np.searchsorted(times, times - reach) - 1
@@ -101,7 +103,7 @@ def _follow(
     first: Float[np.ndarray, " seeds"],
     second: Float[np.ndarray, " seeds"],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each seed's best score, with the time and the count of turns at which it had it."""
+    """Follow every seed. Return its best score, and the time and the count of turns at that."""
     best, best_end, best_turns = np.zeros(len(first)), second.copy(), np.full(len(first), 2)
     alive, score, turns = np.arange(len(first)), best.copy(), best_turns.copy()
     position, period = second, second - first

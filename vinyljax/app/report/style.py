@@ -1,13 +1,11 @@
-"""How each regime and each name is shown, the same in the page and in the plot."""
+"""How regimes, names and shares are shown, alike in the pages, the plot and the terminal."""
 
 import re
 from typing import NamedTuple
 
 from vinyljax.damage import Source
 
-__all__ = ["REGIME_STYLES", "channel_name", "display_name", "displayable", "shown_tags"]
-
-_MOST_TAGS, _LONGEST_TAG = 40, 300
+__all__ = ["REGIME_STYLES", "channel_name", "display_name", "displayable", "percent"]
 
 
 class RegimeStyle(NamedTuple):
@@ -26,16 +24,18 @@ REGIME_STYLES = {
 
 
 def displayable(text: object) -> str:
-    """Without control characters, or the stray bytes of a name that is not valid UTF-8."""
+    """Replace control characters, and the stray bytes of a name that is not valid UTF-8."""
     spaced = re.sub(r"[\t\n\r]+", " ", str(text))
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", spaced)
 
 
 def display_name(source: Source) -> str:
+    """Return the recording's file name without its folder, whichever system wrote the path."""
     return displayable(re.split(r"[/\\]", source.path)[-1]) if source.path else "Recording"
 
 
 def channel_name(channel: int | None, channels: int) -> str:
+    """Name an event's channel. None stands for all of the recording's channels."""
     if channels == 1:
         return "mono"
     if channel is None:
@@ -43,5 +43,10 @@ def channel_name(channel: int | None, channels: int) -> str:
     return ("left", "right")[channel] if channels == 2 else f"channel {channel}"
 
 
-def shown_tags(tags: dict[str, str]) -> dict[str, str]:
-    return {str(k).lower(): str(v)[:_LONGEST_TAG] for k, v in list(tags.items())[:_MOST_TAGS]}
+def percent(share: float) -> str:
+    """Format a share so that a little never rounds to none, nor most to all."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 0.999999:
+        return ">99.9%"
+    return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share <= 0.999 else f"{share:.0%}"

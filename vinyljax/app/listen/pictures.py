@@ -1,0 +1,157 @@
+"""The waveform and the spectrogram of any stretch of a side, with the unsaved edits in them.
+
+A short stretch is drawn from its samples. A long one is drawn from a coarse survey of the whole
+side, which takes one pass and is then kept. Both have the original, repaired and removed sound.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from vinyljax.app.listen.edits import Draft, Edit
+from vinyljax.app.listen.preview import Preview
+from vinyljax.app.listen.recording import Recording, Sounds
+from vinyljax.app.report.overview import ROWS, spectra_at, spectrogram
+from vinyljax.damage import Source
+from vinyljax.store.cache import Cache
+
+__all__ = ["MOST_READ", "Picture", "Pictures"]
+
+MOST_READ = 1 << 21  # frames; a longer view is drawn from the survey
+_LONGEST_TRIED_SECONDS = 30
+_MOST_SPECTRA, _LEAST_HOP, _SPECTRUM_SIZE, _BINS_A_HOP = 40_000, 4096, 1024, 4
+_BLOCK_FRAMES = 1 << 17  # few, since the page waits for its sound while a block is read
+_MOST_REDRAWN = 3  # blocks of the survey, for one request
+_GLIMPSES, _SKETCH_SHARE = 200, 0.05
+
+# "unfinished": asking again shows more of the edits. "untried": it shows the saved settings.
+Caveat = Literal["unfinished", "untried", ""]
+
+
+class Picture(NamedTuple):
+    values: np.ndarray
+    caveat: Caveat
+
+
+class Pictures:
+    """Draws one saved state of a recording. Long views are blank until `survey` has run."""
+
+    def __init__(self, recording: Recording, source: Source, preview: Preview) -> None:
+        self._recording, self._frames, self._preview = recording, source.frames, preview
+        self._hop = max(_LEAST_HOP, 1 << (source.frames // _MOST_SPECTRA).bit_length())
+        self._bin, self._block = self._hop // _BINS_A_HOP, max(_BLOCK_FRAMES, self._hop)
+        self._cache = Cache(recording.place.hidden(".pictures"), recording.pair)
+        self._drawn_in: dict[int, tuple[Edit, ...]] = {}  # the edits in each block that has any
+        self._lock = threading.Lock()
+        bins, spectra = (-(-source.frames // step) for step in (self._bin, self._hop))
+        self._extremes = np.zeros((3, source.channels, 2, bins), np.float32)
+        self._levels = np.zeros((3, ROWS, spectra), np.uint8)
+        if kept := self._cache.read():
+            self._extremes, self._levels = kept["extremes"], kept["levels"]
+        self.is_surveyed = bool(kept)
+
+    def survey(self, progress: Callable[[float], None]) -> None:
+        """Sketch a long side from a few glimpses, and then read all of it."""
+        if self.is_surveyed:
+            return
+        frames, read = self._frames, self._recording.read
+        stride = frames // (_GLIMPSES * self._hop) * self._hop
+        for start in range(0, frames, stride) if stride >= self._block else ():
+            self._paint(read(start, min(start + self._hop, frames)), start, stride)
+        for start in range(0, frames, self._block):
+            progress(_SKETCH_SHARE + (1 - _SKETCH_SHARE) * start / frames)
+            self._paint(read(start, min(start + self._block, frames)), start, self._block)
+        with self._lock:
+            if not self._drawn_in:
+                self._cache.write(extremes=self._extremes, levels=self._levels)
+        self.is_surveyed = True
+
+    def waveform(self, draft: Draft, start: int, stop: int, columns: int) -> Picture:
+        """Give each column's highest sample and its lowest, negated, by sound and by channel."""
+        draft, caveat = self._catch_up(draft, start, stop)
+        edges = start + np.arange(columns) * (stop - start) // columns
+        if stop - start <= MOST_READ:
+            sounds = self._preview.read(draft, start, stop, wait=False)
+            return Picture(_extremes(sounds, edges - start), caveat)
+        bins = self._extremes[..., : -(-stop // self._bin)]
+        values = np.maximum.reduceat(bins, edges // self._bin, axis=-1)
+        return Picture(_with_marks(values, draft, np.append(edges, stop)), caveat)
+
+    def spectrogram(self, draft: Draft, start: int, stop: int, columns: int, sound: int) -> Picture:
+        """`sound` is 0 for the original, 1 for the repaired and 2 for the removed one."""
+        draft, caveat = self._catch_up(draft, start, stop)
+        if stop - start <= MOST_READ:
+            low, high = max(start - _LEAST_HOP, 0), min(stop + _LEAST_HOP, self._frames)
+            one = _all_three(self._preview.read(draft, low, high, wait=False))[sound]
+            rate = draft.source.sample_rate
+            return Picture(spectrogram(one, rate, start - low, stop - low, columns), caveat)
+        # A column shows the mean of its spectra, since their maximum would be some click's.
+        edges = start + np.arange(columns + 1) * (stop - start) // columns
+        firsts = edges[:-1] // self._hop - start // self._hop
+        part = self._levels[..., start // self._hop : -(-stop // self._hop)]
+        counts = np.maximum(np.diff(firsts, append=part.shape[-1]), 1)
+        sums = np.stack([np.add.reduceat(one, firsts, axis=-1, dtype=np.uint32) for one in part])
+        return Picture(_with_marks((sums // counts).astype(np.uint8), draft, edges)[sound], caveat)
+
+    def _catch_up(self, draft: Draft, start: int, stop: int) -> tuple[Draft, Caveat]:
+        """Repair a little of what a view lacks. Returns the draft to draw, and its caveat."""
+        longest = min(_LONGEST_TRIED_SECONDS * draft.source.sample_rate, MOST_READ)
+        # A setting changes every tile. So a long view shows none of it, even where it was heard.
+        if is_untried := draft.settings_tried and stop - start > longest:
+            draft = draft.trying(draft.saved.cleanup, draft.saved.clicks)
+        catch_up = self._redraw if stop - start > MOST_READ else self._preview.catch_up
+        is_whole = catch_up(draft, start, stop)
+        return draft, "unfinished" if not is_whole else "untried" if is_untried else ""
+
+    def _redraw(self, draft: Draft, start: int, stop: int) -> bool:
+        """Bring a few blocks of the survey in line with the edits. Returns whether that was all."""
+        near = draft.edits_by_tile(self._block, 0, self._frames)
+        stale = [
+            first
+            for first in range(start // self._block * self._block, stop, self._block)
+            if near[first] != (drawn := self._drawn_in.get(first, ()))
+            and (drawn or draft.needs_repair(near[first]))
+        ]
+        for first in stale[:_MOST_REDRAWN]:
+            sounds = self._preview.read(draft, first, min(first + self._block, self._frames))
+            self._paint(sounds, first, self._block, near[first])
+        return len(stale) <= _MOST_REDRAWN
+
+    def _paint(self, sounds: Sounds, start: int, length: int, edits: tuple[Edit, ...] = ()) -> None:
+        """Fill `length` frames of the survey with these sounds, which are repeated if too short."""
+        frames = sounds.shape[-1]
+        centres = np.minimum(np.arange(0, frames, self._hop) + self._hop // 2, frames - 1)
+        levels = np.stack([spectra_at(one, centres, _SPECTRUM_SIZE) for one in _all_three(sounds)])
+        extremes = _extremes(sounds, np.arange(0, frames, self._bin))
+        parts = (self._extremes, self._bin, extremes), (self._levels, self._hop, levels)
+        with self._lock:
+            for whole, step, part in parts:
+                place = whole[..., start // step : (start + length) // step]
+                place[:] = part.take(range(place.shape[-1]), axis=-1, mode="wrap")
+            self._drawn_in.pop(start, None)
+            self._drawn_in |= {start: edits} if edits else {}
+
+
+def _all_three(sounds: Sounds) -> list[Float[np.ndarray, "channels frames"]]:
+    return [*sounds, sounds[0] - sounds[1]]
+
+
+def _extremes(
+    sounds: Sounds, edges: Int[np.ndarray, " columns"]
+) -> Float[np.ndarray, "3 channels 2 columns"]:
+    both = (
+        (np.maximum.reduceat(one, edges, axis=-1), -np.minimum.reduceat(one, edges, axis=-1))
+        for one in _all_three(sounds)
+    )
+    return np.stack([np.stack(pair, axis=1) for pair in both])
+
+
+def _with_marks(values: np.ndarray, draft: Draft, edges: Int[np.ndarray, " edges"]) -> np.ndarray:
+    """Show the original, and nothing removed, in each column that lies within a mark."""
+    for low, high in draft.kept:
+        inside = (low <= edges[:-1]) & (edges[1:] <= high)
+        values[1][..., inside], values[2][..., inside] = values[0][..., inside], 0
+    return values

@@ -1,0 +1,179 @@
+"""The sound as Save would write it: the saved repair, made again only where a draft differs."""
+
+import threading
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jaxtyping import Float32
+
+from vinyljax.app.batch.mapping import passes_for
+from vinyljax.app.batch.patching import REACH_SECONDS, Pairs, excerpt_of
+from vinyljax.app.listen.edits import Clicks, Draft, Edit
+from vinyljax.app.listen.recording import Recording, Sounds
+from vinyljax.damage import DamageMap, Events, Segment, SteadyNoise, is_drawn
+from vinyljax.io.audio.encoding import Audio
+from vinyljax.io.maps.label_map import with_drawn
+from vinyljax.noise.plan import measure_noise
+from vinyljax.noise.settings import Cleanup
+from vinyljax.noise.stream import context_of, window_frames
+from vinyljax.regimes import SAMPLE_RATE
+
+if TYPE_CHECKING:
+    from vinyljax.passes import Passes
+
+__all__ = ["Preview", "excerpt_with_edits"]
+
+_TILE_FRAMES = 1 << 14
+_TILES_KEPT = 384  # more than the longest view that is drawn from samples
+_BATCH_SECONDS = 6.0  # at most this much is repaired before a picture is sent
+_SLACK_SECONDS = 0.15  # the network repairs this much more on either side of what is wanted
+
+
+class _Tile(NamedTuple):
+    """A tile's first frame, and all that its sound depends on. So Undo finds it made already."""
+
+    start: int
+    edits: tuple[Edit, ...]
+    cleanup: Cleanup
+    clicks: Clicks
+
+
+class Preview:
+    """Plays any draft of one saved state of a recording."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self._made: dict[_Tile, Float32[np.ndarray, "channels frames"]] = {}
+        self._noises: dict[tuple, SteadyNoise] = {}
+        self._repairing, self._measuring = threading.RLock(), threading.Lock()
+
+    def read(self, draft: Draft, start: int, stop: int, *, wait: bool = True) -> Sounds:
+        """Read these frames. Without `wait`, what has yet to be repaired comes as it was saved."""
+        sounds = self._recording.read(start, stop)
+        for tile in _differing(draft, start, stop):
+            while (repaired := self._made.get(tile)) is None and wait:
+                self._make(draft, tile, stop)
+            if repaired is not None:
+                low, high = max(tile.start, start), min(tile.start + _TILE_FRAMES, stop)
+                part = repaired[:, low - tile.start : high - tile.start]
+                sounds[1, :, low - start : high - start] = part
+        for low, high in draft.kept.clip(start, stop) - start:
+            sounds[1, :, low:high] = sounds[0, :, low:high]
+        return sounds
+
+    def catch_up(self, draft: Draft, start: int, stop: int) -> bool:
+        """Repair a few seconds of what these frames lack, and return whether that was all."""
+        if missing := self._missing(draft, start, stop):
+            self._make(draft, missing[0], stop)
+        return not self._missing(draft, start, stop)
+
+    def warm_up(self, draft: Draft) -> None:
+        """Load and compile the repair, which the first edit would otherwise wait for."""
+        middle = min(draft.source.seconds, 1) / 2
+        edit = Edit("repair", middle, middle + 1 / draft.source.sample_rate)
+        list(self._without_clicks(draft.with_history((edit,)), range(1))[2])
+
+    def passes(self, draft: Draft) -> "Passes":
+        """Set the pipeline up for a draft. Steady noise is measured once, which takes a pass."""
+        cleanup, read = draft.cleanup, self._recording.original_blocks
+        passes, where = passes_for(draft.decisions, draft.source), (cleanup.hum_hz, cleanup.noise)
+        with self._measuring:
+            if cleanup and where not in self._noises:
+                self._noises[where] = measure_noise(cleanup, draft.saved.damage, read)
+        passes.cleanup = cleanup
+        passes.plan(replace(draft.saved.damage, keep=draft.decisions.keep), self._noises.get(where))
+        return passes
+
+    def _missing(self, draft: Draft, start: int, stop: int) -> list[_Tile]:
+        return [tile for tile in _differing(draft, start, stop) if tile not in self._made]
+
+    def _make(self, draft: Draft, tile: _Tile, stop: int) -> None:
+        """Repair a tile with its missing neighbours, and keep every tile that comes out whole."""
+        rate, frames = draft.source.sample_rate, draft.source.frames
+        reach, batch = round(REACH_SECONDS * rate), round(_BATCH_SECONDS * rate)
+        with self._repairing:
+            if tile in self._made:
+                return
+            missing = self._missing(
+                draft, tile.start - reach, min(stop, tile.start + batch) + reach
+            )
+            wanted = range(missing[0].start, min(missing[-1].start + _TILE_FRAMES, frames))
+            repair = self._without_noise if draft.cleanup else self._without_clicks
+            first, right, pairs = repair(draft, wanted)
+            sound = np.concatenate([before - taken for before, taken in pairs], dtype=np.float32).T
+            for one in _differing(draft, right.start, right.stop):
+                if right.start <= one.start and min(one.start + _TILE_FRAMES, frames) <= right.stop:
+                    self._made[one] = sound[:, one.start - first :][:, :_TILE_FRAMES].copy()
+            for old in list(self._made)[:-_TILES_KEPT]:
+                del self._made[old]
+
+    def _without_noise(self, draft: Draft, wanted: range) -> tuple[int, range, Pairs]:
+        """Return an excerpt's first frame, the frames that come out right, and its repair."""
+        rate, frames = draft.source.sample_rate, draft.source.frames
+        context, window = context_of(wanted, rate), window_frames(rate)
+        faded_in = round(context.start / window) * window + rate // 2
+        right = range(min(faded_in, wanted.start), min(context.stop // window * window, frames))
+        clicks_only = draft.trying(Cleanup(), draft.clicks)
+        original, repaired = _floats(
+            self.read(clicks_only, context.start, min(context.stop, frames))
+        )
+        pairs = iter([(original, original - repaired)])
+        pairs = self.passes(draft).cleaned(pairs, draft.saved.damage, context.start, right)
+        return context.start, right, pairs
+
+    def _without_clicks(self, draft: Draft, wanted: range) -> tuple[int, range, Pairs]:
+        """Do the same for the clicks, in the network's windows as they lie in the whole side."""
+        from vinyljax.record.record_model import CORE, MARGIN  # JAX is slow to import
+
+        rate, frames, whole = draft.source.sample_rate, draft.source.frames, draft.saved.damage
+        core, margin = CORE * rate / SAMPLE_RATE, round(1.2 * MARGIN * rate / SAMPLE_RATE)
+        inset = margin + round(_SLACK_SECONDS * rate)
+        low = round((wanted.start - inset) // core * core)
+        high = round(-(-(wanted.stop + inset) // core) * core)
+        right = range(max(low + inset, 0), min(high - inset, frames))
+        is_searched = draft.clicks.sensitivity != draft.saved.clicks.sensitivity
+        start, stop = (low, high) if is_searched else (low - margin, high + margin)
+        start, stop = max(start, 0), min(stop, frames)
+        original, _ = _floats(self._recording.read(start, stop))
+        damage = excerpt_with_edits(draft, start, stop)
+        passes = passes_for(draft.decisions, damage.source, will_repair=is_searched)
+        if not is_searched:
+            damage = _clean_outside(damage, low + margin - start, high - margin - start)
+            return start, right, passes.clicks([original], damage, start, whole)
+        table, found = damage.events.table, passes.search([original], draft.clicks.sensitivity)
+        damage = replace(damage, segments=found.segments, events=found.events)
+        damage = with_drawn(damage, table[is_drawn(table)])
+        return start, right, passes.clicks([original], damage, 0, whole)
+
+
+def _differing(draft: Draft, start: int, stop: int) -> list[_Tile]:
+    """List the tiles among these frames that have to be repaired again."""
+    start, stop = max(start, 0) // _TILE_FRAMES * _TILE_FRAMES, min(stop, draft.source.frames)
+    near = draft.edits_by_tile(_TILE_FRAMES, start, stop + _TILE_FRAMES)
+    return [
+        _Tile(first, near[first], draft.cleanup, draft.clicks)
+        for first in range(start, stop, _TILE_FRAMES)
+        if draft.settings_tried or draft.needs_repair(near[first])
+    ]
+
+
+def _floats(sounds: Sounds) -> list[Audio]:
+    return [np.ascontiguousarray(sound.T, np.float64) for sound in sounds]
+
+
+def excerpt_with_edits(draft: Draft, start: int, stop: int) -> DamageMap:
+    """Return the edited map of these frames, as if they were a whole recording."""
+    marked = replace(draft.saved.damage, keep=draft.decisions.keep, spare=draft.decisions.spare)
+    added = replace(marked, events=Events(draft.added, draft.source.sample_rate))
+    return with_drawn(excerpt_of(marked, start, stop), excerpt_of(added, start, stop).events.table)
+
+
+def _clean_outside(damage: DamageMap, start: int, stop: int) -> DamageMap:
+    """Call all but these frames clean, so that the network skips the neighbouring windows."""
+    table, (_, rate, _, frames) = damage.events.table, damage.source
+    low, high = max(start, 0) / rate, min(stop, frames) / rate
+    inside = (s._replace(start=max(s.start, low), end=min(s.end, high)) for s in damage.segments)
+    segments = Segment(0, low, "clean", 1), *inside, Segment(high, frames / rate, "clean", 1)
+    events = Events(table[(table["end"] > start) & (table["start"] < stop)], rate)
+    return replace(damage, segments=tuple(s for s in segments if s.start < s.end), events=events)
