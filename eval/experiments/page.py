@@ -8,7 +8,7 @@ import jinja2
 from eval.experiments.limit_tables import limit_tables
 from eval.experiments.permutation import REPEATS
 from eval.experiments.tables import replication_tables
-from train.console.tables import gain, interval, number
+from train.console.tables import number
 from vinyljax.scoring.bootstrap import DRAWS
 
 __all__ = ["render_page"]
@@ -28,7 +28,6 @@ def render_page(results: dict[str, Any]) -> str:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"gain": gain, "interval": interval, "number": number}
-    environment.filters["direction"] = _direction
+    environment.filters |= {"number": number, "direction": _direction}
     page = environment.get_template("results.md.jinja")
     return page.render(results, tables=tables, draws=DRAWS, repeats=REPEATS)
