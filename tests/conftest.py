@@ -1,3 +1,4 @@
+import gc
 import sys
 import warnings
 from contextlib import ExitStack
@@ -10,6 +11,18 @@ from platformdirs import user_cache_path
 from tests.support import shapes
 
 _reported = set()
+
+
+def pytest_configure():
+    """Imports and traces make millions of lasting objects, which the collector need not walk."""
+    gc.set_threshold(100_000)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Start with the files that have slow tests, so that no worker ends alone on one of them."""
+    if hasattr(config, "workerinput"):
+        slow = {item.path for item in items if item.get_closest_marker("slow")}
+        items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture(scope="session")
