@@ -14,8 +14,8 @@ from jaxtyping import Float, Int
 from scipy import ndimage, signal
 
 from train.data.benchmark import Benchmark
-from vinyljax.degradation.groove import groove_noise
 from vinyljax.degradation.levels import from_db, log_uniform, rms
+from vinyljax.degradation.playback import groove_noise
 from vinyljax.degradation.wear import Wear, apply_wear
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio

@@ -6,7 +6,7 @@ import numpy as np
 
 from train.data.benchmark import Benchmark, Case
 from train.data.cache import cache_key
-from vinyljax.degradation import loud, naming, playback, truth, wear
+from vinyljax.degradation import naming, playback, truth, wear
 
 __all__ = ["WornBenchmark"]
 
@@ -16,7 +16,7 @@ class WornBenchmark(Benchmark):
 
     @property
     def key(self) -> str:
-        code = (Path(str(module.__file__)) for module in (loud, naming, playback, truth, wear))
+        code = (Path(str(module.__file__)) for module in (naming, playback, truth, wear))
         return cache_key(super().key, Path(__file__), *code)
 
     def excerpt(self, case: Case) -> truth.Damaged:

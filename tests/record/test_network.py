@@ -4,8 +4,8 @@ import pytest
 from scipy import signal
 
 import vinyljax
-from vinyljax.degradation.groove import groove_noise
 from vinyljax.degradation.music import demo_music
+from vinyljax.degradation.playback import groove_noise
 from vinyljax.degradation.wear import Wear, apply_wear_to_channels
 from vinyljax.record import features
 from vinyljax.record.bands import BLOCK, HERTZ, SHARES, WIDTHS, from_bands, stft, to_bands

@@ -15,11 +15,10 @@ from scipy import ndimage, signal
 from train.data.benchmark import NOISE_FLOOR_DB
 from train.data.grooves import Groove, draw_groove
 from train.data.variation import band_limited
-from vinyljax.degradation import loud
 from vinyljax.degradation.digital import apply_glitches
-from vinyljax.degradation.groove import groove_noise
 from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.degradation.naming import name_flaws
+from vinyljax.degradation.playback import groove_noise, scrape
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.degradation.truth import TRUE_EVENT_DTYPE, Damaged
 from vinyljax.degradation.wear import (
@@ -169,7 +168,7 @@ def _glitches(samples: int, rng: np.random.Generator) -> Flaws:
 
 
 def _long_scrape(samples: int, rng: np.random.Generator) -> Flaws:
-    wave = max((loud.scrape(rng, 4.0) for _ in range(2)), key=len)
+    wave = max((scrape(rng, 4.0) for _ in range(2)), key=len)
     first = int(rng.integers(samples // 4 - len(wave), 3 * samples // 4))
     start, end = max(first, 0), min(first + len(wave), samples)
     peaks = from_db(rng.uniform(2, 20)) * rng.permutation([1, -rng.choice([1, 1, rng.random()])])

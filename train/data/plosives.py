@@ -5,7 +5,7 @@ from jaxtyping import Float
 from scipy import signal
 
 from vinyljax.degradation.levels import log_uniform
-from vinyljax.degradation.loud import dull_pop
+from vinyljax.degradation.playback import dull_pop
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["with_a_plosive"]

@@ -6,18 +6,28 @@ from scipy import signal
 
 from vinyljax.degradation.instruments import Instrument, add_room, brass, hi_hat, pluck
 from vinyljax.degradation.levels import from_db, rms
+from vinyljax.degradation.truth import Damaged
+from vinyljax.degradation.wear import Wear, apply_wear
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["demo_music"]
+__all__ = ["demo_music", "demo_side"]
 
 _BEAT = SAMPLE_RATE // 2
 # C, A minor, F and G, as MIDI notes.
 _CHORDS = ((48, 55, 60, 64), (45, 57, 60, 64), (41, 57, 60, 65), (43, 55, 59, 62))
 _LEVEL = 0.08
+_CRACKLE = Wear(crackle_rate=250, crackle_level=-12, crackle_spread=4, crackle_swing=0.2)
+_PARTS = (
+    Wear(),
+    Wear(click_rate=3, click_levels=(0, 12)),
+    Wear(pop_rate=1.5, scratch_rate=0.7, burst_levels=(6, 16)),
+    _CRACKLE,
+    _CRACKLE._replace(pop_rate=2, burst_levels=(8, 16)),
+)
 
 
 def demo_music(seconds: float = 15.0, seed: int = 0) -> Float[np.ndarray, " samples"]:
-    """Mono, float32, at 44.1 kHz."""
+    """Play the piece, in one channel of float32 at 44.1 kHz."""
     rng = np.random.default_rng(seed)
     samples = round(seconds * SAMPLE_RATE)
     mix = np.zeros(samples + 4 * _BEAT)
@@ -41,3 +51,24 @@ def demo_music(seconds: float = 15.0, seed: int = 0) -> Float[np.ndarray, " samp
     music = add_room(mellow + 0.02 * mix, rng, wet=0.6)[:samples]
     music *= _LEVEL / max(rms(music), 1e-9)
     return (music + _LEVEL * from_db(-60) * rng.standard_normal(samples)).astype(np.float32)
+
+
+def demo_side(seed: int = 3) -> Damaged:
+    """Damage the piece so that it passes through the five regimes, for three seconds each."""
+    music = demo_music(seed=seed)
+    parts = [
+        # One seed gives every part the same playback chain.
+        apply_wear(stretch, wear, np.random.default_rng(seed), rms(music))
+        for stretch, wear in zip(np.split(music, len(_PARTS)), _PARTS, strict=True)
+    ]
+    for number, part in enumerate(parts):
+        offset = number * len(part.clean)
+        part.events["start"] += offset
+        part.events["end"] += offset
+        part.events["centre"] += offset * (part.events["centre"] >= 0)
+    return Damaged(
+        music,
+        np.concatenate([part.corrupted for part in parts]),
+        np.concatenate([part.events for part in parts]),
+        np.concatenate([part.dense_region for part in parts]),
+    )

@@ -36,7 +36,6 @@ def _whitening_filter(clean: Waveform) -> Float[np.ndarray, " taps"]:
 
 
 def _audible(damage: Waveform, clean: Waveform, events: np.ndarray) -> Bool[np.ndarray, " n"]:
-
     def rises(damage: Waveform, clean: Waveform) -> Bool[np.ndarray, " n"]:
         peaks = reduce_spans(np.maximum, np.abs(damage), event_spans(events))
         power = ndimage.uniform_filter1d(clean**2, FRAME)[events["start"]]
@@ -48,7 +47,7 @@ def _audible(damage: Waveform, clean: Waveform, events: np.ndarray) -> Bool[np.n
 
 
 def _dense_region(times: np.ndarray, samples: int) -> Bool[np.ndarray, " samples"]:
-    """Where the impulses come at `DENSE_RATE` over about a second. A short flurry is not that."""
+    """Find where impulses come at `DENSE_RATE` for about a second, and not in a short flurry."""
     apart = times[np.diff(times, prepend=-np.inf) > _SAME_IMPULSE]
     rates = np.bincount(apart // _BIN, minlength=-(-samples // _BIN)) * SAMPLE_RATE / _BIN
     smooth = ndimage.uniform_filter1d(np.minimum(rates, 3 * DENSE_RATE), _RATE_BINS)
@@ -56,7 +55,7 @@ def _dense_region(times: np.ndarray, samples: int) -> Bool[np.ndarray, " samples
 
 
 def _stand_out(events: np.ndarray, counted: Bool[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
-    """By energy, against the `counted` flaws within a second."""
+    """Tell which flaws have far more energy than the `counted` ones within a second of them."""
     energy = events["peak"].astype(float) ** 2 * (events["end"] - events["start"])
     level = 10 * np.log10(energy + 1e-24)
     first, last = np.searchsorted(
@@ -75,9 +74,9 @@ def name_flaws(
     flaws: np.ndarray,
     noticed: Callable[[np.ndarray], Bool[np.ndarray, " n"]] | None = None,
 ) -> Damaged:
-    """`flaws` has the dtype `TRUE_EVENT_DTYPE`. Those that blend into crackle are renamed.
+    """Mark the flaws that are too faint to hear, and call those that blend together crackle.
 
-    `noticed` says which of some flaws count, in place of the ear.
+    `flaws` has the dtype `TRUE_EVENT_DTYPE`. `noticed` says which count, in place of the ear.
     """
     events = flaws[flaws["start"] < flaws["end"]]
     events = events[np.argsort(events["start"], kind="stable")]

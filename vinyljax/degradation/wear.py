@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from vinyljax.degradation import loud
+from vinyljax.degradation import playback
 from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.degradation.naming import name_flaws
 from vinyljax.degradation.playback import Chain, Shapes, draw_chain, draw_shapes
@@ -32,6 +32,7 @@ LOUD_RATES = tuple(
 _SHAPES_PER_SIDE = 48
 _RATE_STEP = 256
 _DROPOUT_SECONDS = (0.0004, 0.014)
+_KIND_OF_FORM = {Form.SWING: Kind.THUMP, Form.DULL_POP: Kind.POP}  # the others go by their length
 # A wall with less than this share of a flaw's amplitude is not touched at all.
 _UNTOUCHED = 0.04
 
@@ -71,7 +72,7 @@ class _Flaws(NamedTuple):
 
 
 def draw_wear(rng: np.random.Generator) -> Wear:
-    """Anything from a good LP to a side that is worn through, without the loud flaws."""
+    """Draw anything from a good LP to a side that is worn through, without the loud flaws."""
 
     def rate(chance: float, low: float, high: float) -> float:
         return log_uniform(rng, low, high) if rng.random() < chance else 0.0
@@ -100,7 +101,7 @@ def draw_wear(rng: np.random.Generator) -> Wear:
 
 
 def draw_good_copy(rng: np.random.Generator) -> Wear:
-    """A cared-for LP: fine crackle all along, some 40 dB under the music, and a few small ticks."""
+    """Draw a cared-for LP: fine crackle some 40 dB under the music, and a few small ticks."""
     wear, level = draw_wear(rng), rng.uniform(-46, -26)
     return wear._replace(
         click_levels=(level + 6, level + rng.uniform(18, 36)),
@@ -114,7 +115,7 @@ def draw_good_copy(rng: np.random.Generator) -> Wear:
 def _on_walls(
     rng: np.random.Generator, wear: Wear, levels: Float[np.ndarray, " flaws"]
 ) -> Float[np.ndarray, "flaws 2"]:
-    """Signed peaks. The wall that a flaw favours has its whole level."""
+    """Draw each flaw's signed peak on both walls. The wall that it favours has its whole level."""
     count = len(levels)
     other = rng.choice([0.0, 1.0, -1.0], count, p=wear.walls)
     other *= 1 - np.abs(rng.normal(0, wear.wall_variety, count)).clip(0, 0.8)
@@ -127,7 +128,7 @@ def _on_walls(
 def _family(
     rng: np.random.Generator, wear: Wear, shapes: Shapes, position: np.ndarray, levels: np.ndarray
 ) -> Iterator[_Flaws]:
-    """Flaws of these shapes. The stylus rebounds, so the other wall often gets another shape."""
+    """Place flaws of these shapes. The stylus rebounds, so the other wall often gets another."""
     peaks, count = _on_walls(rng, wear, levels), len(levels)
     yield _Flaws(shapes, rng.integers(len(shapes.waves), size=count), position, peaks)
     share = rng.normal(0, wear.wall_variety, count).clip(-1, 1) * (rng.random(count) < 0.5)
@@ -199,34 +200,27 @@ def _loud(rng: np.random.Generator, chain: Chain, wear: Wear, samples: int) -> I
         return _on_walls(rng, shared, rng.uniform(low, high, 1))
 
     for start in _times(rng, wear.dull_pop_rate, samples):
-        yield _single(loud.dull_pop(rng), start, peaks(7, 26), Form.DULL_POP)
+        yield _single(playback.dull_pop(rng), start, peaks(7, 26), Form.DULL_POP)
     for start in _times(rng, wear.overload_rate, samples):
-        yield _single(loud.overload(rng), start, peaks(6, 28), Form.SWING)
+        yield _single(playback.overload(rng), start, peaks(6, 28), Form.SWING)
     for start in _times(rng, wear.thump_rate, samples):
         swing, zero = peaks(4, 22), np.zeros(1, int)
-        yield _single(loud.thump(rng), start + rng.integers(40), swing, Form.SWING)
+        yield _single(playback.thump(rng), start + rng.integers(40), swing, Form.SWING)
         crack = swing * log_uniform(rng, 0.25, 4) * rng.choice([-1, 1])
         yield _Flaws(draw_shapes(rng, chain, 1, 0.1, 6.0), zero, zero + start, crack)
     for start in _times(rng, wear.soft_thump_rate, samples):
-        yield _single(loud.soft_thump(rng), start, peaks(0, 16, (0.1, 0.7, 0.2)), Form.SWING)
+        yield _single(playback.soft_thump(rng), start, peaks(0, 16, (0.1, 0.7, 0.2)), Form.SWING)
     # Long noise on both walls alike cannot be told from music.
     for start in _times(rng, wear.scrape_rate * bool(wear.walls[0]), samples):
-        wave = loud.scrape(rng, min(3.0, 0.8 * samples / SAMPLE_RATE))
+        wave = playback.scrape(rng, min(3.0, 0.8 * samples / SAMPLE_RATE))
         yield _single(wave, start - len(wave) // 2, peaks(0, 22, (0.25, 0, 0.75)), Form.SCRAPE)
-
-
-def _kinds(form: Form, lengths: Int[np.ndarray, " flaws"]) -> Int[np.ndarray, " flaws"]:
-    named = {Form.SWING: Kind.THUMP, Form.DULL_POP: Kind.POP}
-    return np.full(len(lengths), named[form]) if form in named else kind_by_length(lengths)
 
 
 def _add(damage: Float[np.ndarray, " samples"], flaws: _Flaws, peaks: np.ndarray) -> np.ndarray:
     """Add the flaws to `damage` in place, and return their rows."""
     kept = (peaks != 0) & (flaws.position < len(damage))
-    shapes, choice, position, peaks = (
-        flaws.shapes,
-        *(column[kept] for column in (flaws.choice, flaws.position, peaks)),
-    )
+    shapes = flaws.shapes
+    choice, position, peaks = flaws.choice[kept], flaws.position[kept], peaks[kept]
     origin, width = position - shapes.centre[choice], shapes.waves.shape[1]
     padded = np.zeros(len(damage) + 2 * width, np.float32)
     for at, shape, peak in zip((origin + width).tolist(), choice, peaks.tolist(), strict=True):
@@ -236,7 +230,9 @@ def _add(damage: Float[np.ndarray, " samples"], flaws: _Flaws, peaks: np.ndarray
     rows = np.zeros(len(choice), TRUE_EVENT_DTYPE)
     rows["start"] = np.clip(origin + shapes.start[choice], 0, len(damage))
     rows["end"] = np.clip(origin + shapes.end[choice], 0, len(damage))
-    rows["kind"] = _kinds(flaws.form, (shapes.end - shapes.start)[choice])
+    rows["kind"] = _KIND_OF_FORM.get(
+        flaws.form, kind_by_length((shapes.end - shapes.start)[choice])
+    )
     rows["centre"] = position.clip(0) if flaws.form == Form.IMPULSE else -1
     rows["peak"], rows["form"] = peaks, flaws.form
     return rows
@@ -247,7 +243,7 @@ def _dropouts(rng: np.random.Generator, wear: Wear, samples: int) -> np.ndarray:
     length = (log_uniform(rng, *_DROPOUT_SECONDS, len(start)) * SAMPLE_RATE).astype(int)
     rows = np.zeros(len(start), TRUE_EVENT_DTYPE)
     rows["start"], rows["end"], rows["centre"] = start, np.minimum(start + length, samples), -1
-    rows["kind"], rows["form"] = _kinds(Form.DROPOUT, length), Form.DROPOUT
+    rows["kind"], rows["form"] = kind_by_length(length), Form.DROPOUT
     return rows
 
 

@@ -12,7 +12,7 @@ from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.run_jobs import run_batch
 from vinyljax.app.cli.terminal import STYLES, complain, say
 from vinyljax.atomic import atomic_path
-from vinyljax.degradation.damaged_piece import demo_side
+from vinyljax.degradation.music import demo_side
 from vinyljax.degradation.truth import Damaged
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
