@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import soxr
 from jaxtyping import Complex, Float
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
@@ -13,6 +12,7 @@ from vinyljax.album.curves import CURVES, Curve
 from vinyljax.album.declip import restored, window_frames
 from vinyljax.album.wow import TURNTABLE_RPM, Sway, WowWatch
 from vinyljax.clipping import Rails, rails_of
+from vinyljax.runtime.streams import resampled
 from vinyljax.runtime.windows import windows
 
 __all__ = ["Block", "Faults", "Playback", "corrected", "corrected_passage", "faults_of", "mended"]
@@ -104,7 +104,7 @@ def corrected(
     if sway:
         blocks = _steadied(blocks, rate, sway, first)
     if rate * playback.speed != new_rate:
-        blocks = _resampled(blocks, rate * playback.speed, new_rate)
+        blocks = resampled(blocks, rate * playback.speed, new_rate, "VHQ")
     is_shifted = playback.speed != 1 and playback.preamp != CURVES["flat"]
     if playback.preamp != playback.curve or is_shifted:
         blocks = _equalised(blocks, new_rate, playback)
@@ -211,13 +211,3 @@ def _equalised(blocks: Iterable[Block], rate: int, playback: Playback) -> Iterat
     gains = playback.response(hz).astype(np.complex64)
     for window in windows(blocks, size - 2 * margin, margin):
         yield fft.irfft(fft.rfft(window.data.T) * gains).T[window.core]
-
-
-def _resampled(blocks: Iterable[Block], rate: float, new_rate: int) -> Iterator[Block]:
-    stream = None
-    for block in blocks:
-        stream = stream or soxr.ResampleStream(rate, new_rate, block.shape[1], "float32", "VHQ")
-        if len(result := stream.resample_chunk(np.ascontiguousarray(block, np.float32))):
-            yield result
-    if stream and len(result := stream.resample_chunk(np.zeros_like(block[:0], "f4"), last=True)):
-        yield result

@@ -52,6 +52,11 @@ class Plan(NamedTuple):
         """The number of each side's first track."""
         return list(accumulate(map(len, self.tracks[:-1]), initial=self.first_number))
 
+    def with_tracks(self, tracks: list[list[Track]]) -> "Plan":
+        """Return the plan with these tracks in place of its own, and a total to match."""
+        more = sum(map(len, tracks)) - sum(map(len, self.tracks))
+        return Plan(tracks, self.first_number, self.total + more)
+
 
 def found_tracks(layout: Layout) -> list[Track]:
     """Return the tracks that a side seems to have, with no list to go by."""

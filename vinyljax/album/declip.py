@@ -18,6 +18,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from vinyljax.clipping import Rails, wrapped_spans
+from vinyljax.runtime.spectra import istft, stft
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
 from vinyljax.spans import Spans, join_spans, members, reduce_spans, span_mask, spans_of
@@ -161,7 +162,7 @@ def _faint_part(sound: Hops, threshold: Array) -> Hops:
     """Keep all of each bin whose power is under the threshold, and less the further it is over."""
     hop = sound.shape[-1]
     window = np.float32(np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)))
-    spectra = jnp.fft.rfft(jnp.concatenate([sound[:, :-1], sound[:, 1:]], axis=-1) * window)
+    spectra = stft(sound.reshape(len(sound), -1), window)
     own = spectra.real**2 + spectra.imag**2
     around = jnp.pad(own, [(0, 0), (1, 1), (1, 1)])
     power = (
@@ -170,5 +171,5 @@ def _faint_part(sound: Hops, threshold: Array) -> Hops:
         + _NEXT_BIN * (around[:, 1:-1, :-2] + around[:, 1:-1, 2:])
     )
     threshold *= hop * (1 + 2 * _NEXT_FRAME + 2 * _NEXT_BIN)
-    frames = jnp.fft.irfft(spectra * (threshold / jnp.maximum(power, threshold))) * window
-    return jnp.pad(frames[:, :-1, hop:] + frames[:, 1:, :hop], [(0, 0), (1, 1), (0, 0)])
+    faint = istft(spectra * (threshold / jnp.maximum(power, threshold)), window) / hop
+    return jnp.pad(faint.reshape(sound.shape)[:, 1:-1], [(0, 0), (1, 1), (0, 0)])

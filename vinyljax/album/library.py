@@ -1,7 +1,7 @@
 """Write an album's tracks, tagged and all at one gain."""
 
 import errno
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from fractions import Fraction
 from functools import cache
@@ -17,7 +17,6 @@ from mutagen.mp4 import MP4
 
 from vinyljax.album.formats import Format, safe_name
 from vinyljax.album.loudness import Meter, joined, measure
-from vinyljax.album.spool import Spool
 from vinyljax.album.tags import write_tags
 from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError
@@ -26,7 +25,9 @@ from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.audio.tags import Metadata
 from vinyljax.io.audio.wav import new_wave
 from vinyljax.io.audio.writer import ChunkWriter, FlacWriter, Writer
+from vinyljax.runtime.streams import Spool
 from vinyljax.runtime.threads import map_ahead
+from vinyljax.runtime.windows import Progress
 
 __all__ = ["Album", "Cut", "write_lossless", "write_lossy", "write_tracks"]
 
@@ -49,6 +50,7 @@ class Album(NamedTuple):
     tags: dict[str, str]
     cover: Picture | None
     kind: Format
+    rate: int
     bits: int
     disc: int | None = None  # if the album's discs are written one at a time
 
@@ -68,11 +70,10 @@ class Cut(NamedTuple):
     title: str
     tags: dict[str, str]
 
-    def blocks(self, gain: float = 1.0) -> Iterator[Block]:
-        ramp, at = round(_FADE_SECONDS * self.spool.rate), self.start
+    def blocks(self, rate: int, gain: float = 1.0) -> Iterator[Block]:
+        ramp, at = round(_FADE_SECONDS * rate), self.start
         for block in self.spool.blocks(self.start, self.stop):
-            if gain != 1:
-                block *= np.float32(gain)
+            block *= np.float32(gain)
             edges = [(block, at - self.start), (block[::-1], self.stop - at - len(block))]
             for is_faded, (inwards, distance) in zip(self.fades, edges, strict=True):
                 if is_faded and distance < ramp:
@@ -83,9 +84,9 @@ class Cut(NamedTuple):
 
 
 def write_tracks(
-    folder: Path, album: Album, cuts: Sequence[Cut], total: int, progress: Callable[[], None]
+    folder: Path, album: Album, cuts: Sequence[Cut], total: int, progress: Progress
 ) -> tuple[list[Path], float, Meter]:
-    """Return the files, their gain and their loudness. `progress` is called after each track."""
+    """Write the tracks into `folder`, and return the files, their gain and their loudness."""
     paths = [folder / album.file_name(cut.number, total, cut.title) for cut in cuts]
     gain, meters = _encode(album, cuts, paths, progress)
     whole = joined(meters)
@@ -97,21 +98,21 @@ def write_tracks(
 
 
 def _encode(
-    album: Album, cuts: Sequence[Cut], paths: Sequence[Path], progress: Callable[[], None]
+    album: Album, cuts: Sequence[Cut], paths: Sequence[Path], progress: Progress
 ) -> tuple[float, list[Meter]]:
     """Write the samples. The loudest of them all sets the gain, which is lowered if they clip."""
-    meters = list(map_ahead(lambda cut: measure(cut.blocks(), cut.spool.rate), cuts))
+    meters = list(map_ahead(lambda cut: measure(cut.blocks(album.rate), album.rate), cuts))
     if not (peak := joined(meters).peak):
         raise InputError("the tracks hold nothing but silence")
     gain = _PEAK / peak * (_LOSSY_HEADROOM if album.kind.codec else 1)
 
     def write(index: int) -> Meter:
         cut, path = cuts[index], paths[index]
-        shape = cut.spool.rate, cut.spool.channels
+        sound = cut.blocks(album.rate, gain), album.rate, cut.spool.read(0, 1).size
         if not album.kind.codec:
-            write_lossless(path, cut.blocks(gain), *shape, cut.stop - cut.start, album.bits)
+            write_lossless(path, *sound, cut.stop - cut.start, album.bits)
             return Meter(meters[index].peak * gain, meters[index].powers * gain**2)
-        write_lossy(path, cut.blocks(gain), *shape, album.kind, cut.stop - cut.start)
+        write_lossy(path, *sound, album.kind, cut.stop - cut.start)
         with open_audio(path) as reader:
             return measure((block.astype("f4") for block in reader.blocks()), reader.sample_rate)
 
@@ -119,7 +120,7 @@ def _encode(
         written = []
         for meter in map_ahead(write, range(len(cuts))):
             written.append(meter)
-            progress()
+            progress(len(written) / len(cuts))
         if (peak := joined(written).peak) < 0.999:
             return gain, written
         gain *= _PEAK / peak

@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 from scipy import fft, ndimage
 
 from vinyljax.album.wow import OFF_SPEED, TURNTABLE_RPM
+from vinyljax.runtime.spectra import stft
 from vinyljax.runtime.windows import windows
 from vinyljax.spans import spans_of
 from vinyljax.surface.stream import STEP_SECONDS, hear_music
@@ -91,7 +92,7 @@ def _spectra(excerpt: Channels, rate: float) -> tuple[np.ndarray, ...]:
     size = frames.shape[-1]
     hz = fft.rfftfreq(size, 1 / rate)
     edges = np.unique(np.searchsorted(hz, _BAND_EDGES_HZ))
-    spectra = fft.rfft(frames * (np.hanning(size) / size).astype(np.float32))[..., : edges[-1]]
+    spectra = stft(excerpt, (np.hanning(size) / size).astype(np.float32), 1)[..., : edges[-1]]
     bins = np.sum(spectra.real**2 + spectra.imag**2, axis=0) + np.float32(_SILENCE)
     fine = 10 * np.log10(bins[:, slice(*np.searchsorted(hz, _PARTIALS_HZ))])
     chords = fine.reshape(-1, FRAMES_IN_A_CHORD, fine.shape[-1]).mean(axis=1)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 from jaxtyping import Complex, Float, Int
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from vinyljax.damage import Wow
+from vinyljax.runtime.spectra import stft
 from vinyljax.runtime.windows import windows
 from vinyljax.spans import join_spans, members
 
@@ -116,7 +116,8 @@ def sway_of(blocks: Iterable[Block], rate: int) -> Sway | None:
 def _glides_in(sound: Block, rate: int, start: float) -> Glides:
     """Measure an excerpt of at least a second, which begins `start` seconds into the side."""
     low = soxr.resample(_without_crackle(_music_of(sound), rate), rate, _RATE, "LQ")
-    frames = sliding_window_view(low, _FRAME)[::_HOP] * np.hanning(_FRAME).astype(np.float32)
+    window = np.pad(np.hanning(_FRAME).astype(np.float32), (0, _FRAME))  # for twice as many bins
+    frames = stft(np.pad(low, (0, _FRAME)), window, len(window) // _HOP)
     frame, peak, height = _peaks(frames)
     chains = _chains(frame, peak)
     pitch, row = np.log(peak[chains]), frame[chains[0]]
@@ -158,12 +159,11 @@ def _without_crackle(sound: Float[np.ndarray, " samples"], rate: int) -> Float[n
     return sound
 
 
-def _peaks(frames: Float[np.ndarray, "frames samples"]) -> tuple[np.ndarray, ...]:
+def _peaks(frames: Complex[np.ndarray, "frames bins"]) -> tuple[np.ndarray, ...]:
     """Return the frame of each spectral peak, its place in bins, and its height."""
     first, last = (2 * _FRAME * hz // _RATE for hz in _BAND_HZ)
     around = _BINS_AROUND
-    spectra = fft.rfft(frames, 2 * _FRAME)[:, first - around - 1 : last + around]
-    spectra = np.log(np.abs(spectra) + np.float32(1e-7))
+    spectra = np.log(abs(frames[:, first - around - 1 : last + around]) + np.float32(1e-7))
     total, inner = np.cumsum(spectra, axis=1), spectra[:, around + 1 : -around]
     height = inner - (total[:, 2 * around + 1 :] - total[:, : -2 * around - 1]) / (2 * around + 1)
     frame, place = np.nonzero(height > _LEAST_HEIGHT)

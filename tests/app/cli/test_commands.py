@@ -175,4 +175,4 @@ def test_any_name_works_and_cannot_steer_the_terminal(cli, side):
 def test_help_imports_nothing_heavy(spawn):
     _, imports = spawn("-X", "importtime", "-m", "vinyljax", "--help").communicate()
     names = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    assert "typer" in names and not names & {"numpy", "jax", "rich", "soundfile"}
+    assert "click" in names and not names & {"numpy", "jax", "rich", "soundfile"}

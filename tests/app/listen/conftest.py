@@ -10,7 +10,7 @@ import uvicorn
 from eval.support.browser import listening
 from tests.app.cli.conftest import cli, real_cli
 from tests.app.listen.sides import FAKES, in_folder
-from vinyljax.app.cli import prepare_listening
+from vinyljax.app.cli import listen as listen_command
 from vinyljax.app.listen import server
 
 __all__ = ["cli", "real_cli"]
@@ -21,7 +21,7 @@ def open_shelf(real_cli, monkeypatch):
     """What `vinyljax listen -o out` would serve, in this process."""
     shelves, threads = [], set(threading.enumerate())
     monkeypatch.setattr(sys, "setswitchinterval", lambda seconds: None)
-    monkeypatch.setattr(prepare_listening, "serve", lambda _, shelf, __: shelves.append(shelf))
+    monkeypatch.setattr(listen_command, "serve", lambda _, shelf, __: shelves.append(shelf))
 
     def start(*arguments):
         count, result = len(shelves), real_cli("listen", "-o", "out", *arguments)

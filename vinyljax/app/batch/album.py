@@ -21,15 +21,7 @@ from vinyljax.store.place import Place
 from vinyljax.store.recordings import earlier_album, side_of
 from vinyljax.store.stamps import digest
 
-__all__ = [
-    "LABELS_SUFFIX",
-    "Edition",
-    "decide",
-    "plan_tracks",
-    "playback_of",
-    "with_typed_titles",
-    "without_dropped",
-]
+__all__ = ["LABELS_SUFFIX", "Edition", "decide", "plan_tracks", "playback_of", "with_typed_titles"]
 
 LABELS_SUFFIX = ".tracks.txt"
 Tell = Callable[[str], None]
@@ -42,11 +34,10 @@ class Edition(NamedTuple):
     decisions: AlbumDecisions
     entries: list[Entry]
     album: Album
-    rate: int
     inputs: list[Path]  # the sides come first
 
     def tags_of(self, listed: Plan) -> list[dict[str, str]]:
-        """The tags of each track, but for title and number. The plan has the list's titles."""
+        """Return each track's tags, but for title and number. `listed` has the list's titles."""
         files = [path.name for path in self.inputs[: len(listed.tracks)]]
         own = track_tags(files, listed.tracks, self.entries, listed.first_number)
         return with_album_tags(own, self.album.tags, _given_tags(self.decisions)[0])
@@ -73,7 +64,7 @@ def decide(
     forget: Collection[str],
     note: Tell,
 ) -> Edition:
-    """The album of these files, as the flags change it. Nothing is stored yet.
+    """Find the album of these files, and apply the flags to it. Nothing is stored yet.
 
     `flags` are named as in `AlbumDecisions`, but a list, a cover and a library may be paths.
     """
@@ -123,12 +114,12 @@ def decide(
         tags=tags,
         cover=read_cover(picture) if picture else own_cover,
         kind=kind,
+        rate=kind.nearest_rate(chosen.rate or max(rates)),
         bits=chosen.bits or (16 if max(depths) <= 16 else 24),
         disc=chosen.disc,
     )
     inputs = [*sides, *(path for _, path in lists), *filter(None, [picture])]
-    rate = kind.nearest_rate(chosen.rate or max(rates))
-    return Edition(albums, chosen, entries, album, rate, inputs)
+    return Edition(albums, chosen, entries, album, inputs)
 
 
 def _given_tags(chosen: AlbumDecisions) -> tuple[dict[str, str], list[str]]:
@@ -160,7 +151,7 @@ def _read_lists(paths: Sequence[Path], artist: str, note: Tell) -> Listing:
 
 
 def plan_tracks(edition: Edition, sides: Sequence[Side], warn: Tell) -> Plan:
-    """With the list's titles. Cuts by ear stand even where the list has other tracks."""
+    """Plan the tracks with the list's titles. Cuts by ear stand even if the list differs."""
     entries, speed, doubts = edition.entries, edition.decisions.speed_factor, list[str]()
     by_ear = {
         side.name: side.edited
@@ -192,11 +183,11 @@ def plan_tracks(edition: Edition, sides: Sequence[Side], warn: Tell) -> Plan:
         named_after(by_ear.get(side.name, listed), listed)
         for side, listed in zip(sides, plan.tracks, strict=True)
     ]
-    more = sum(map(len, tracks)) - sum(map(len, plan.tracks))
-    return plan._replace(tracks=tracks, total=plan.total + more)
+    return plan.with_tracks(tracks)
 
 
 def with_typed_titles(listed: Sequence[Track], decisions: Decisions, warn: Tell) -> list[Track]:
+    """Put the titles that were typed in `listen` in place of the list's, and tell of it."""
     tracks = decisions.titled(listed)
     for old, new in zip(listed, tracks, strict=True):
         if old.title and old.title != new.title:
@@ -204,12 +195,3 @@ def with_typed_titles(listed: Sequence[Track], decisions: Decisions, warn: Tell)
     for title in {one.title for one in decisions.titles} - {"", *(one.title for one in tracks)}:
         warn(f"{title!r}, which was typed in `listen`, has no track of its own now")
     return tracks
-
-
-def without_dropped(plan: Plan) -> Plan:
-    """The other tracks close up their numbers."""
-    tracks = [[track for track in side if not track.is_dropped] for side in plan.tracks]
-    if not any(tracks):
-        raise InputError("every track is dropped; take one back in `listen`")
-    fewer = sum(map(len, plan.tracks)) - sum(map(len, tracks))
-    return plan._replace(tracks=tracks, total=plan.total - fewer)

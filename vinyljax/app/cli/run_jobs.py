@@ -1,24 +1,27 @@
 """Run `detect` or `repair` over files and folders; one bad file does not stop the rest."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from vinyljax.app.batch.cluster import run_on_cluster
 from vinyljax.app.batch.inputs import Job, plan_jobs
 from vinyljax.app.batch.job import Outcome, run_job
-from vinyljax.app.batch.ranking import in_rank, update_index, write_ranking
+from vinyljax.app.batch.ranking import in_rank, list_recordings, update_index, write_ranking
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.terminal import complain, progress_bar, say, show, show_ranking
+from vinyljax.store.place import REPORT_SUFFIX, Place
+from vinyljax.store.recordings import is_edited
 
-__all__ = ["run_batch", "run_jobs", "write_list"]
+__all__ = ["entries", "run_batch", "run_jobs", "write_list"]
 
 
 def run_batch(
     inputs: Sequence[Path], output: Path, settings: Settings, scheduler: str | None = None
 ) -> int:
-    """Returns the exit code."""
+    """Run the command, and return its exit code."""
     jobs, problems = plan_jobs(inputs, output, settings)
     outcomes = run_jobs(jobs, problems, output, settings, scheduler)
     return 1 if problems or any(outcome.summary is None for outcome in outcomes) else 0
@@ -38,25 +41,26 @@ def run_jobs(
         return []
     many = len(jobs) > 1 or jobs[0].in_folder
     outcomes: list[Outcome] = []
-    with progress_bar() as bar:
+    with progress_bar() as report:
         # Time goes with bytes. Files that take none leave the total, to keep the estimate true.
         done, total = 0, sum(job.size for job in jobs)
-        task = bar.add_task(f"0/{len(jobs)} files" if many else "Working", total=total)
 
         def advance(job: Job, share: float) -> None:
-            bar.update(task, completed=done + share * job.size)
+            step = f"{len(outcomes)}/{len(jobs)} files" if many else "Working"
+            report((done + share * job.size) / max(total, 1), step)
 
-        running = run_on_cluster(jobs, scheduler) if scheduler else _run_here(jobs, advance)
-        with closing(running):
+        here = (run_job(job, partial(advance, job)) for job in jobs)
+        with closing(run_on_cluster(jobs, scheduler) if scheduler else here) as running:
             for outcome in running:
                 show(outcome, brief=many)
+                if outcome.summary is None:
+                    complain(f"{outcome.job.name}: {outcome.error}")
                 outcomes.append(outcome._replace(stretches=()))
                 if outcome.written:
                     done += outcome.job.size
                 else:
                     total -= outcome.job.size
-                label = f"{len(outcomes)}/{len(jobs)} files"
-                bar.update(task, completed=done, total=total, description=label)
+                advance(outcome.job, 0)
     failed = sum(outcome.summary is None for outcome in outcomes)
     write_index = partial(write_list, output, outcomes)
     if not many:
@@ -72,13 +76,25 @@ def run_jobs(
     return outcomes
 
 
+def entries(
+    folder: Path, outcomes: Sequence[Outcome], link: Callable[[Place], str | None]
+) -> list[Any]:
+    """Return the rows of the list of recordings, for `index.html` and for `listen` alike."""
+    from vinyljax.app.listen.edits import Journal  # slow, and a single file has no list
+    from vinyljax.app.report.pages import Entry
+
+    rows = []
+    for one in list_recordings(folder, outcomes):
+        summary = one.summary and one.summary.after(one.cleanup)
+        edits = is_edited(one.place), Journal.is_pending(one.place.journal)
+        rows.append(Entry(one.name, link(one.place), summary, one.error, *edits))
+    return rows
+
+
 def write_list(folder: Path, outcomes: Sequence[Outcome], path: Path) -> None:
-    from vinyljax.app.cli.listing import entries, report_link
     from vinyljax.app.report.pages import write_index
 
-    write_index(path, entries(folder, outcomes, report_link))
+    def link(place: Place) -> str | None:
+        return place.name + REPORT_SUFFIX if place.path(REPORT_SUFFIX).exists() else None
 
-
-def _run_here(jobs: Sequence[Job], advance: Callable[[Job, float], None]) -> Generator[Outcome]:
-    for job in jobs:
-        yield run_job(job, partial(advance, job))
+    write_index(path, entries(folder, outcomes, link))

@@ -1,7 +1,7 @@
 """What a run prints: results on standard output, progress and errors on standard error."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -12,7 +12,9 @@ from vinyljax.app.batch.job import Outcome
 from vinyljax.errors import printable
 from vinyljax.io.timecodes import format_time
 
-__all__ = ["complain", "progress_bar", "say", "show", "show_ranking"]
+__all__ = ["Report", "complain", "progress_bar", "say", "show", "show_ranking"]
+
+Report = Callable[[float, str], object]  # it is told the share that is done, and of which step
 
 STYLES = {"clean": "dim", "sparse": "cyan", "burst": "yellow", "dense": "magenta", "mixed": "red"}
 
@@ -30,7 +32,8 @@ def complain(message: str, level: str = "error") -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress]:
+def progress_bar() -> Iterator[Report]:
+    """Show progress, if standard error is a terminal."""
     console = Console(stderr=True, soft_wrap=True)
     with Progress(
         TextColumn("{task.description}", markup=False),
@@ -44,19 +47,25 @@ def progress_bar() -> Iterator[Progress]:
         speed_estimate_period=300,
         redirect_stdout=sys.stdout.isatty(),  # results that are piped must stay in their pipe
         disable=not console.is_terminal,
-    ) as progress:
-        yield progress
+    ) as bar:
+        task = bar.add_task("Working", total=1)
+
+        def report(share: float, step: str) -> None:
+            if share < bar.tasks[0].completed:
+                bar.reset(task)  # a new step has a pace of its own
+            bar.update(task, completed=share, description=step)
+
+        yield report
 
 
 def show(outcome: Outcome, *, brief: bool) -> None:
-    """One line for each file of a batch; a table of stretches for a file on its own."""
+    """Print a table of the file's stretches, or one line if `brief`. Errors are the caller's."""
     job, summary = outcome.job, outcome.summary
     for note in outcome.notes:
         complain(f"{job.name}: {note}", "note")
     for warning in outcome.warnings:
         complain(f"{job.name}: {warning}", "warning")
     if summary is None:
-        complain(f"{job.name}: {outcome.error}")
         return
     name = Text(printable(job.name), "bold")
     length = format_time(summary.seconds, 1 if summary.seconds < 60 else 0)
@@ -107,18 +116,13 @@ def _say_why(outcome: Outcome, indent: int) -> None:
 
 
 def show_ranking(ranked: Sequence[Outcome]) -> None:
-    """Those that failed have been told of already."""
+    """Print the files by their damage. Those that failed have been told of already."""
     done = [(one.job.name, one.summary.score, one.verdict) for one in ranked if one.summary]
     if done:
         say()
         say("Rank  Score  The most damaged first")
     for rank, (name, score, verdict) in enumerate(done, 1):
-        say(
-            f"{rank:4}  {score:5.1f}  ",
-            Text(printable(name), "bold"),
-            "  ",
-            verdict,
-        )
+        say(f"{rank:4}  {score:5.1f}  ", Text(printable(name), "bold"), "  ", verdict)
 
 
 def _count(events: int) -> str:
