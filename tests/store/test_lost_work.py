@@ -299,6 +299,9 @@ def test_a_dry_run_never_has_sound_on_the_disk_and_stores_no_decision(cli, monke
 
 def test_a_full_disk_is_named(cli, monkeypatch):
     class Full:
+        def seek(self, *where):
+            pass
+
         def write(self, data):
             raise OSError(errno.ENOSPC, "No space left on device")
 

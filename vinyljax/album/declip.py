@@ -161,7 +161,7 @@ def _mixed(matrix: Float[Array, "channels channels"], sound: Hops) -> Hops:
 def _faint_part(sound: Hops, threshold: Array) -> Hops:
     """Keep all of each bin whose power is under the threshold, and less the further it is over."""
     hop = sound.shape[-1]
-    window = np.float32(np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)))
+    window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
     spectra = stft(sound.reshape(len(sound), -1), window)
     own = spectra.real**2 + spectra.imag**2
     around = jnp.pad(own, [(0, 0), (1, 1), (1, 1)])

@@ -82,7 +82,7 @@ def profile_of(blocks: Iterable[Block], rate: int, speed: float = 1.0) -> Profil
         power[:count],
         levels[:count],
         partials[: -(-count // FRAMES_IN_A_CHORD)],
-        _repeating(*turns.T, _FRAMES_IN_AN_EXCERPT * frame_seconds),
+        _repeating(turns[:, 0], turns[:, 1], _FRAMES_IN_AN_EXCERPT * frame_seconds),
     )
 
 
