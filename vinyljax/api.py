@@ -21,8 +21,6 @@ from vinyljax.runtime.threads import one_blas_thread
 from vinyljax.runtime.windows import Progress
 from vinyljax.shipped import DEFAULT_MODEL
 
-__all__ = ["Repaired", "detect", "repair"]
-
 _BLOCK = 1 << 16
 
 

@@ -23,8 +23,6 @@ from vinyljax.pipeline.detect import detect_blocks
 from vinyljax.pipeline.repair import Audio, Pairs, repair_blocks
 from vinyljax.runtime.streams import Spool
 
-__all__ = ["Passes"]
-
 
 class Passes:
     """The streaming passes over one recording, with one model.

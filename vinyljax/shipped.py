@@ -3,8 +3,6 @@
 from functools import cache
 from pathlib import Path
 
-__all__ = ["DEFAULT_MODEL", "SHIPPED", "shipped_names"]
-
 DEFAULT_MODEL = "record"
 SHIPPED = Path(__file__).parent / "models" / "shipped"
 

@@ -17,8 +17,6 @@ from typing import Any, NoReturn
 
 from platformdirs import user_cache_path
 
-__all__ = ["give_back_memory", "leave", "tune_process", "use_compile_cache"]
-
 # Importing JAX and tracing make millions of lasting objects, and Python's default of 700 has the
 # collector walk them again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000

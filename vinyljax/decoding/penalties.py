@@ -9,8 +9,6 @@ from jaxtyping import Array, Float
 
 from vinyljax.regimes import Regime
 
-__all__ = ["CostMatrix", "Penalties", "cost_matrix", "frame_costs", "transition_costs"]
-
 EPSILON = 1e-8
 
 _IS = np.eye(len(Regime), dtype=np.float32)

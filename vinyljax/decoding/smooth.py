@@ -11,8 +11,6 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
-__all__ = ["log_likelihood", "marginals", "smooth_cost"]
-
 
 def _forward(
     scores: Float[Array, "frames states"], moves: Float[Array, "states states"]

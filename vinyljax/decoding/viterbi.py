@@ -10,8 +10,6 @@ from jaxtyping import Array, Float, Int
 from vinyljax.decoding.penalties import CostMatrix, Penalties, frame_costs, transition_costs
 from vinyljax.regimes import Regime
 
-__all__ = ["Decoder", "Gate", "SoftGate", "apply_gate", "decode", "viterbi"]
-
 
 class Gate(NamedTuple):
     """Mixed needs both dense and impulsive evidence. The defaults are the paper's."""

@@ -19,19 +19,6 @@ from vinyljax.decoding.viterbi import Gate, SoftGate, apply_gate, viterbi
 from vinyljax.models.table import Table, neighbours, pick, shifted
 from vinyljax.regimes import EVIDENCE_NAMES, Regime
 
-__all__ = [
-    "EXPERT_INPUTS",
-    "MLP",
-    "Backend",
-    "Classified",
-    "Hierarchy",
-    "Network",
-    "classify_frames",
-    "expert_inputs",
-    "gather_evidence",
-    "route",
-]
-
 
 class MLP(nn.Module):
     """ReLU layers of `widths[:-1]` units, and `widths[-1]` logits."""

@@ -12,8 +12,6 @@ from vinyljax.regimes import HOP
 from vinyljax.runtime.windows import Window
 from vinyljax.surface.estimate import Surface
 
-__all__ = ["Analysis", "Model", "Parts", "core_frames"]
-
 
 class Analysis(NamedTuple):
     """What one window's core holds.

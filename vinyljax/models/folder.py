@@ -26,16 +26,6 @@ from vinyljax.runtime.layers import checked_weights
 from vinyljax.shipped import DEFAULT_MODEL, SHIPPED, shipped_names
 from vinyljax.surface.stored import read_surface, write_surface
 
-__all__ = [
-    "MANIFEST",
-    "WEIGHTS",
-    "decoder_fields",
-    "load_model",
-    "load_networks",
-    "save_model",
-    "save_networks",
-]
-
 MANIFEST, WEIGHTS = "model.json", "weights.safetensors"
 MODEL_VERSION = 3  # 2 added "parts", and 3 "arguments"
 

@@ -14,8 +14,6 @@ from jaxtyping import Array, Float, Shaped
 
 from vinyljax.errors import InputError
 
-__all__ = ["Table", "neighbours", "one_sided_mean", "pick", "shifted", "with_lag_and_lead"]
-
 Table: TypeAlias = Mapping[str, Any]  # NumPy or JAX arrays of one shape, frames last
 
 _OFFSETS = {"": 0, "lag": -1, "lead": 1}

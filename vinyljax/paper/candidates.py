@@ -13,18 +13,6 @@ from vinyljax.models.table import neighbours
 from vinyljax.paper.signals import Signals, log_level, safe_sqrt
 from vinyljax.regimes import HOP
 
-__all__ = [
-    "CELL",
-    "SLOTS",
-    "SURROUNDINGS",
-    "Levels",
-    "Peaks",
-    "describe_candidates",
-    "hop_levels",
-    "pick_peaks",
-    "surrounding_mean",
-]
-
 PEAK_HEIGHT = 3.0
 CELL = 32  # a peak tops everything this close, so a cell of this size holds at most one
 SLOTS = 4

@@ -22,17 +22,6 @@ from vinyljax.paper.candidates import (
 from vinyljax.paper.signals import LPC_BLOCK, Signals, defect_signals, log_level, safe_sqrt
 from vinyljax.regimes import FRAME, HOP, SAMPLE_RATE, frame_count
 
-__all__ = [
-    "CORE",
-    "COUNTS",
-    "DESCRIPTORS",
-    "MARGIN",
-    "Features",
-    "excerpt_features",
-    "extract_features",
-    "per_frame",
-]
-
 CORE = 1296 * HOP  # just over 15 s, so that one window holds an excerpt
 MARGIN = 32 * HOP
 RAISED = 2.0  # times the usual RMS

@@ -25,8 +25,6 @@ from vinyljax.paper.signals import LPC_BLOCK
 from vinyljax.regimes import HOP, Kind
 from vinyljax.runtime.windows import Window
 
-__all__ = ["ACCEPTED", "TOLERANCE", "PaperModel", "sparse_evidence"]
-
 ACCEPTED = 0.5
 TOLERANCE = 100  # a candidate this many samples from an event's centre counts as that event
 DWARFED = 10.0

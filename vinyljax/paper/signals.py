@@ -10,18 +10,6 @@ from jaxtyping import Array, Bool, Float, Int
 
 from vinyljax.models.table import neighbours, shifted
 
-__all__ = [
-    "LPC_BLOCK",
-    "SILENT_RUN",
-    "Signals",
-    "burg_residual",
-    "defect_signals",
-    "log_level",
-    "median",
-    "safe_sqrt",
-    "silent_runs",
-]
-
 SILENT_BELOW = 2e-5  # of the peak; not 0, because resampling leaves a residue in silence
 SILENT_RUN = 64
 FADE_RUNS = 5

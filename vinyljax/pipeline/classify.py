@@ -28,8 +28,6 @@ from vinyljax.runtime.windows import windows
 from vinyljax.surface.estimate import estimate_noise
 from vinyljax.surface.stored import shipped_surface
 
-__all__ = ["classify", "estimate_damage", "estimate_surface"]
-
 
 def _as_columns(excerpt: Float[ArrayLike, "samples *channels"]) -> Float[Array, "samples channels"]:
     sound = jnp.asarray(excerpt, jnp.float32)

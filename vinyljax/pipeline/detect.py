@@ -35,15 +35,6 @@ from vinyljax.runtime.trace_cache import disk_cached_jit
 from vinyljax.runtime.windows import windows
 from vinyljax.shipped import DEFAULT_MODEL
 
-__all__ = [
-    "Decoded",
-    "decode_frames",
-    "detect_blocks",
-    "in_damaged_frames",
-    "join_touching",
-    "to_segments",
-]
-
 CORE_FRAMES, MARGIN_FRAMES = 2048, 256  # of a window that is decoded
 _GROUP_STRIDE = 1 << 44  # samples between groups, so that events of two groups never touch
 

@@ -26,8 +26,6 @@ from vinyljax.spans import (
     spans_of,
 )
 
-__all__ = ["with_marks_rebuilt"]
-
 Audio = Float[np.ndarray, "samples channels"]
 Wave = Float[np.ndarray, " samples"]
 Channels = Float[np.ndarray, "channels samples"]

@@ -40,8 +40,6 @@ from vinyljax.runtime.windows import Window, windows
 from vinyljax.shipped import DEFAULT_MODEL
 from vinyljax.spans import Spans, event_spans, reduce_spans, span_mask
 
-__all__ = ["follow_plan", "repair_blocks", "routed_estimates", "ultrasonic_damage"]
-
 Audio = Float[np.ndarray, "samples channels"]
 Pairs = Iterator[tuple[Audio, Audio]]
 

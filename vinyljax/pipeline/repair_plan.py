@@ -15,8 +15,6 @@ from vinyljax.errors import InputError
 from vinyljax.regimes import REGIME_NAMES, Kind, Regime
 from vinyljax.spans import Spans, event_spans, join_spans, span_mask
 
-__all__ = ["Plan", "plan_repair"]
-
 _FLAW_FADE_SECONDS = 0.0002
 _SLOW_FADE_SECONDS = 0.002  # of a thump, or a stretch of crackle
 

@@ -11,8 +11,6 @@ from jax.typing import DTypeLike
 
 from vinyljax.errors import InputError
 
-__all__ = ["excerpts_at_once", "fastest_operands"]
-
 _TYPES = {"float32": jnp.float32, "bfloat16": jnp.bfloat16}
 
 

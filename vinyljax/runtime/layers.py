@@ -12,8 +12,6 @@ from jaxtyping import Array, Float
 
 from vinyljax.errors import InputError
 
-__all__ = ["checked_weights", "pooled", "product", "repeated", "shifted"]
-
 Stream = Float[Array, "width *places"]
 
 

@@ -11,8 +11,6 @@ import numpy as np
 import scipy
 from jaxtyping import Complex, Float, Inexact
 
-__all__ = ["TINY", "blurred", "decibels", "hann_window", "istft", "power", "sine_window", "stft"]
-
 TINY = 1e-20  # a power under that of any recording, which keeps silence from dividing by zero
 
 Window = Float[np.ndarray, " size"]

@@ -21,8 +21,6 @@ from vinyljax.limits import check_audio
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.windows import Window, windows
 
-__all__ = ["AnalysisStream", "Spool", "resampled"]
-
 _CHUNK = 1 << 16
 _HALF_BAND_REACH = 64
 _SPOOL_ROWS = 1 << 15

@@ -11,8 +11,6 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-__all__ = ["map_ahead", "one_blas_thread"]
-
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

@@ -21,8 +21,6 @@ import jax.export
 from vinyljax.atomic import atomic_path
 from vinyljax.runtime.devices import fastest_operands
 
-__all__ = ["disk_cached_jit"]
-
 Result = TypeVar("Result")
 
 _CHECKSUM_BYTES = 32

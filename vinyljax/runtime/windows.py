@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Shaped
 
-__all__ = ["Progress", "Window", "windows"]
-
 Progress = Callable[[float], object]  # it is told the share of the work that is done, up to 1
 
 

@@ -9,8 +9,6 @@ from vinyljax.app.batch.job import Outcome, run_job
 from vinyljax.app.process import use_compile_cache
 from vinyljax.errors import InputError, explain
 
-__all__ = ["run_on_cluster"]
-
 CONNECT_SECONDS = 10
 JOBS_IN_FLIGHT = 4096  # enough for any cluster, and few enough for its scheduler
 

@@ -16,16 +16,6 @@ from vinyljax.io.cue_sheet import CueSheets
 from vinyljax.store.place import MAP_SUFFIX, PRODUCT_SUFFIXES, Place, is_aside
 from vinyljax.store.recordings import file_name
 
-__all__ = [
-    "AUDIO_NAME",
-    "INDEX_NAME",
-    "Job",
-    "as_people_count",
-    "find_recordings",
-    "index_link",
-    "plan_jobs",
-]
-
 INDEX_NAME = "index.html"
 AUDIO_NAME = re.compile(
     r"(?i)\.(aac|aif[cf]?|alac|ape|au|bwf|caf|d[fs]f|flac|m4[ab]|mka|mp[23c]|og[ag]|opus"

@@ -33,8 +33,6 @@ from vinyljax.store.recipes import map_recipe, repair_recipe
 from vinyljax.store.revision import Revision
 from vinyljax.store.stamps import digest, watched
 
-__all__ = ["Outcome", "rehearse", "run_job"]
-
 _PLOT_SUFFIXES = (".damage.png", ".damage.svg")
 _TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file of no stated length
 _FRAMES_BETWEEN_TRIMS = 1 << 21

@@ -29,8 +29,6 @@ from vinyljax.text import read_text
 if TYPE_CHECKING:
     from vinyljax.passes import Passes
 
-__all__ = ["Mapper", "passes_for"]
-
 
 def passes_for(decisions: Decisions, source: Source, **options: Any) -> "Passes":
     """Make the `Passes` that these decisions ask for. The `options` are its own."""

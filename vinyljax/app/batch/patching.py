@@ -18,8 +18,6 @@ from vinyljax.store.recipes import OF_THE_ALBUM
 if TYPE_CHECKING:
     from vinyljax.passes import Passes
 
-__all__ = ["REACH_SECONDS", "Pairs", "changed_spans", "excerpt_of", "patched", "repaired_near"]
-
 REACH_SECONDS = 0.5  # how far from itself a mark may change the click repair
 _MARGIN_SECONDS = 5.0  # around a passage, so that the network sees the windows of the whole side
 _MARKS = ("keep", "spare", "added")

@@ -13,8 +13,6 @@ from vinyljax.errors import InputError
 from vinyljax.store.place import Place
 from vinyljax.store.recordings import Owner, Owners, file_name, owner_of
 
-__all__ = ["find_places", "parting_ends", "root_labels", "unique_stems"]
-
 
 def find_places(root: Path, stems: Mapping[Path, Path]) -> dict[Path, tuple[Place, Place | None]]:
     """For each recording and the stem that its name gives: its place, and a job's `seed`."""

@@ -19,8 +19,6 @@ from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
 from vinyljax.store.place import Place, locked, places_in, setting_aside
 from vinyljax.store.receipt import Receipt, staging
 
-__all__ = ["Listed", "in_rank", "list_recordings", "update_index", "write_ranking"]
-
 VERSION = 1
 COLUMNS = (
     *("rank", "file", "score", "seconds", "events_per_minute"),

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-__all__ = ["Settings"]
-
 
 class Settings(NamedTuple):
     repair: bool = False

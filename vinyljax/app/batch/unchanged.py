@@ -16,8 +16,6 @@ from vinyljax.regimes import REGIME_NAMES
 from vinyljax.spans import event_spans, overlapped, spans_of
 from vinyljax.store.decisions import Decisions
 
-__all__ = ["explaining_unchanged"]
-
 _TIMES_SHOWN = 5
 
 
