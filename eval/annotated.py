@@ -18,7 +18,7 @@ from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.maps.labels import read_labels
 from vinyljax.models.folder import load_model
-from vinyljax.pipeline.detect import detect_blocks
+from vinyljax.pipeline.detection import detect_blocks
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.scoring.frames import count_scores
 from vinyljax.shipped import DEFAULT_MODEL

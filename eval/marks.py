@@ -13,7 +13,7 @@ from eval.support.options import ResultFile, publish
 from eval.support.transfer_sets import MUSIC_RMS, read_folder
 from train.console.command import progress_bars, run
 from vinyljax.degradation.levels import rms
-from vinyljax.pipeline.repair import repair_blocks, routed_estimates
+from vinyljax.pipeline.click_repair import repair_blocks, routed_estimates
 from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.record.record_model import network_of
 from vinyljax.regimes import SAMPLE_RATE

@@ -19,8 +19,8 @@ from vinyljax.noise.plan import NoisePlan, plan_cleanup, with_measures
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import clean_blocks
 from vinyljax.noise.survey import Survey
-from vinyljax.pipeline.detect import detect_blocks
-from vinyljax.pipeline.repair import Audio, Pairs, repair_blocks
+from vinyljax.pipeline.click_repair import Audio, Pairs, repair_blocks
+from vinyljax.pipeline.detection import detect_blocks
 from vinyljax.runtime.streams import Spool
 
 

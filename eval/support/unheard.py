@@ -19,7 +19,7 @@ from vinyljax.damage import DamageMap
 from vinyljax.degradation.levels import from_db, rms
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.models.base import Model
-from vinyljax.pipeline.detect import detect_blocks
+from vinyljax.pipeline.detection import detect_blocks
 from vinyljax.regimes import EXCERPT_FRAMES, EXCERPT_SAMPLES, SAMPLE_RATE
 from vinyljax.scoring.against_truth import frame_labels
 

@@ -127,7 +127,7 @@ def test_exact_labels_need_no_detection_and_a_deleted_event_stays_deleted(tmp_pa
 
 
 def test_labels_made_from_scratch_lead_to_the_repair_they_mean(read):
-    from vinyljax.pipeline.repair import repair_blocks
+    from vinyljax.pipeline.click_repair import repair_blocks
 
     music = np.random.default_rng(0).normal(0, 1e-3, (SOURCE.frames, 2))
     music += 0.2 * np.sin(np.arange(SOURCE.frames) / 40)[:, None]

@@ -2,8 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from vinyljax.legacy.detection.candidates import Candidates
 from vinyljax.legacy.detection.frame_columns import event_columns
+from vinyljax.legacy.detection.lanes import Candidates
 from vinyljax.legacy.detection.marked_runs import find_runs, running_sums
 from vinyljax.legacy.dsp.partner import pairs_of
 from vinyljax.regimes import Kind

@@ -15,7 +15,7 @@ from vinyljax.decoding.viterbi import Gate, decode
 from vinyljax.models.backend import EXPERT_INPUTS, expert_inputs, route
 from vinyljax.models.table import pick
 from vinyljax.paper.candidates import SLOTS
-from vinyljax.pipeline.detect import CORE_FRAMES, MARGIN_FRAMES
+from vinyljax.pipeline.detection import CORE_FRAMES, MARGIN_FRAMES
 from vinyljax.regimes import SAMPLE_RATE, frame_count
 
 pytestmark = pytest.mark.slow

@@ -13,8 +13,8 @@ from vinyljax.models.backend import gather_evidence, route
 from vinyljax.models.folder import load_model
 from vinyljax.paper import paper_model as paper
 from vinyljax.paper.descriptors import CORE, MARGIN
-from vinyljax.pipeline import detect as detection
-from vinyljax.pipeline.detect import detect_blocks as detect_with_any_model
+from vinyljax.pipeline import detection
+from vinyljax.pipeline.detection import detect_blocks as detect_with_any_model
 from vinyljax.runtime.streams import AnalysisStream
 from vinyljax.runtime.windows import windows
 
@@ -124,7 +124,7 @@ def test_frame_windows_leave_no_seam():
     model = load_model("paper")
     rng = np.random.default_rng(2)
     audio = music(CORE, [*rng.integers(0, CORE, 40), *rng.integers(0, CORE // 2, 2000)])
-    table = paper.PAPER.analyse(model, next(windows([audio[:, None]], CORE, MARGIN)), "").frames
+    table = model.analyse(next(windows([audio[:, None]], CORE, MARGIN)), "").frames
     experts, router, gate, penalties = model.backend
 
     @jax.jit

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from vinyljax.damage import EVENT_DTYPE
-from vinyljax.pipeline.detect import in_damaged_frames, join_touching
+from vinyljax.pipeline.detection import in_damaged_frames, join_touching
 from vinyljax.regimes import Kind
 
 

@@ -7,7 +7,7 @@ import soxr
 from tests.noise.grooves import RATE, decibels, hiss, surveyed, tune
 from tests.noise.test_walls import delayed
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
-from vinyljax.pipeline.repair import repair_blocks
+from vinyljax.pipeline.click_repair import repair_blocks
 
 MONO = tune()[:, None] * [1, 0.9]
 NOISE = hiss(MONO.shape, 0.002)
@@ -27,7 +27,7 @@ def _no_network(monkeypatch):
     def untouched(blocks, *_):
         return ((block, np.zeros_like(block)) for block in blocks)
 
-    monkeypatch.setattr("vinyljax.pipeline.repair.routed_estimates", untouched)
+    monkeypatch.setattr("vinyljax.pipeline.click_repair.routed_estimates", untouched)
 
 
 def taken(audio, damage, strength=1.0, only=None, whole=None):

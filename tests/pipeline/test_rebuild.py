@@ -5,8 +5,8 @@ from scipy import signal
 import vinyljax
 from eval.support.marked_sets import drawn_map
 from vinyljax.degradation.music import demo_music
+from vinyljax.pipeline.click_repair import routed_estimates
 from vinyljax.pipeline.rebuild import with_marks_rebuilt
-from vinyljax.pipeline.repair import routed_estimates
 from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.scoring.against_truth import snr_gain
 from vinyljax.spans import span_mask

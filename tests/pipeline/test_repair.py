@@ -8,7 +8,7 @@ from scipy import signal
 import vinyljax
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.degradation.music import demo_music
-from vinyljax.pipeline.repair import repair_blocks
+from vinyljax.pipeline.click_repair import repair_blocks
 from vinyljax.record.record_model import CORE, estimate_window
 from vinyljax.regimes import Kind
 from vinyljax.scoring.against_truth import snr_gain
@@ -92,7 +92,7 @@ def test_a_thump_is_found_and_subtracted_with_the_music_left_on_it():
 
 
 def test_a_thump_s_repair_that_starts_late_makes_no_tick(monkeypatch):
-    monkeypatch.setattr("vinyljax.pipeline.repair.estimates_of", lambda blocks, *_: blocks)
+    monkeypatch.setattr("vinyljax.pipeline.click_repair.estimates_of", lambda blocks, *_: blocks)
     audio, time = np.zeros(RATE), np.arange(RATE // 4) / RATE
     audio[20_000 : 20_000 + len(time)] += 0.3 * np.exp(-time / 0.03) * np.sin(2 * np.pi * 35 * time)
     drawn = map_of(audio, "burst", [(20_300, 30_000)], Kind.THUMP)
@@ -139,7 +139,7 @@ def test_more_strength_takes_more_crackle():
 def test_a_plain_repair_runs_the_network_only_to_detect(monkeypatch):
     audio, runs, run = crackled(demo_music(6), 50, MUSIC.std()), [], estimate_window
     monkeypatch.setattr(
-        "vinyljax.pipeline.repair.estimate_window", lambda *x: runs.append(x) or run(*x)
+        "vinyljax.pipeline.click_repair.estimate_window", lambda *x: runs.append(x) or run(*x)
     )
     result = vinyljax.repair(audio, RATE).audio
     assert not runs and np.any(result != audio)

@@ -1,7 +1,7 @@
 import numpy as np
 
 from vinyljax.damage import Segment, Source
-from vinyljax.pipeline.detect import Decoded, to_segments
+from vinyljax.pipeline.detection import Decoded, to_segments
 from vinyljax.regimes import HOP, LABEL_OFFSET
 
 

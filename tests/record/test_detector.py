@@ -9,7 +9,7 @@ from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.models.folder import MANIFEST, save_model
-from vinyljax.pipeline.detect import detect_blocks
+from vinyljax.pipeline.detection import detect_blocks
 from vinyljax.record.record_model import CORE
 from vinyljax.record.rules import EventRules
 

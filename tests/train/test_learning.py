@@ -16,7 +16,7 @@ from train.fitting.settings import (
 from vinyljax.decoding.penalties import CostMatrix
 from vinyljax.decoding.viterbi import SoftGate
 from vinyljax.models.folder import load_model, save_model
-from vinyljax.pipeline.detect import decode_frames
+from vinyljax.pipeline.detection import decode_frames
 from vinyljax.regimes import EVIDENCE_NAMES
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compiling")]

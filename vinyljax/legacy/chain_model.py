@@ -21,7 +21,7 @@ from vinyljax.models.backend import Hierarchy, Network
 from vinyljax.models.base import Analysis, Model, Parts, core_frames
 from vinyljax.models.folder import load_model
 from vinyljax.models.table import Table, neighbours
-from vinyljax.pipeline import repair
+from vinyljax.pipeline import click_repair
 from vinyljax.pipeline.repair_plan import Plan
 from vinyljax.regimes import HOP, Regime, frame_count
 from vinyljax.runtime.windows import Window
@@ -158,11 +158,11 @@ class ChainModel(Model):
         return not is_later(self.locator)
 
 
-@repair.follow_plan.register(ChainModel)
+@click_repair.follow_plan.register(ChainModel)
 def _follow_plan(
     model: ChainModel, blocks: Any, source: Source, plan: Plan, strength: float, *others: Any
-) -> repair.Pairs:
+) -> click_repair.Pairs:
     """A folder of version 2 has a repair of its own. One of version 1 takes the default's."""
     if model.weigher:
         return follow_plan(model.weigher, blocks, plan, source.sample_rate, strength)
-    return repair.follow_plan(load_model(), blocks, source, plan, strength, *others)
+    return click_repair.follow_plan(load_model(), blocks, source, plan, strength, *others)

@@ -12,7 +12,7 @@ from vinyljax.errors import InputError
 from vinyljax.limits import check_audio, check_sensitivity
 from vinyljax.models.backend import Classified, classify_frames
 from vinyljax.models.base import Model
-from vinyljax.pipeline.detect import in_damaged_frames, join_touching
+from vinyljax.pipeline.detection import in_damaged_frames, join_touching
 from vinyljax.record.estimate import Estimate, estimate_excerpt
 from vinyljax.record.record_model import (
     CORE,

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from vinyljax.legacy.detection.candidates import Candidates, impulse_candidates, long_candidates
 from vinyljax.legacy.detection.frame_columns import Columns, event_columns, locator_columns
 from vinyljax.legacy.detection.impulse_shapes import Shapes, contrasts, measure_shapes
+from vinyljax.legacy.detection.lanes import Candidates, impulse_candidates, long_candidates
 from vinyljax.legacy.detection.locator import inputs_of, is_later, locate
 from vinyljax.legacy.detection.surroundings import is_glaring
 from vinyljax.legacy.dsp.partner import pairs_of

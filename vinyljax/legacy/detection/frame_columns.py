@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from vinyljax.legacy.detection.candidates import Candidates
+from vinyljax.legacy.detection.lanes import Candidates
 from vinyljax.legacy.detection.locator import Located
-from vinyljax.legacy.dsp.bands import STEP
+from vinyljax.legacy.dsp.filter_bank import STEP
 from vinyljax.models.table import shifted
 from vinyljax.regimes import HOP, Kind
 

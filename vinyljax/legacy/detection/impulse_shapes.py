@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from vinyljax.legacy.detection.candidates import Candidates, by_cell
+from vinyljax.legacy.detection.lanes import Candidates, by_cell
 from vinyljax.legacy.detection.locator import Inputs, Located
 from vinyljax.legacy.detection.marked_runs import CELL, Runs, running_sums
-from vinyljax.legacy.dsp.bands import STEP
+from vinyljax.legacy.dsp.filter_bank import STEP
 from vinyljax.legacy.dsp.short_axis import short_max, short_sum
 from vinyljax.regimes import SAMPLE_RATE, Kind
 

@@ -16,11 +16,11 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from jax.typing import DTypeLike
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from vinyljax.legacy.detection.walls import WALL_INPUTS, wall_inputs
+from vinyljax.legacy.convolutions import Layer, padded, residual_blocks, trimmed, weight_shapes
+from vinyljax.legacy.detection.wall_inputs import WALL_INPUTS, wall_inputs
 from vinyljax.legacy.detection.whitening import INPUTS, whiten
-from vinyljax.legacy.dsp.bands import POOL, STEP
+from vinyljax.legacy.dsp.filter_bank import POOL, STEP
 from vinyljax.legacy.dsp.unshared import Walls, split_walls
-from vinyljax.legacy.layers import Layer, padded, residual_blocks, trimmed, weight_shapes
 from vinyljax.regimes import Form
 from vinyljax.runtime.devices import fastest_operands
 from vinyljax.runtime.layers import checked_weights

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from vinyljax.legacy.detection.locator import Inputs
 from vinyljax.legacy.detection.marked_runs import running_sums
 from vinyljax.legacy.detection.whitening import BLOCK
-from vinyljax.legacy.dsp.bands import BANDS, STEP, power
+from vinyljax.legacy.dsp.filter_bank import BANDS, STEP, power
 from vinyljax.legacy.dsp.short_axis import short_max, short_sum
 from vinyljax.models.table import Table, neighbours
 

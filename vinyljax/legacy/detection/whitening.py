@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from vinyljax.legacy.dsp.bands import STEP, power
+from vinyljax.legacy.dsp.filter_bank import STEP, power
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["BLOCK", "INPUTS", "Whitened", "compress", "whiten"]

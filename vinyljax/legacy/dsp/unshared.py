@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from vinyljax.legacy.dsp.bands import POOL, mean_between, sounding_pools, to_bands
+from vinyljax.legacy.dsp.filter_bank import POOL, mean_between, sounding_pools, to_bands
 from vinyljax.legacy.dsp.partner import correlations, partner_gain
 from vinyljax.legacy.dsp.short_axis import short_sum
 

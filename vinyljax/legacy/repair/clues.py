@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
-from vinyljax.legacy.dsp.bands import STEP, power
+from vinyljax.legacy.dsp.filter_bank import STEP, power
 from vinyljax.legacy.dsp.partner import partner_gain
 from vinyljax.legacy.repair.subbands import band_shares, lowest
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import ArrayLike, Bool, Float, Int
 
-from vinyljax.legacy.dsp.bands import STEP
+from vinyljax.legacy.dsp.filter_bank import STEP
 from vinyljax.legacy.repair.subbands import REACH
 from vinyljax.regimes import Kind
 from vinyljax.spans import event_spans, members, span_mask

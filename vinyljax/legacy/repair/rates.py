@@ -4,7 +4,7 @@ import numpy as np
 import soxr
 from jaxtyping import Bool, Float
 
-from vinyljax.pipeline.repair import ultrasonic_damage
+from vinyljax.pipeline.click_repair import ultrasonic_damage
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["at_file_rate", "at_weigher_rate"]

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from vinyljax.legacy.dsp.bands import STEP
+from vinyljax.legacy.dsp.filter_bank import STEP
 from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["BANDS", "LOW_REACH", "REACH", "analyse", "band_shares", "lowest", "synthesise"]

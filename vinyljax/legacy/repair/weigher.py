@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from vinyljax.legacy.dsp.bands import STEP
-from vinyljax.legacy.layers import Layer, residual_blocks, trimmed, weight_shapes
+from vinyljax.legacy.convolutions import Layer, residual_blocks, trimmed, weight_shapes
+from vinyljax.legacy.dsp.filter_bank import STEP
 from vinyljax.legacy.repair.subbands import BANDS, REACH, synthesise
 from vinyljax.legacy.repair.weigher_inputs import BAND_FEATURES, PARTS, STEP_FEATURES, Described
 from vinyljax.runtime.layers import checked_weights

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from vinyljax.legacy.dsp.bands import STEP
+from vinyljax.legacy.dsp.filter_bank import STEP
 from vinyljax.legacy.repair.clues import CLUE_HOP, Clues
 from vinyljax.legacy.repair.packing import FACTS, Packed
 from vinyljax.legacy.repair.subbands import LOW_REACH, REACH, analyse

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from vinyljax.legacy.dsp.bands import STEP
+from vinyljax.legacy.dsp.filter_bank import STEP
 from vinyljax.legacy.dsp.unshared import has_partner
 from vinyljax.legacy.repair.clues import Clues, find_clues, unshared_share
 from vinyljax.legacy.repair.packing import Packed

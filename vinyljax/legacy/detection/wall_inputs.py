@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from vinyljax.legacy.detection.whitening import compress
-from vinyljax.legacy.dsp.bands import BANDS, STEP, from_bands
+from vinyljax.legacy.dsp.filter_bank import BANDS, STEP, from_bands
 from vinyljax.legacy.dsp.unshared import Power, Walls, by_step, compare_walls, own_power
 
 __all__ = ["WALL_INPUTS", "wall_inputs"]

@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Int
 from vinyljax.legacy.detection.locator import Inputs, Located
 from vinyljax.legacy.detection.marked_runs import CELL, Runs, find_runs, running_sums
 from vinyljax.legacy.detection.surroundings import SURROUNDINGS, surroundings
-from vinyljax.legacy.dsp.bands import STEP
+from vinyljax.legacy.dsp.filter_bank import STEP
 from vinyljax.legacy.dsp.short_axis import short_max, short_sum
 from vinyljax.models.table import neighbours
 from vinyljax.paper.signals import SILENT_RUN
