@@ -13,22 +13,16 @@ from vinyljax.errors import InputError
 @contextmanager
 def atomic_path(final: Path) -> Iterator[Path]:
     """Yield a temporary path beside `final`, and move it there if the block succeeds."""
-    with _partial(final) as partial, blaming(final, partial):
-        yield partial
-        flush_to_disk(partial)
-        with naming_refusal(final):
-            partial.replace(final)
-
-
-@contextmanager
-def atomic_paths(*finals: Path) -> Iterator[list[Path]]:
-    """Yield a temporary path for each file, and move them all into place if the block succeeds."""
-    with ExitStack() as stack:
-        partials = [stack.enter_context(_partial(final)) for final in finals]
-        yield partials
-        for partial in partials:
+    final.parent.mkdir(parents=True, exist_ok=True)
+    partial = _beside(final)
+    try:
+        with blaming(final, partial):
+            yield partial
             flush_to_disk(partial)
-        replace_together(dict(zip(finals, partials, strict=True)))
+            with naming_refusal(final):
+                partial.replace(final)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def copy_file(source: Path, final: Path) -> None:
@@ -93,16 +87,6 @@ def replace_together(written: Mapping[Path, Path], stale: Collection[Path] = ())
 def _beside(path: Path) -> Path:
     """Make up a temporary name. It is short, since Windows limits a path to 260 characters."""
     return path.with_name(f".{secrets.token_hex(4)}.tmp")
-
-
-@contextmanager
-def _partial(final: Path) -> Iterator[Path]:
-    final.parent.mkdir(parents=True, exist_ok=True)
-    partial = _beside(final)
-    try:
-        yield partial
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextmanager

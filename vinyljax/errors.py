@@ -30,5 +30,5 @@ def explain(error: BaseException) -> str:
 
 
 def printable(text: str) -> str:
-    """A name may hold control characters, which a terminal would obey."""
+    """Escape the control characters that a name may hold, since a terminal would obey them."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

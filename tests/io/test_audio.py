@@ -137,7 +137,7 @@ def test_joined_mp3_files_are_not_cut_off_where_the_first_header_says(encoded, t
         read_audio(tmp_path / "two.mp3")
 
 
-@pytest.mark.parametrize("container", ["wav", "aiff", "flac", "au"])
+@pytest.mark.parametrize("container", ["wav", "aiff", "flac", "au", "caf"])
 def test_a_file_written_to_a_pipe_is_whole(encoded, tmp_path, container):
     (tmp_path / "piped").write_bytes(ffmpeg("-i", encoded / "source.wav", "-f", container, "-"))
     np.testing.assert_array_equal(read_audio(tmp_path / "piped")[0], AUDIO)
@@ -269,8 +269,16 @@ def test_a_tag_that_is_not_utf_8_is_still_text(encoded, tmp_path):
         assert reader.tags["title"] == "caf\ufffd"
 
 
-def test_alac_in_caf_as_apple_s_encoder_writes_it_is_whole(tmp_path):
-    np.testing.assert_array_equal(read_audio(save(tmp_path / "a.caf", AUDIO, "ALAC_16"))[0], AUDIO)
+@pytest.mark.parametrize(
+    ("name", "subtype", "endian"),
+    [("a.caf", "ALAC_16", "FILE"), ("a.w64", "PCM_24", "FILE"), ("a.au", "PCM_16", "LITTLE")],
+)
+def test_what_libsndfile_writes_is_whole_until_it_is_cut(tmp_path, name, subtype, endian):
+    path = save(tmp_path / name, AUDIO, subtype, endian=endian)
+    np.testing.assert_array_equal(read_audio(path)[0], AUDIO)
+    path.write_bytes(path.read_bytes()[:-3])
+    with pytest.raises(InputError, match="truncated: its audio lacks the last"):
+        read_audio(path)
 
 
 @pytest.mark.parametrize("name", ["s24.wav", "rf64.wav", "f32.aiff", "a.flac", "a.ogg", "vbr.mp3"])

@@ -168,6 +168,7 @@ def test_the_last_event_line_can_be_deleted(tmp_path):
         ('"events": [', '"events": [3, ', "event 1: it must be an object, not 3"),
         ('"channels": 2,', "", 'source has no "channels"'),
         ('"end": 8.5', '"end": 7', "keep span 1"),
+        ('{"start": 8.0, "end": 8.5}', "[8.0, 8.5]", "keep span 1: it must be an object"),
         ('"sample_rate": 96000', '"sample_rate": 0', "sample_rate"),
         ('"channels": 2', '"channels": 200', "200 channels"),
         ('"kind": "pop",', '"kind": "pop"', "line 17: not valid JSON"),

@@ -126,6 +126,7 @@ def test_exact_labels_need_no_detection_and_a_deleted_event_stays_deleted(tmp_pa
     assert [event.start for event in damage.events] == [3]
 
 
+@pytest.mark.usefixtures("stub_network")
 def test_labels_made_from_scratch_lead_to_the_repair_they_mean(read):
     from vinyljax.pipeline.click_repair import repair_blocks
 

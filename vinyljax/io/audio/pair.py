@@ -10,7 +10,7 @@ file has grown by a line.
 import json
 import tempfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from importlib.metadata import version
@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Shaped
 
-from vinyljax.atomic import atomic_path, atomic_paths
+from vinyljax.atomic import atomic_path
 from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Audio, Encoding, Stored, to_float, to_stored
 from vinyljax.io.audio.reader import AudioReader, open_audio
@@ -48,15 +48,11 @@ def write_pair(
     blocks: Iterable[tuple[Audio, Audio]],
     repaired_path: Path,
     removed_path: Path,
-    watch: Callable[[int, Audio, Stored], None] = lambda start, original, removed: None,
 ) -> int:
-    """Write `(original, correction)` blocks in the format of `like`, and count the changed samples.
-
-    `watch` is shown each block's first frame number, its original and what was taken from it.
-    """
+    """Write `(original, correction)` blocks in the format of `like`. Count the changed samples."""
     encoding, grid = written_encoding(like)
     with ExitStack() as stack:
-        paths = stack.enter_context(atomic_paths(repaired_path, removed_path))
+        paths = [stack.enter_context(atomic_path(path)) for path in (repaired_path, removed_path)]
         repaired = open_writer(paths[0], like, frames, form=_with_repair_in_history(like))
         stack.callback(repaired.close)
         removed = open_writer(paths[1], like, frames, removed=True)
@@ -68,7 +64,6 @@ def write_pair(
             nonlocal checksum, changed
             stored = np.ascontiguousarray(to_stored(original, encoding))
             kept, taken, missed = _split(stored, original, correction, grid)
-            watch(repaired.frames, original, taken)
             missed["index"] += repaired.frames * like.channels
             patches.write(missed.tobytes())
             repaired.write(kept)

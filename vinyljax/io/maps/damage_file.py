@@ -7,7 +7,6 @@ import json
 import math
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import cache
 from inspect import Parameter, getdoc, signature
 from pathlib import Path
@@ -156,14 +155,15 @@ def damage_schema() -> dict[str, Any]:
 
 @cache
 def _map_model() -> type[BaseModel]:
+    spans = _in_file(tuple[Span, ...] | None)
     return _model(
         DamageMap,
         extra="forbid",  # a misspelt "keep" must not pass, and the music be repaired
         schema_address=(Any, Field(None, alias="$schema")),
         version=(_in_file(Annotated[int, Field(ge=1, le=VERSION)]), ...),
         events=(list[_event_model()], ...),  # type: ignore[misc]
-        keep=(_in_file(tuple[Span, ...] | None), None),
-        spare=(_in_file(tuple[Span, ...] | None), None),
+        keep=(spans, Field(None, description="Passages that nothing changes.")),
+        spare=(spans, Field(None, description="Passages in which no click is repaired.")),
     )
 
 
@@ -243,15 +243,17 @@ def parse_damage(text: str) -> DamageMap:
 
 
 def _packed_if_event(entry: dict[str, Any]) -> dict[str, Any] | bytes:
-    """Pack each sound event as soon as it is parsed, since a million dicts would take 600 MB."""
-    if "kind" in entry:
-        with suppress(ValidationError):  # `_events` names it, once its place is known
-            one = _event_model().model_validate(entry)
-            channel = ALL_CHANNELS if one.channel is None else one.channel
-            size, tone = (math.nan if x is None else x for x in (one.size, one.tone))
-            kind = KIND_NAMES.index(one.kind)
-            return _ROW.pack(one.start, one.end, channel, kind, one.confidence, size, tone)
-    return entry
+    """Pack each valid event as soon as it is parsed, since a million dicts would take 600 MB."""
+    if "kind" not in entry:
+        return entry
+    try:
+        one = _event_model().model_validate(entry)
+    except ValidationError:  # `_events` names it, once its place is known
+        return entry
+    channel, kind = ALL_CHANNELS if one.channel is None else one.channel, KIND_NAMES.index(one.kind)
+    size = math.nan if one.size is None else one.size
+    tone = math.nan if one.tone is None else one.tone
+    return _ROW.pack(one.start, one.end, channel, kind, one.confidence, size, tone)
 
 
 def _events(entries: list[Any], source: Source) -> Events:
@@ -343,7 +345,7 @@ def _explained(problem: Any, outer: str) -> str:
             wanted = "an object"
         case _:
             wanted = problem["msg"].removeprefix("Input should be ").replace("valid ", "")
-    wanted = wanted.replace("tuple", "list")
+    wanted = wanted.replace("tuple", "list").replace("integer", "whole number")
     return ": ".join([*places, f"{field} must be {wanted}, not {_show(problem['input'])}"])
 
 

@@ -27,7 +27,7 @@ from vinyljax.damage import (
     is_on,
     segment_columns,
 )
-from vinyljax.errors import InputError, naming
+from vinyljax.errors import InputError
 from vinyljax.io.maps.damage_file import COLUMNS, events_from_rows
 from vinyljax.io.maps.labels import KEEP, SPARE, Label, Meaning, meaning_of
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES, Kind, Regime
@@ -59,9 +59,11 @@ def damage_from_labels(
     marks: dict[str, list[tuple[float, float]]] = {KEEP: [], SPARE: []}
     by_hand: list[tuple[Label, Meaning]] = []
     for label in labels:
-        with naming(f"line {label.line}"):
+        try:
             name, details = meaning = meaning_of(label.text)
             span = _span(label, meaning, source)
+        except InputError as error:
+            raise InputError(f"line {label.line}: {error}") from None
         if name in REGIME_NAMES:
             stretches.append(Segment(*span, name, details.get("confidence", 1)))
         if name in marks:

@@ -98,7 +98,8 @@ def _markers(damage: DamageMap) -> Iterator[_Marker]:
     event, or where the file would otherwise be empty and look like a failed export.
     """
     rate = damage.source.sample_rate
-    marks = [_Marker(*span, name) for name in (KEEP, SPARE) for span in getattr(damage, name)]
+    marks = [_Marker(*span, KEEP) for span in damage.keep]
+    marks += [_Marker(*span, SPARE) for span in damage.spare]
     times, regimes = segment_columns(damage.segments)
     has_events = overlapped(np.rint(times * rate), event_spans(damage.events.table))
     is_shown = (times[:, 1] > times[:, 0]) & ((regimes > 0) | has_events | (not regimes.any()))
