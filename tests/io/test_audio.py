@@ -4,6 +4,7 @@ import struct
 import numpy as np
 import pytest
 import soundfile
+from mutagen.ogg import OggPage
 from scipy.io import wavfile
 
 from tests.io.recordings import RATE, chunk, ffmpeg, ffmpeg_samples, music, save, wave
@@ -120,6 +121,18 @@ def test_an_ogg_file_with_no_end_mark_is_read_with_a_note(encoded, tmp_path, nam
         audio, expected = np.concatenate(list(reader.blocks())), read_audio(encoded / name)[0]
     np.testing.assert_array_equal(audio, expected[: len(audio)])
     assert "no end mark" in reader.notes[0]
+
+
+def test_an_ogg_file_with_the_end_mark_on_several_pages_is_read_whole(encoded, tmp_path):
+    path, source = tmp_path / "a.ogg", encoded / "source.wav"
+    ffmpeg("-i", source, "-c:a", "libvorbis", "-page_duration", 100_000, path)
+    expected = read_audio(path)[0]
+    with path.open("rb") as file:
+        pages = [OggPage(file) for _ in range(path.read_bytes().count(b"OggS"))]
+    for page in pages[-3:]:
+        page.last = True
+    path.write_bytes(b"".join(page.write() for page in pages))
+    np.testing.assert_allclose(read_audio(path)[0], expected, atol=1e-6)
 
 
 def test_chained_ogg_streams_are_read_to_the_end(encoded, tmp_path):

@@ -204,7 +204,8 @@ def _decoded_frames(path: Path, rate: int, channels: int) -> Iterator[Audio]:
             if packet.size:
                 size_before, last_size = last_size, packet.size
                 end = (packet.pos or 0) + packet.size
-            if packet.is_corrupt:
+            # A CAF file from a pipe states no length, so its samples end within a packet.
+            if packet.is_corrupt and (container.format.name, stream.name[:3]) != ("caf", "pcm"):
                 raise InputError(f"{path}: truncated or corrupt: a packet is incomplete")
             for frame in packet.decode():
                 if (frame.sample_rate, frame.layout.nb_channels) != (rate, channels):

@@ -109,21 +109,25 @@ def _stated_end(data: Data) -> int:
 
 
 def ogg_ending(path: Path) -> tuple[bool, bool]:
-    """Tell whether an Ogg file holds a single stream, and whether that has its end mark.
+    """Tell whether an Ogg file goes on after an end mark, and whether its last page has one.
 
-    Some encoders stop after a whole page and never mark the end. A copy that broke off hardly ever
-    stops just there, so only a last page that is cut is an error.
+    It goes on if it chains several streams, or if its encoder marked several pages as the last.
+    Other encoders never mark the end. A copy that broke off hardly ever stops just after a page,
+    so only a last page that is cut is an error.
     """
     with mapped(path) as data:
         first_serial, tail = int.from_bytes(data[14:18], "little"), data[-_OGG_TAIL_BYTES:]
-    position = len(tail)
-    while (position := tail.rfind(OGG_MAGIC, 0, position)) >= 0:
-        with suppress(MutagenError, EOFError):
-            page = OggPage(BytesIO(tail[position:]))
-            if page.last or OGG_MAGIC not in tail[position + page.size :]:
-                return page.serial == first_serial, page.last
-            break
-    raise truncated(path, "its last Ogg page is cut short")
+    file, pages = BytesIO(tail), []
+    while (start := tail.find(OGG_MAGIC, file.tell())) >= 0:
+        file.seek(start)
+        try:
+            pages.append(OggPage(file))
+        except MutagenError:
+            file.seek(start + 1)
+    if not pages or (not pages[-1].last and OGG_MAGIC in tail[pages[-1].offset + pages[-1].size :]):
+        raise truncated(path, "its last Ogg page is cut short")
+    *earlier, final = pages
+    return final.serial != first_serial or any(page.last for page in earlier), final.last
 
 
 def _check_ogg(path: Path, data: Any) -> None:

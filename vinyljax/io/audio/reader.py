@@ -114,9 +114,9 @@ def _open_stream(path: Path) -> tuple[Stream, wav.Form | None]:
         stream = open_sndfile(path) or open_ffmpeg(path)
         return stream._replace(metadata=chunk_metadata(form.before + form.after, form.order)), None
     if head.startswith(integrity.OGG_MAGIC):
-        is_single, has_end_mark = integrity.ogg_ending(path)
-        # Of several streams, libsndfile would stop after the first.
-        stream = (open_sndfile(path) if is_single else None) or open_ffmpeg(path)
+        goes_on, has_end_mark = integrity.ogg_ending(path)
+        # libsndfile would stop at the first end mark.
+        stream = (None if goes_on else open_sndfile(path)) or open_ffmpeg(path)
         return stream if has_end_mark else stream._replace(notes=(_NO_END_MARK,)), None
     integrity.check_stated_size(path)
     return open_sndfile(path) or open_ffmpeg(path), None
