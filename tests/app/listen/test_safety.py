@@ -15,7 +15,7 @@ from tests.io.recordings import RATE, music, save
 from vinyljax.app.listen.edits import Edit
 from vinyljax.app.listen.pictures import MOST_READ
 from vinyljax.app.listen.server import claim_port
-from vinyljax.app.report.overview import spectra_at
+from vinyljax.app.report.overview import shades
 from vinyljax.errors import InputError
 
 
@@ -105,9 +105,10 @@ def test_small_answers_are_not_held_back():
 
 
 def test_a_wide_spectrogram_never_holds_all_its_spectra():
-    sounds, centres, size = np.ones((2, 4096), np.float32), np.arange(4096), 1024
+    sounds, size = np.ones((2, 4096), np.float32), 1024
+    padded = np.pad(sounds, [(0, 0), (0, size - 1)])
     tracemalloc.start()
-    spectra_at(sounds, centres, size)
+    assert shades(padded, size, overlap=size).shape[1] == 4096
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < sounds.nbytes * size / 2

@@ -156,10 +156,6 @@ class Draft:
                 near[first] += (edit,)
         return near
 
-    def needs_repair(self, edits: Iterable[Edit]) -> bool:
-        """A mark only brings the original back, unless steady noise has to fade around it."""
-        return any(self.cleanup or edit.action in ("unmark", "repair") for edit in edits)
-
 
 def _marks(edits: Iterable[Edit], before: Decisions, rate: int) -> list[list[Span]]:
     """Return the kept and the spared spans after these edits."""

@@ -5,7 +5,7 @@ side, which takes one pass and is then kept. Both have the original, repaired an
 """
 
 import threading
-from collections.abc import Callable
+import time
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,17 +14,19 @@ from jaxtyping import Float, Int
 from vinyljax.app.listen.edits import Draft, Edit
 from vinyljax.app.listen.preview import Preview
 from vinyljax.app.listen.recording import Recording, Sounds
-from vinyljax.app.report.overview import ROWS, spectra_at, spectrogram
+from vinyljax.app.report.overview import ROWS, shades, spectrogram
 from vinyljax.damage import Source
+from vinyljax.runtime.windows import Progress
 from vinyljax.store.cache import Cache
 
 __all__ = ["MOST_READ", "Picture", "Pictures"]
 
 MOST_READ = 1 << 21  # frames; a longer view is drawn from the survey
-_LONGEST_TRIED_SECONDS = 30
-_MOST_SPECTRA, _LEAST_HOP, _SPECTRUM_SIZE, _BINS_A_HOP = 40_000, 4096, 1024, 4
+_LONGEST_TRIED_SECONDS = 30  # a longer view is drawn with the saved settings
+_MOST_SPECTRA, _LEAST_HOP = 40_000, 4096  # the survey has one spectrum in each hop of frames
+_SPECTRUM_SIZE, _BINS_A_HOP = 1024, 4  # and the waveform's extremes in each bin
 _BLOCK_FRAMES = 1 << 17  # few, since the page waits for its sound while a block is read
-_MOST_REDRAWN = 3  # blocks of the survey, for one request
+_REDRAWING_SECONDS = 0.2  # for one request, after which the picture is sent unfinished
 _GLIMPSES, _SKETCH_SHARE = 200, 0.05
 
 # "unfinished": asking again shows more of the edits. "untried": it shows the saved settings.
@@ -44,7 +46,7 @@ class Pictures:
         self._hop = max(_LEAST_HOP, 1 << (source.frames // _MOST_SPECTRA).bit_length())
         self._bin, self._block = self._hop // _BINS_A_HOP, max(_BLOCK_FRAMES, self._hop)
         self._cache = Cache(recording.place.hidden(".pictures"), recording.pair)
-        self._drawn_in: dict[int, tuple[Edit, ...]] = {}  # the edits in each block that has any
+        self._drawn_in: dict[int, tuple[Edit, ...]] = {}  # by each block's first frame
         self._lock = threading.Lock()
         bins, spectra = (-(-source.frames // step) for step in (self._bin, self._hop))
         self._extremes = np.zeros((3, source.channels, 2, bins), np.float32)
@@ -53,7 +55,7 @@ class Pictures:
             self._extremes, self._levels = kept["extremes"], kept["levels"]
         self.is_surveyed = bool(kept)
 
-    def survey(self, progress: Callable[[float], None]) -> None:
+    def survey(self, progress: Progress) -> None:
         """Sketch a long side from a few glimpses, and then read all of it."""
         if self.is_surveyed:
             return
@@ -65,7 +67,7 @@ class Pictures:
             progress(_SKETCH_SHARE + (1 - _SKETCH_SHARE) * start / frames)
             self._paint(read(start, min(start + self._block, frames)), start, self._block)
         with self._lock:
-            if not self._drawn_in:
+            if not any(self._drawn_in.values()):
                 self._cache.write(extremes=self._extremes, levels=self._levels)
         self.is_surveyed = True
 
@@ -77,11 +79,10 @@ class Pictures:
             sounds = self._preview.read(draft, start, stop, wait=False)
             return Picture(_extremes(sounds, edges - start), caveat)
         bins = self._extremes[..., : -(-stop // self._bin)]
-        values = np.maximum.reduceat(bins, edges // self._bin, axis=-1)
-        return Picture(_with_marks(values, draft, np.append(edges, stop)), caveat)
+        return Picture(np.maximum.reduceat(bins, edges // self._bin, axis=-1), caveat)
 
     def spectrogram(self, draft: Draft, start: int, stop: int, columns: int, sound: int) -> Picture:
-        """`sound` is 0 for the original, 1 for the repaired and 2 for the removed one."""
+        """Draw one sound: 0 is the original, 1 the repaired, and 2 the removed one."""
         draft, caveat = self._catch_up(draft, start, stop)
         if stop - start <= MOST_READ:
             low, high = max(start - _LEAST_HOP, 0), min(stop + _LEAST_HOP, self._frames)
@@ -89,12 +90,11 @@ class Pictures:
             rate = draft.source.sample_rate
             return Picture(spectrogram(one, rate, start - low, stop - low, columns), caveat)
         # A column shows the mean of its spectra, since their maximum would be some click's.
-        edges = start + np.arange(columns + 1) * (stop - start) // columns
-        firsts = edges[:-1] // self._hop - start // self._hop
-        part = self._levels[..., start // self._hop : -(-stop // self._hop)]
-        counts = np.maximum(np.diff(firsts, append=part.shape[-1]), 1)
-        sums = np.stack([np.add.reduceat(one, firsts, axis=-1, dtype=np.uint32) for one in part])
-        return Picture(_with_marks((sums // counts).astype(np.uint8), draft, edges)[sound], caveat)
+        edges = start + np.arange(columns) * (stop - start) // columns
+        levels, firsts = self._levels[sound, :, : -(-stop // self._hop)], edges // self._hop
+        counts = np.maximum(np.diff(firsts, append=levels.shape[-1]), 1)
+        sums = np.add.reduceat(levels, firsts, axis=-1, dtype=np.uint32)
+        return Picture((sums // counts).astype(np.uint8), caveat)
 
     def _catch_up(self, draft: Draft, start: int, stop: int) -> tuple[Draft, Caveat]:
         """Repair a little of what a view lacks. Returns the draft to draw, and its caveat."""
@@ -107,32 +107,30 @@ class Pictures:
         return draft, "unfinished" if not is_whole else "untried" if is_untried else ""
 
     def _redraw(self, draft: Draft, start: int, stop: int) -> bool:
-        """Bring a few blocks of the survey in line with the edits. Returns whether that was all."""
+        """Draw the edits into the survey for a moment, and return whether that was enough."""
         near = draft.edits_by_tile(self._block, 0, self._frames)
-        stale = [
-            first
-            for first in range(start // self._block * self._block, stop, self._block)
-            if near[first] != (drawn := self._drawn_in.get(first, ()))
-            and (drawn or draft.needs_repair(near[first]))
-        ]
-        for first in stale[:_MOST_REDRAWN]:
-            sounds = self._preview.read(draft, first, min(first + self._block, self._frames))
-            self._paint(sounds, first, self._block, near[first])
-        return len(stale) <= _MOST_REDRAWN
+        deadline = time.monotonic() + _REDRAWING_SECONDS
+        for first in range(start // self._block * self._block, stop, self._block):
+            if near[first] != self._drawn_in.get(first, ()):
+                if time.monotonic() > deadline:
+                    return False
+                sounds = self._preview.read(draft, first, min(first + self._block, self._frames))
+                self._paint(sounds, first, self._block, near[first])
+        return True
 
     def _paint(self, sounds: Sounds, start: int, length: int, edits: tuple[Edit, ...] = ()) -> None:
         """Fill `length` frames of the survey with these sounds, which are repeated if too short."""
         frames = sounds.shape[-1]
-        centres = np.minimum(np.arange(0, frames, self._hop) + self._hop // 2, frames - 1)
-        levels = np.stack([spectra_at(one, centres, _SPECTRUM_SIZE) for one in _all_three(sounds)])
+        heard = np.arange(0, frames, self._hop)[:, None] + np.arange(_SPECTRUM_SIZE)
+        excerpts = _all_three(sounds.take(heard.ravel(), axis=-1, mode="clip"))
+        levels = np.stack([shades(one, _SPECTRUM_SIZE, overlap=1) for one in excerpts])
         extremes = _extremes(sounds, np.arange(0, frames, self._bin))
         parts = (self._extremes, self._bin, extremes), (self._levels, self._hop, levels)
         with self._lock:
             for whole, step, part in parts:
                 place = whole[..., start // step : (start + length) // step]
                 place[:] = part.take(range(place.shape[-1]), axis=-1, mode="wrap")
-            self._drawn_in.pop(start, None)
-            self._drawn_in |= {start: edits} if edits else {}
+            self._drawn_in[start] = edits
 
 
 def _all_three(sounds: Sounds) -> list[Float[np.ndarray, "channels frames"]]:
@@ -147,11 +145,3 @@ def _extremes(
         for one in _all_three(sounds)
     )
     return np.stack([np.stack(pair, axis=1) for pair in both])
-
-
-def _with_marks(values: np.ndarray, draft: Draft, edges: Int[np.ndarray, " edges"]) -> np.ndarray:
-    """Show the original, and nothing removed, in each column that lies within a mark."""
-    for low, high in draft.kept:
-        inside = (low <= edges[:-1]) & (edges[1:] <= high)
-        values[1][..., inside], values[2][..., inside] = values[0][..., inside], 0
-    return values

@@ -151,10 +151,12 @@ def _differing(draft: Draft, start: int, stop: int) -> list[_Tile]:
     """List the tiles among these frames that have to be repaired again."""
     start, stop = max(start, 0) // _TILE_FRAMES * _TILE_FRAMES, min(stop, draft.source.frames)
     near = draft.edits_by_tile(_TILE_FRAMES, start, stop + _TILE_FRAMES)
+    # A mark only brings the original back, unless steady noise has to fade around it.
     return [
         _Tile(first, near[first], draft.cleanup, draft.clicks)
         for first in range(start, stop, _TILE_FRAMES)
-        if draft.settings_tried or draft.needs_repair(near[first])
+        if draft.settings_tried
+        or any(draft.cleanup or edit.action in ("unmark", "repair") for edit in near[first])
     ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from vinyljax.album.cutting import Plan, Side, found_tracks
 from vinyljax.album.tracks import Track
@@ -16,56 +16,12 @@ from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.task import Task
 from vinyljax.errors import InputError, explain
 from vinyljax.store.albums import AlbumDecisions, album_stamps
-from vinyljax.store.cache import Cache
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place, locked
 from vinyljax.store.recordings import owner_of, read_plan, side_of
 from vinyljax.store.stamps import quick_stamp
 
-if TYPE_CHECKING:
-    from vinyljax.album.layout import Layout
-
-__all__ = ["Layouts", "Outline", "Record", "without_upload_name"]
-
-_SAME_SPEED = 0.1  # a change of speed by less than this share moves no pause
-
-
-class Layouts:
-    """Finds each side's music and pauses, one side at a time, and the last one asked for first."""
-
-    def __init__(self) -> None:
-        self._lock, self._is_reading = threading.Lock(), False
-        self._wanted: dict[Recording, float] = {}  # with the speed that each is wanted at
-        self._found: dict[Recording, tuple[float, Layout]] = {}
-        self.failures: dict[Recording, str] = {}
-
-    def get(self, recording: Recording, speed: float) -> "Layout | None":
-        found_at, layout = self._found.get(recording, (speed, None))
-        return layout if abs(found_at / speed - 1) < _SAME_SPEED else None
-
-    def is_due(self, recording: Recording) -> bool:
-        speed = self._wanted.get(recording)
-        return bool(speed and recording not in self.failures and not self.get(recording, speed))
-
-    def want(self, recording: Recording, speed: float) -> None:
-        with self._lock:
-            others = {one: at for one, at in self._wanted.items() if one is not recording}
-            self._wanted = {recording: speed} | others
-            if self.is_due(recording) and not self._is_reading:
-                self._is_reading = True
-                Task(self._read_all)
-
-    def _read_all(self, _: Task) -> None:
-        while True:
-            with self._lock:
-                if not (recording := next(filter(self.is_due, self._wanted), None)):
-                    self._is_reading = False
-                    return
-            try:
-                speed = self._wanted[recording]
-                self._found[recording] = speed, _layout(recording, speed)
-            except Exception as error:  # whatever it is, the page must not wait for good
-                self.failures[recording] = f"{recording.name}: {explain(error)}"
+__all__ = ["Outline", "Record", "without_upload_name"]
 
 
 class Outline(NamedTuple):
@@ -91,20 +47,14 @@ class Record:
         library: The folder for its album, if the command has named one.
     """
 
-    def __init__(
-        self, sides: Mapping[int, Recording], layouts: Layouts, library: Path | None
-    ) -> None:
-        self.numbers, self.sides, self._layouts = list(sides), list(sides.values()), layouts
+    def __init__(self, sides: Mapping[int, Recording], library: Path | None) -> None:
+        self.numbers, self.sides = list(sides), list(sides.values())
         self.flags: dict[str, Any] = {"library": library} if library else {}
-        self.writing = Task()
+        self.writing, self.looking, self._first = Task(), Task(), self.sides[0]
         self._root, self._lock = self.sides[0].place.root, threading.RLock()
         self._shown: list[Tracks | None] = [None] * len(sides)
         # The page asks often, so both are worked out again only when a file's stamp changes.
         self._decided, self._outlined = lru_cache(1)(self._stored), lru_cache(1)(self._outline)
-
-    @property
-    def is_looking(self) -> bool:
-        return any(map(self._layouts.is_due, self.sides))
 
     @property
     def written(self) -> str | None:
@@ -112,21 +62,27 @@ class Record:
         said, stamps = self.writing.result or (None, None)
         return said if stamps == self._stamps() else None
 
-    def look(self, first: int | None = None) -> None:
-        """Have every side's tracks found, beginning with the side of this number."""
-        speed, sides = self._speed(), zip(self.numbers, self.sides, strict=True)
-        for _, side in sorted(sides, key=lambda one: one[0] != first)[::-1]:
-            self._layouts.want(side, speed)
+    def look(self, first: Recording | None = None) -> None:
+        """Start to find the layouts that are missing, beginning with that of this side."""
+
+        def work(_: Task) -> None:
+            while due := self._due():
+                (self._first if self._first in due else due[0]).find_layout(self._speed())
+
+        with self._lock:
+            self._first = first or self._first
+            if self._due() and not self.looking.is_running:
+                self.looking = Task(work)
 
     def layouts(self) -> list[Any]:
         """Return each side's layout, or None for one that has not been found yet."""
         speed = self._speed()
-        return [self._layouts.get(side, speed) for side in self.sides]
+        return [side.layout(speed) for side in self.sides]
 
     def outline(self) -> Outline:
         with self._lock:
             found = tuple(layout is not None for layout in self.layouts())
-            return self._outlined((self._stamps(), found, len(self._layouts.failures)))
+            return self._outlined((self._stamps(), found, *(side.failure for side in self.sides)))
 
     def change(
         self,
@@ -155,6 +111,10 @@ class Record:
             if not self.writing.is_running:
                 self.writing = Task(lambda task: (work(task), self._stamps()))
 
+    def _due(self) -> list[Recording]:
+        speed = self._speed()
+        return [side for side in self.sides if not (side.layout(speed) or side.failure)]
+
     def _speed(self) -> float:
         with self._lock:
             edition = self._decided(tuple(album_stamps(self._root)))[0]
@@ -171,10 +131,8 @@ class Record:
         """Decide the album. A list that cannot be read stays, and the second result says why."""
         for side in self.sides:
             owner_of(side.place)  # which knows the checksum, and spares `decide` a pass
-        places, flags = (
-            {side.job.source: side.place for side in self.sides},
-            {**flags, **self.flags},
-        )
+        places = {side.job.source: side.place for side in self.sides}
+        flags = {**flags, **self.flags}
         try:
             return decide(self._root, places, flags, forget, note), None
         except InputError as error:
@@ -207,15 +165,16 @@ class Record:
                 obstacle = obstacle or str(error)
         titled, numbers = list[Tracks | None](), [plan.first_number if plan else 1]
         for index, (side, layout) in enumerate(zip(self.sides, layouts, strict=True)):
-            failure = self._layouts.failures.get(side)
             tracks: Tracks | None
             if plan:
                 tracks = tuple(plan.tracks[index])
             elif layout and not (None in layouts and edition and edition.entries):
                 tracks = cuts[index] or tuple(found_tracks(layout))
             else:  # a list has to wait for every side, so show the tracks as they last were
-                tracks = read_plan(side.place) or self._shown[index] or (() if failure else None)
-            self._shown[index], obstacle = tracks, obstacle or failure
+                tracks = (
+                    read_plan(side.place) or self._shown[index] or (() if side.failure else None)
+                )
+            self._shown[index], obstacle = tracks, obstacle or side.failure
             if tracks is not None:
                 tracks = tuple(with_typed_titles(tracks, decisions[index], doubts.append))
             titled.append(tracks)
@@ -226,21 +185,6 @@ class Record:
 def without_upload_name(message: str) -> str:
     """Drop from a message the name under which an upload is kept, which means nothing to anyone."""
     return message.rpartition(".given: ")[2]
-
-
-def _layout(recording: Recording, speed: float) -> "Layout":
-    """Find a side's layout. That takes a pass of the surface network, whose result is kept."""
-    from vinyljax.album.layout import layout_of  # JAX is slow to import
-    from vinyljax.album.profile import Profile, profile_of
-
-    cache = Cache(recording.place.hidden(".profile"), recording.pair)
-    kept = {name: x if x.ndim else x.item() for name, x in (cache.read() or {}).items()}
-    if {"speed", *Profile._fields} - kept.keys() or abs(kept["speed"] / speed - 1) >= _SAME_SPEED:
-        kept = profile_of(
-            recording.repaired_blocks(), recording.source.sample_rate, speed
-        )._asdict()
-        cache.write(speed=speed, **kept)
-    return layout_of(Profile._make(kept[name] for name in Profile._fields))
 
 
 def _decisions_of(side: Recording) -> Decisions:

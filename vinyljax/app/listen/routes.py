@@ -1,18 +1,19 @@
 """What a side's page and a record's page can ask. No request names a file.
 
-Each marked method answers one path. Its arguments are the request's query or JSON body, which
-pydantic checks against the annotations. A method that returns nothing answers with the state.
+A method's name gives its request: `get_album_sound` answers `GET album-sound`, and `get_page` the
+empty path. Its arguments are the query or the JSON body, which pydantic checks against the
+annotations. A method that returns nothing is answered with the page's state.
 """
 
+import re
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import count
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import ConfigDict, Field, Json, TypeAdapter, validate_call
+from pydantic import Field, Json, TypeAdapter
 from starlette.exceptions import HTTPException
 from starlette.responses import HTMLResponse, Response
 
@@ -50,15 +51,6 @@ Order = Literal["worst", "unsure"]
 Tag = Annotated[str, Field(max_length=300)] | None
 
 
-def _answers(method: str, path: str) -> Callable[[Callable], Callable]:
-    def mark(answer: Callable) -> Callable:
-        checked: Any = validate_call(answer, config=ConfigDict(allow_inf_nan=False))
-        checked.route = method, path
-        return checked
-
-    return mark
-
-
 class SidePage:
     """The page of one side. `home` is the path of the first page."""
 
@@ -66,8 +58,7 @@ class SidePage:
         self._number, self._home, self._index = number, home, shelf.listing and home
         self._side, self._record = shelf.side(number), shelf.record(number)
 
-    @_answers("GET", "")
-    def page(self) -> Response:
+    def get_page(self) -> Response:
         self._side.refresh()
         recording, source = self._side.recording, self._side.draft.source
         with recording.lock, open_audio(recording.pair[0]) as reader:
@@ -95,10 +86,10 @@ class SidePage:
         )
         return HTMLResponse(page)
 
-    @_answers("GET", "state")
-    def state(self) -> dict[str, Any]:
+    def get_state(self) -> dict[str, Any]:
         side, record = self._side, self._record
-        is_busy = record.is_looking or side.album_sound.is_measuring  # first, or its end is missed
+        # This comes first, so that whatever ends after it is asked for once more.
+        is_busy = record.looking.is_running or side.album_sound.is_measuring
         outline = record.outline()
         return side.state() | {
             "isBusy": is_busy,
@@ -106,34 +97,28 @@ class SidePage:
             "album": side.album_sound.state(outline.chosen),
         }
 
-    @_answers("POST", "prepare")
-    def prepare(self) -> None:
+    def post_prepare(self) -> None:
         self._side.prepare()
-        self._record.look(self._number)
+        self._record.look(self._side.recording)
 
-    @_answers("GET", "sound")
-    def sound(self, start: Index, stop: Index) -> Response:
+    def get_sound(self, start: Index, stop: Index) -> Response:
         self._check(start, stop, _MOST_FRAMES)
         return Response(self._side.preview.read(self._side.draft, start, stop).tobytes())
 
-    @_answers("GET", "album-sound")
-    def album_sound(self, start: Index, stop: Index) -> Response:
-        """The frames are those of the corrected side, which may be the longer one."""
+    def get_album_sound(self, start: Index, stop: Index) -> Response:
+        """Play frames of the corrected side, which can be longer than the transfer."""
         if not 0 < stop - start <= _MOST_FRAMES:
             raise InputError(f"at most {_MOST_FRAMES} frames can be had at once")
         side, chosen = self._side, self._record.outline().chosen
-        return Response(
-            side.album_sound.read(side.preview, side.draft, chosen, start, stop).tobytes()
-        )
+        sound = side.album_sound.read(side.preview, side.draft, chosen, start, stop)
+        return Response(sound.tobytes())
 
-    @_answers("GET", "waveform")
-    def waveform(self, start: Index, stop: Index, columns: Columns) -> Response:
+    def get_waveform(self, start: Index, stop: Index, columns: Columns) -> Response:
         self._check(start, stop)
         values, caveat = self._side.pictures.waveform(self._side.draft, start, stop, columns)
         return Response(values.tobytes(), headers={"caveat": caveat})
 
-    @_answers("GET", "spectrogram")
-    def spectrogram(
+    def get_spectrogram(
         self, start: Index, stop: Index, columns: Columns, sound: Annotated[Index, Field(le=2)] = 0
     ) -> Response:
         self._check(start, stop)
@@ -141,8 +126,7 @@ class SidePage:
         levels, caveat = side.pictures.spectrogram(side.draft, start, stop, columns, sound)
         return Response(paint(levels, _PICTURE_QUALITY), headers={"caveat": caveat})
 
-    @_answers("GET", "marks")
-    def marks(self, start: Index, stop: Index, columns: Columns) -> dict[str, Any]:
+    def get_marks(self, start: Index, stop: Index, columns: Columns) -> dict[str, Any]:
         """Give the regimes' shares and the events. Of too many events, give each part's worst."""
         self._check(start, stop)
         draft, rate = self._side.draft, self._side.draft.source.sample_rate
@@ -161,21 +145,18 @@ class SidePage:
             "events": np.nan_to_num(np.column_stack(fields), nan=-1).tolist(),
         }
 
-    @_answers("GET", "events")
-    def events(self, order: Order, page: Index) -> dict[str, Any]:
+    def get_events(self, order: Order, page: Index) -> dict[str, Any]:
         damage, (rows, keys) = self._side.draft.saved.damage, self._side.rankings[order]
         ranks = range(len(rows))[page * _EVENTS_A_PAGE :][:_EVENTS_A_PAGE]
         events = [describe_event(damage, int(rows[n])) | {"key": keys[n].tolist()} for n in ranks]
         return {"count": len(rows), "events": events}
 
-    @_answers("GET", "rank")
-    def rank(self, order: Order, key: Json[list[float]]) -> dict[str, Any]:
+    def get_rank(self, order: Order, key: Json[list[float]]) -> dict[str, Any]:
         """Find an event's place in the list again, after a save has changed the list."""
         ranking = self._side.rankings[order]
         return {"count": len(ranking.rows), "rank": ranking.rank_of(key)}
 
-    @_answers("GET", "neighbour")
-    def neighbour(self, frame: Index, direction: int) -> dict[str, Any]:
+    def get_neighbour(self, frame: Index, direction: int) -> dict[str, Any]:
         """Give the next event after the frame (1), the one before (-1), or the nearest (0)."""
         damage = self._side.draft.saved.damage
         offsets, kinds = damage.events.table["start"] - frame, damage.events.table["kind"]
@@ -184,8 +165,7 @@ class SidePage:
             return {"event": None}
         return {"event": describe_event(damage, int(rows[abs(offsets[rows]).argmin()]))}
 
-    @_answers("POST", "edit")
-    def edit(
+    def post_edit(
         self,
         action: Literal["spare", "mark", "unmark", "repair"],
         start: Seconds,
@@ -194,58 +174,47 @@ class SidePage:
     ) -> None:
         self._side.edit(Edit(action, start, end), as_drawn=as_drawn)
 
-    @_answers("POST", "cut")
-    def cut(self, start: Seconds, end: Seconds) -> None:
+    def post_cut(self, start: Seconds, end: Seconds) -> None:
         self._side.recut(lambda now: cuts.cut(now, start, end, self._side.draft.source.seconds))
 
-    @_answers("POST", "join")
-    def join(self, time: float) -> None:
+    def post_join(self, time: float) -> None:
         self._side.recut(lambda now: cuts.joined(now, time))
 
-    @_answers("POST", "move")
-    def move(self, edge: Index, times: tuple[float] | tuple[float, float]) -> None:
+    def post_move(self, edge: Index, times: tuple[float] | tuple[float, float]) -> None:
         self._side.recut(lambda now: cuts.moved(now, edge, times))
 
-    @_answers("POST", "title")
-    def title(self, index: Index, title: str) -> None:
+    def post_title(self, index: Index, title: str) -> None:
         self._side.recut(lambda now: cuts.titled(now, index, title))
 
-    @_answers("POST", "drop")
-    def drop(self, index: Index) -> None:
+    def post_drop(self, index: Index) -> None:
         self._side.recut(lambda now: cuts.dropped(now, index))
 
-    @_answers("POST", "clicks")
-    def clicks(
+    def post_clicks(
         self,
         sensitivity: Literal["gentle", "normal", "strong"],
         strength: Annotated[float, Field(ge=0, le=MAX_STRENGTH)],
     ) -> None:
         self._side.try_clicks(Clicks(sensitivity, strength))
 
-    @_answers("POST", "cleanup")
-    def cleanup(self, **fields: Any) -> None:
+    def post_cleanup(self, **fields: Any) -> None:
         self._side.try_cleanup(TypeAdapter(settings.Cleanup).validate_python(fields))
 
-    @_answers("POST", "album")
-    def album(self, **choices: float | str | bool | None) -> None:
+    def post_album(self, **choices: float | str | bool | None) -> None:
         """Change the album's sound, and have the side measured for it."""
         if others := choices.keys() - CHOICES:
             raise HTTPException(400, f"{min(others)} is no choice of the album's sound")
         if choices:
             self._record.change(choices)
-        self._record.look(self._number)
+        self._record.look(self._side.recording)
         self._side.album_sound.measure(self._record.outline().chosen)
 
-    @_answers("POST", "undo")
-    def undo(self) -> None:
+    def post_undo(self) -> None:
         self._side.undo()
 
-    @_answers("POST", "redo")
-    def redo(self) -> None:
+    def post_redo(self) -> None:
         self._side.redo()
 
-    @_answers("POST", "save")
-    def save(self) -> None:
+    def post_save(self) -> None:
         self._side.save()
 
     def _check(self, start: int, stop: int, most: float = np.inf) -> None:
@@ -259,18 +228,16 @@ class RecordPage:
     def __init__(self, shelf: Shelf, number: int, home: str) -> None:
         self._shelf, self._record, self._index = shelf, shelf.record(number), shelf.listing and home
 
-    @_answers("GET", "")
-    def page(self) -> Response:
+    def get_page(self) -> Response:
         page = render("record.html", index=self._index, formats=FORMATS, data=UPLOAD_BYTES)
         return HTMLResponse(page)
 
-    @_answers("GET", "state")
-    def state(self) -> dict[str, Any]:
+    def get_state(self) -> dict[str, Any]:
         record, task = self._record, self._record.writing
         record.look()
         # These come first, so that whatever ends after them is asked for once more.
-        is_writing, is_looking, outline = task.is_running, record.is_looking, record.outline()
-        chosen, sides = outline.chosen, []
+        is_writing, is_looking = task.is_running, record.looking.is_running
+        outline, sides = record.outline(), []
         for index, (side, tracks) in enumerate(zip(record.sides, outline.titled, strict=True)):
             numbers = count(outline.first_numbers[index])
             rows = tracks and [
@@ -285,8 +252,8 @@ class RecordPage:
         return {
             "sides": sides,
             "others": others,
-            "chosen": chosen.model_dump(include={"tags", "cover", "format", *CHOICES}),
-            "speed": chosen.speed_factor,
+            "chosen": outline.chosen.model_dump(include={"tags", "cover", "format", *CHOICES}),
+            "speed": outline.chosen.speed_factor,
             "doubts": outline.doubts,
             "obstacle": outline.obstacle,
             "problem": task.problem and f"Not written: {without_upload_name(task.problem)}",
@@ -295,48 +262,39 @@ class RecordPage:
             "isLooking": is_looking,
         } | (_sleeve(outline.edition) if outline.edition else {})
 
-    @_answers("GET", "cover")
-    def cover(self, stamp: str = "") -> Response:
+    def get_cover(self, stamp: str = "") -> Response:
         """The stamp only makes the browser ask again when the cover changes."""
         if not (edition := self._record.outline().edition) or not (cover := edition.album.cover):
             raise HTTPException(404)
         mime = "image/png" if cover.mime == "image/png" else "image/jpeg"
         return Response(cover.data, media_type=mime)
 
-    @_answers("POST", "cover")
-    def upload_cover(self, data: bytes) -> None:
+    def post_cover(self, data: bytes) -> None:
         """An empty upload takes the cover back."""
         self._record.change({"cover": data} if data.strip() else {}, ["cover"])
 
-    @_answers("POST", "list")
-    def upload_list(self, data: bytes) -> None:
+    def post_list(self, data: bytes) -> None:
         """An empty upload takes the list back."""
         self._record.change({"tracks": [data]} if data.strip() else {}, ["tracks"])
 
-    @_answers("POST", "tags")
-    def tags(self, artist: Tag = None, album: Tag = None, date: Tag = None) -> None:
+    def post_tags(self, artist: Tag = None, album: Tag = None, date: Tag = None) -> None:
         given = {"artist": artist, "album": album, "date": date}
         tags = {name: " ".join(text.split()) for name, text in given.items() if text is not None}
-        if (year := tags.get("date")) and not (
-            len(year) == 4 and year.isascii() and year.isdigit()
-        ):
+        if not re.fullmatch("([0-9]{4})?", tags.get("date", "")):
             raise InputError("Give the year in four digits, such as 1959.")
         self._record.change({"tags": tags})
 
-    @_answers("POST", "format")
-    def format(self, format: str) -> None:
+    def post_format(self, format: str) -> None:
         self._record.change({"format": format})
 
-    @_answers("POST", "sides")
-    def sides(self, numbers: list[int]) -> None:
+    def post_sides(self, numbers: list[int]) -> None:
         recordings = self._shelf.recordings
         if not 0 < len({*numbers}.intersection(range(len(recordings)))) == len(numbers):
             raise InputError("Those are not different sides of this folder.")
         self._record.change({}, sides=[recordings[number] for number in numbers])
         self._record = self._shelf.record(numbers[0])
 
-    @_answers("POST", "write")
-    def write(self) -> None:
+    def post_write(self) -> None:
         """Save each side first, so that the tracks are what the page has played."""
 
         def work(task: Task) -> str:

@@ -14,7 +14,7 @@ from contextlib import closing, suppress
 from typing import Any
 
 import uvicorn
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError, validate_call
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers, MutableHeaders
@@ -94,17 +94,18 @@ def make_app(shelf: Shelf) -> Starlette:
         ]
         return HTMLResponse(index_page(shelf.listing() if shelf.listing else [], records))
 
-    def route(base: str, kind: type, answer: Any) -> Route:
-        method, path = answer.route
+    def route(base: str, kind: type, name: str) -> Route:
+        method, _, path = name.removesuffix("page").replace("_", "-").partition("-")
+        answer = validate_call(getattr(kind, name), config=ConfigDict(allow_inf_nan=False))
 
         def respond(request: Request, body: bytes) -> Response:
             if (number := request.path_params.get("number", 0)) >= len(shelf.recordings):
                 raise HTTPException(404)
             page, fields = kind(shelf, number, _home(request)), dict[str, Any](request.query_params)
-            if method == "POST":
+            if method == "post":
                 is_upload = path in UPLOAD_BYTES
                 fields = {"data": body} if is_upload else _FIELDS.validate_json(body or b"{}")
-            if isinstance(result := answer(page, **fields) or page.state(), Response):
+            if isinstance(result := answer(page, **fields) or page.get_state(), Response):
                 return result
             # Starlette's own JSON cannot hold the stray bytes of a file's name.
             return Response(json.dumps(result), media_type="application/json")
@@ -117,7 +118,9 @@ def make_app(shelf: Shelf) -> Starlette:
     pages: dict[str, type] = {"/{number:int}/": SidePage, "/record/{number:int}/": RecordPage}
     routes = [Route("/", first_page)] if shelf.listing else []
     for base, kind in (pages if shelf.listing else pages | {"/": SidePage}).items():
-        routes += (route(base, kind, one) for one in vars(kind).values() if hasattr(one, "route"))
+        routes += (
+            route(base, kind, name) for name in vars(kind) if name.startswith(("get_", "post_"))
+        )
     refusals = dict.fromkeys((InputError, OSError, ValidationError, HTTPException), _refuse)
     return Starlette(routes=routes, exception_handlers=refusals)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from vinyljax.app.batch.inputs import as_people_count
 from vinyljax.app.listen.cuts import Tracks
-from vinyljax.app.listen.record import Layouts, Record
+from vinyljax.app.listen.record import Record
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.side import Side
 from vinyljax.app.listen.task import Task
@@ -44,7 +44,7 @@ class Shelf:
         self.listing, self.write = listing, write
         self.recordings, self._library, self._root = recordings, library, recordings[0].place.root
         self._open, self._lock = dict[int, Side](), threading.Lock()
-        self._layouts, self._records = Layouts(), dict[tuple[int, ...], Record]()
+        self._records = dict[tuple[int, ...], Record]()
         self._grouped = lru_cache(1)(self._group)
 
     def side(self, number: int) -> Side:
@@ -65,7 +65,7 @@ class Shelf:
     def record(self, number: int) -> Record:
         """Return the record that this recording is a side of."""
         numbers = next(numbers for _, numbers in self.groups() if number in numbers)
-        record = Record({n: self.recordings[n] for n in numbers}, self._layouts, self._library)
+        record = Record({n: self.recordings[n] for n in numbers}, self._library)
         return self._records.setdefault(numbers, record)
 
     def groups(self) -> list[Group]:

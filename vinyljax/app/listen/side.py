@@ -22,6 +22,7 @@ from vinyljax.damage import ALL_CHANNELS, is_on
 from vinyljax.errors import InputError
 from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import Kind
+from vinyljax.runtime.windows import Progress
 from vinyljax.spans import event_spans, overlapped
 from vinyljax.store.cache import read_cached_damage
 from vinyljax.store.decisions import Decisions
@@ -170,7 +171,7 @@ class Side:
                 draft, self._being_saved = self.draft, len(self.draft.journal.done)
                 self._saving = Task(lambda task: self._save(draft, task))
 
-    def save_and_wait(self, progress: Callable[[float], None]) -> None:
+    def save_and_wait(self, progress: Progress) -> None:
         """Save everything, even what is edited meanwhile. Raises InputError if that fails."""
         while self.is_saving or self.draft.journal.done or self.draft.settings_tried:
             self.save()

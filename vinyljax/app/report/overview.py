@@ -2,16 +2,17 @@
 
 from bisect import bisect_left
 from io import BytesIO
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int, UInt8
 from PIL import Image
-from scipy.fft import rfft
 
 from vinyljax.app.report.style import channel_name
 from vinyljax.damage import DamageMap, segment_columns
 from vinyljax.regimes import REGIME_NAMES, Kind
+from vinyljax.runtime.spectra import TINY, hann_window, power, stft
 
 __all__ = [
     "ROWS",
@@ -23,14 +24,14 @@ __all__ = [
     "harm",
     "paint",
     "rank_events",
-    "spectra_at",
+    "shades",
     "spectrogram",
 ]
 
 ROWS = 256  # row `r` starts at (r / ROWS) ** 2 of half the sample rate, which gives music room
-Levels = UInt8[np.ndarray, "rows columns"]
+Levels = UInt8[np.ndarray, "rows _columns"]
 
-_DARKEST_DB, _BRIGHTEST_DB = -115, -25
+_DARKEST_DB, _BRIGHTEST_DB = -93, -3  # noise has its own level in each bin, in dBFS
 _COLOURS = ((10, 10, 24), (59, 22, 100), (150, 44, 110), (232, 100, 60), (252, 236, 170))
 _SHORTEST_SPECTRUM, _LONGEST_SPECTRUM_SECONDS = 64, 0.023
 _FRAMES_AT_ONCE = 1 << 17  # in the spectra that are computed together, which bounds the memory
@@ -91,29 +92,24 @@ def spectrogram(
     """Draw the frames from `start` to `stop`. A close view uses short spectra, to place a click."""
     wanted = min((stop - start) / 48, _LONGEST_SPECTRUM_SECONDS * rate)
     size = max(_SHORTEST_SPECTRUM, 1 << round(np.log2(max(wanted, 1))))
-    # The spectra overlap by at least half, so that no click falls between two.
-    each = -(-(stop - start) // (columns * (size // 2)))
-    centres = np.linspace(start, stop, 2 * each * columns + 1)[1::2].astype(int)
-    levels = spectra_at(sound, centres, size)
-    return np.maximum.reduceat(levels, np.arange(columns) * each, axis=1)
+    # Each column gets a spectrum. They overlap by at least half, so no click falls between two.
+    width = (stop - start) / columns
+    hop = min(1 << int(np.log2(max(width, 1))), size // 2)
+    padded = np.pad(sound, [(0, 0), ((size - hop) // 2, size + hop)])
+    levels = shades(padded[:, start : stop + size + hop], size, size // hop)
+    firsts = (np.arange(columns) * width / hop).astype(int)
+    return np.max([levels[:, firsts + later] for later in range(ceil(width / hop))], axis=0)
 
 
-def spectra_at(
-    sound: Float[np.ndarray, "channels frames"], centres: Int[np.ndarray, " columns"], size: int
-) -> Levels:
-    """Return the spectrum of the `size` frames around each centre, in shades from 0 to 255."""
-    padded = np.pad(sound, [(0, 0), (size // 2, size // 2)])
-    frames = np.lib.stride_tricks.sliding_window_view(padded, size, axis=1)
-    # At this scale noise, and so a click, is equally bright at every size.
-    taper = (np.hanning(size) / np.sqrt(64 * size)).astype(np.float32)
+def shades(sound: Float[np.ndarray, "channels frames"], size: int, overlap: int) -> Levels:
+    """Compute the spectra as `stft` does, and give their mean power in shades from 0 to 255."""
     rows = np.rint((np.arange(ROWS) / ROWS) ** 2 * (size // 2)).astype(int)
-    parts = []
-    for group in np.array_split(centres, -(-len(centres) * size // _FRAMES_AT_ONCE)):
-        spectra = rfft(frames[:, group] * taper)
-        power = (spectra.real**2 + spectra.imag**2).mean(axis=0)
-        decibels = 10 * np.log10(np.maximum.reduceat(power, rows, axis=1) + 1e-20)
-        shades = (decibels - _DARKEST_DB) * (255 / (_BRIGHTEST_DB - _DARKEST_DB))
-        parts.append(shades.clip(0, 255).astype(np.uint8))
+    step, parts = _FRAMES_AT_ONCE // overlap, []
+    for start in range(0, sound.shape[1] - size + 1, step):
+        spectra = stft(sound[:, start : start + step + size - 1], hann_window(size), overlap)
+        highest = np.maximum.reduceat(power(spectra).mean(axis=0), rows, axis=1)
+        shade = (10 * np.log10(highest + TINY) - _DARKEST_DB) / (_BRIGHTEST_DB - _DARKEST_DB)
+        parts.append((255 * shade.clip(0, 1)).astype(np.uint8))
     return np.concatenate(parts).T
 
 
