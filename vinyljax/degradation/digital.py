@@ -13,8 +13,6 @@ from vinyljax.degradation.playback import EXTENT_FLOOR
 from vinyljax.degradation.truth import TRUE_EVENT_DTYPE, Damaged
 from vinyljax.regimes import SAMPLE_RATE, kind_by_length
 
-__all__ = ["apply_glitches", "steady_tones"]
-
 Audio = Float[np.ndarray, "samples channels"]
 
 _RINGING = 128  # samples at the file's rate, to either side

@@ -13,8 +13,6 @@ from scipy import signal
 from vinyljax.degradation.levels import log_uniform
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["PERCUSSION", "PITCHED", "Instrument", "add_room", "brass", "clap", "hi_hat", "pluck"]
-
 Note = Float[np.ndarray, " samples"]
 Instrument = Callable[[float, int, np.random.Generator], Note]
 

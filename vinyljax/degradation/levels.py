@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-__all__ = ["from_db", "log_uniform", "rms"]
-
 
 def from_db(decibels: float | np.ndarray) -> Any:
     """The amplitude ratio, as a number or an array like the argument."""

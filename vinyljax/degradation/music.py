@@ -10,8 +10,6 @@ from vinyljax.degradation.truth import Damaged
 from vinyljax.degradation.wear import Wear, apply_wear
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["demo_music", "demo_side"]
-
 _BEAT = SAMPLE_RATE // 2
 # C, A minor, F and G, as MIDI notes.
 _CHORDS = ((48, 55, 60, 64), (45, 57, 60, 64), (41, 57, 60, 65), (43, 55, 59, 62))

@@ -15,8 +15,6 @@ from vinyljax.degradation.truth import Damaged
 from vinyljax.regimes import DENSE_RATE, FRAME, SAMPLE_RATE, Form, Kind
 from vinyljax.spans import event_spans, reduce_spans
 
-__all__ = ["AUDIBLE_DB", "name_flaws"]
-
 Waveform = Float[np.ndarray, " samples"]
 
 AUDIBLE_DB = 14.0

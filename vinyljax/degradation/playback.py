@@ -16,20 +16,6 @@ from scipy import fft, signal
 from vinyljax.degradation.levels import log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = [
-    "EXTENT_FLOOR",
-    "Chain",
-    "Shapes",
-    "draw_chain",
-    "draw_shapes",
-    "dull_pop",
-    "groove_noise",
-    "overload",
-    "scrape",
-    "soft_thump",
-    "thump",
-]
-
 Wave = Float[np.ndarray, " length"]
 
 _LEAD = 48  # samples of room for the pre-ringing of a linear-phase filter

@@ -14,8 +14,6 @@ from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.degradation.truth import TRUE_EVENT_DTYPE, Damaged
 from vinyljax.regimes import SAMPLE_RATE, Form, Kind
 
-__all__ = ["RECIPE_NAMES", "apply_recipe"]
-
 END_MARGIN = 2000
 
 

@@ -9,8 +9,6 @@ from jaxtyping import Bool, Float, Int
 from vinyljax.regimes import FRAME, HOP, Kind, Regime, frame_count
 from vinyljax.spans import event_spans, span_mask
 
-__all__ = ["TRUE_EVENT_DTYPE", "Damaged", "regimes_of"]
-
 # `end` is exclusive; `centre` is the peak, or -1 for a scratch or a thump; `peak` is signed.
 TRUE_EVENT_DTYPE = np.dtype(
     [

@@ -16,15 +16,6 @@ from vinyljax.degradation.playback import Chain, Shapes, draw_chain, draw_shapes
 from vinyljax.degradation.truth import TRUE_EVENT_DTYPE, Damaged
 from vinyljax.regimes import SAMPLE_RATE, Form, Kind, kind_by_length
 
-__all__ = [
-    "LOUD_RATES",
-    "Wear",
-    "apply_wear",
-    "apply_wear_to_channels",
-    "draw_good_copy",
-    "draw_wear",
-]
-
 TURNTABLE_RPM = (100 / 3, 45.0, 78.26)
 LOUD_RATES = tuple(
     f"{name}_rate" for name in ("dull_pop", "thump", "overload", "buzz", "scrape", "dropout")

@@ -27,8 +27,6 @@ from vinyljax.app.listen.task import Task
 from vinyljax.damage import Source
 from vinyljax.store.albums import AlbumDecisions
 
-__all__ = ["CHOICES", "AlbumSound"]
-
 CHOICES = ("played_at", "rpm", "speed", "preamp", "curve", "wow", "declip")
 _DRAWN_HZ = np.geomspace(20, 20_000, 91)
 _PROBES, _PROBE_SECONDS = 12, 0.4  # the excerpts whose loudness stands for the side's

@@ -6,8 +6,6 @@ from typing import Literal, NamedTuple
 from vinyljax.album.tracks import Track
 from vinyljax.errors import InputError
 
-__all__ = ["Recut", "Tracks", "cut", "dropped", "joined", "moved", "titled"]
-
 Tracks = tuple[Track, ...]
 
 _SLIVER = 0.2  # seconds

@@ -16,8 +16,6 @@ from vinyljax.errors import InputError
 from vinyljax.noise.settings import Cleanup
 from vinyljax.store.decisions import Added, Decisions
 
-__all__ = ["Clicks", "Draft", "Edit", "Journal", "Saved"]
-
 Span = tuple[float, float]
 
 

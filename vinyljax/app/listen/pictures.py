@@ -19,8 +19,6 @@ from vinyljax.damage import Source
 from vinyljax.runtime.windows import Progress
 from vinyljax.store.cache import Cache
 
-__all__ = ["MOST_READ", "Picture", "Pictures"]
-
 MOST_READ = 1 << 21  # frames; a longer view is drawn from the survey
 _LONGEST_TRIED_SECONDS = 30  # a longer view is drawn with the saved settings
 _MOST_SPECTRA, _LEAST_HOP = 40_000, 4096  # the survey has one spectrum in each hop of frames

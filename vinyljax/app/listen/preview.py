@@ -22,8 +22,6 @@ from vinyljax.regimes import SAMPLE_RATE
 if TYPE_CHECKING:
     from vinyljax.passes import Passes
 
-__all__ = ["Preview", "excerpt_with_edits"]
-
 _TILE_FRAMES = 1 << 14
 _TILES_KEPT = 384  # more than the longest view that is drawn from samples
 _BATCH_SECONDS = 6.0  # at most this much is repaired before a picture is sent

@@ -21,8 +21,6 @@ from vinyljax.store.place import Place, locked
 from vinyljax.store.recordings import owner_of, read_plan, side_of
 from vinyljax.store.stamps import quick_stamp
 
-__all__ = ["Outline", "Record", "without_upload_name"]
-
 
 class Outline(NamedTuple):
     """What `album` would write now. A side's tracks are None while they are looked for."""

@@ -25,8 +25,6 @@ from vinyljax.store.place import Claim
 if TYPE_CHECKING:
     from vinyljax.album.layout import Layout
 
-__all__ = ["Recording", "Sounds"]
-
 Sounds = Float32[np.ndarray, "2 channels frames"]  # the original, then the repaired
 Revise = Callable[[Decisions], Decisions]
 Save = Callable[[Revise, Progress, AbstractContextManager], tuple[Summary, tuple[str, ...]]]

@@ -37,8 +37,6 @@ from vinyljax.noise import settings
 from vinyljax.regimes import SENSITIVITIES, Kind
 from vinyljax.text import read_text
 
-__all__ = ["UPLOAD_BYTES", "RecordPage", "SidePage"]
-
 UPLOAD_BYTES = {"cover": 15 << 20, "list": 1 << 20}  # the paths that are sent bytes, and not JSON
 _MOST_FRAMES = 1 << 17  # of sound in one answer
 _MOST_EVENTS, _EVENTS_A_PAGE = 1500, 20

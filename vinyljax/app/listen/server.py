@@ -31,8 +31,6 @@ from vinyljax.app.report.pages import index_page, render
 from vinyljax.app.report.style import displayable
 from vinyljax.errors import InputError
 
-__all__ = ["MAX_REQUEST_BYTES", "Guard", "claim_port", "make_app", "serve"]
-
 MAX_REQUEST_BYTES = 4096
 _MOST_HEADER_BYTES = 64 << 10  # a browser sends the cookies of every other local port too
 _ADDRESS = "127.0.0.1"

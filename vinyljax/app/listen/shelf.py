@@ -17,8 +17,6 @@ from vinyljax.errors import InputError
 from vinyljax.store.albums import Albums, album_stamps
 from vinyljax.store.place import Place
 
-__all__ = ["Shelf"]
-
 _MOST_OPEN = 2  # sides, since a map takes memory
 _MOST_SIDES = 8  # a folder with more is a shelf, and not one record
 

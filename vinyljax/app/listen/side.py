@@ -30,8 +30,6 @@ from vinyljax.store.place import MAP_SUFFIX, locked
 from vinyljax.store.receipt import Receipt
 from vinyljax.store.recordings import settled
 
-__all__ = ["Side", "touching", "worst_click"]
-
 _CLOSE_SECONDS = 0.005  # a selection this short is the click itself
 _LONGEST_REBUILT_SECONDS, _LONGEST_SEARCHED_SECONDS = 0.5, 10.0
 _CONTEXT_SECONDS = 2.0  # on each side of a selection, for the detector to tell clicks from notes

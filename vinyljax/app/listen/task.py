@@ -6,8 +6,6 @@ from typing import Any
 
 from vinyljax.errors import InputError, explain
 
-__all__ = ["Task"]
-
 
 class Task:
     """Runs `work` on a thread, and hands it this task to report to. It ends with the process."""

@@ -14,20 +14,6 @@ from vinyljax.damage import DamageMap, segment_columns
 from vinyljax.regimes import REGIME_NAMES, Kind
 from vinyljax.runtime.spectra import TINY, hann_window, power, stft
 
-__all__ = [
-    "ROWS",
-    "Envelope",
-    "Ranking",
-    "Strip",
-    "click_rates",
-    "describe_event",
-    "harm",
-    "paint",
-    "rank_events",
-    "shades",
-    "spectrogram",
-]
-
 ROWS = 256  # row `r` starts at (r / ROWS) ** 2 of half the sample rate, which gives music room
 Levels = UInt8[np.ndarray, "rows _columns"]
 

@@ -31,8 +31,6 @@ from vinyljax.errors import InputError
 from vinyljax.io.timecodes import format_time
 from vinyljax.noise.settings import Cleanup
 
-__all__ = ["Entry", "index_page", "render", "write_index", "write_report"]
-
 Blocks = Iterable[Float[np.ndarray, "_ channels"]]
 
 _ASSETS = Path(__file__).parents[1] / "assets"

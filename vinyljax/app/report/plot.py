@@ -23,8 +23,6 @@ from vinyljax.damage import DamageMap
 from vinyljax.errors import InputError
 from vinyljax.io.timecodes import format_time
 
-__all__ = ["draw_damage", "write_plot"]
-
 _BINS = 1200
 _LEAST_SHARE = 0.04  # so that a single click still shows
 _INK, _WAVE, _RULE, _KEEP = "#20242b", "#667080", "#d9dce1", "#009e7333"

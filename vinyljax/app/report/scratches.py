@@ -15,8 +15,6 @@ from vinyljax.damage import Events
 from vinyljax.regimes import Kind
 from vinyljax.spans import members
 
-__all__ = ["Scratch", "find_scratches"]
-
 # Turntables run a little off speed, and "78s" were cut at anything near it.
 _RPM_RANGES = {33: (32.5, 34.2), 45: (43.9, 46.1), 78: (70.0, 86.0)}
 _CHANCE_PER_SIDE = 1e-3

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from vinyljax.damage import Source
 
-__all__ = ["REGIME_STYLES", "channel_name", "display_name", "displayable", "percent"]
-
 
 class RegimeStyle(NamedTuple):
     colour: str

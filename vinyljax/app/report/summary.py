@@ -13,8 +13,6 @@ from vinyljax.noise.choice import audible_lines, suggested
 from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import KIND_NAMES, Kind
 
-__all__ = ["GRADE_LIMITS", "Advice", "Summary", "summarise", "worst_first"]
-
 _GRADES = ("Nearly clean", "Light wear", "Moderate wear", "Heavy wear")
 GRADE_LIMITS = (0.1, 2.0, 8.0)  # the scores of damage that is 60, 34 and 22 dB under the music
 _THUMP_WEIGHT = 0.01  # a thump lies where the ear is about 20 dB less keen
