@@ -63,7 +63,7 @@ def _cleaned(plan: NoisePlan, audio: Channels, live: Bool[np.ndarray, " samples"
         # In digital silence the network would hear the faint ringing.
         audio -= _lines_and_rumble(audio, plan) * live
     if plan.hiss_db:
-        audio -= (1 - 10 ** (-plan.hiss_db / 20)) * hiss_in(audio, plan.groove, plan.surface)
+        audio -= hiss_in(audio, plan.hiss_db, plan.groove, plan.surface)
     if plan.mono:
         walls = plan.walls
         audio[:] = merge_walls(audio, walls, plan.rate) if walls else audio[plan.live_channel]

@@ -149,8 +149,10 @@ def _weigh(sizes: SurfaceSizes, weights: Any, frames: Spectra, heard: Heard, fir
 
 
 @disk_cached_jit
-def _sound_of(factors: Factors, frames: Spectra, prepared: Prepared) -> Hops:
+def _sound_of(factors: Factors, frames: Spectra, prepared: Prepared, most: float) -> Hops:
     inner = slice(MARGIN, -MARGIN)
+    # A cap, since a scale would also leave noise in the cells that lose less than the most.
+    factors *= most / jnp.maximum(factors[0], most)
     # The network does not hear the lowest cells, so they go as the next one does.
     unheard = factors[..., DC_BINS : DC_BINS + 1].repeat(DC_BINS, axis=-1)
     noise = filtered(factors.at[..., :DC_BINS].set(unheard)[:, :, inner], frames[:, :, inner])
@@ -163,15 +165,18 @@ def hear(surface: Surface, hops: Hops | np.ndarray, groove: Groove | np.ndarray)
     return _hear(surface.sizes, surface.weights, _steps_of(hops), groove)
 
 
-def noise_in(surface: Surface, hops: Hops | np.ndarray, hearing: Hearing, first: int) -> Hops:
+def noise_in(
+    surface: Surface, hops: Hops | np.ndarray, hearing: Hearing, first: int, most: float = 1.0
+) -> Hops:
     """The noise in a part of what was heard, which begins with hop `first`.
 
     The part's first and last `MARGIN` frames are only context, so the result is shorter by as many
     hops at each end. Where the results of two parts overlap, their sum is the noise.
+    No more than the share `most` of any cell counts as noise.
     """
     frames, read = _frames_of(hops, hearing.prepared)
     factors = _weigh(surface.sizes, surface.weights, read, hearing.heard, first)
-    return _sound_of(factors, frames, hearing.prepared)
+    return _sound_of(factors, frames, hearing.prepared, most)
 
 
 def pairs_of(channels: int) -> list[np.ndarray]:

@@ -105,16 +105,20 @@ def hear_music(
 
 
 def hiss_in(
-    audio: Channels, groove: Float[np.ndarray, "2 bands"] | None, surface: Surface | None = None
+    audio: Channels,
+    decibels: float,
+    groove: Float[np.ndarray, "2 bands"] | None,
+    surface: Surface | None = None,
 ) -> Channels:
     """The surface noise in a window's core, and in the fade after it.
 
     Args:
         audio: The data of one of `windows_of`, with time on the last axis.
+        decibels: The most by which subtracting the result may lower any part of the sound.
         groove: The lateral and vertical power of the empty groove, if that was heard.
         surface: The network; by default the shipped one.
     """
-    surface = surface or shipped_surface()
+    surface, most = surface or shipped_surface(), 1 - 10 ** (-decibels / 20)
     pairs = []
     for hops in _pairs(audio):
         hearing, noise = hear(surface, hops, _UNHEARD if groove is None else groove), 0 * hops
@@ -122,7 +126,7 @@ def hiss_in(
         for first in range(MARGIN_HOPS - OVERLAP, last, _CHUNK_FRAMES):
             part = hops[:, first - MARGIN : first + _CHUNK_FRAMES + OVERLAP - 1 + MARGIN]
             if part.any():
-                found = noise_in(surface, part, hearing, first - MARGIN)
+                found = noise_in(surface, part, hearing, first - MARGIN, most)
                 noise[:, first : first + found.shape[1]] += np.asarray(found)
         pairs.append(noise.reshape(2, -1))
     return np.concatenate(pairs)[: len(audio)]
