@@ -95,6 +95,24 @@ def test_cuts_that_cannot_be_used_are_named_and_kept(cli, change, said):
     assert [path.read_text() for path in Path("out").rglob("*.cuts.json")] == [text]
 
 
+def test_force_sets_aside_cuts_that_cannot_be_read(cli):
+    unpack("3406e1e")
+    Path("out/page.cuts.json").write_text("{")
+    assert cli("repair", "rips/page.flac", "-o", "out", "--force").code == 0
+    assert [path.read_text() for path in Path("out").glob("set-aside/*/*.cuts.json")] == ["{"]
+    assert "up to date" in cli("repair", "rips/page.flac", "-o", "out").out
+
+
+def test_a_map_edited_after_detect_alone_follows_its_moved_recording(cli):
+    unpack("3406e1e")
+    for path in Path("out").glob("by-hand.re*.flac"):
+        path.unlink()
+    Path("moved").mkdir()
+    Path("rips/by-hand.flac").rename("moved/by-hand.flac")
+    assert cli("repair", "moved", "-o", "out").code == 0
+    assert removed_at("out/by-hand") == [0.5]
+
+
 def test_an_album_keeps_its_folder_tags_cover_and_titles(cli):
     unpack("3406e1e")
     old = contents("out/Band/LP")

@@ -1,7 +1,7 @@
 """Take up what 0.2.0 and 0.1.0 left in an output folder: receipts, edited maps, cuts and albums.
 
 Those releases stored most settings only as digests, so they are found by trying each value.
-`store/recordings.py` is the only module that calls this one.
+`store/recordings.py` calls this module for a recording, and `app/batch/album.py` for an album.
 """
 
 import hashlib
@@ -9,6 +9,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import combinations, product
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ from vinyljax.regimes import REGIME_NAMES, SENSITIVITIES
 from vinyljax.store.albums import AlbumDecisions, Albums, Copy
 from vinyljax.store.decisions import Added, Decisions
 from vinyljax.store.document import Document, Given, Part
-from vinyljax.store.place import CUTS_SUFFIX, MAP_SUFFIX, Place, setting_aside
+from vinyljax.store.place import MAP_SUFFIX, Owner, Place, setting_aside, told_aside
 from vinyljax.store.receipt import OUTDATED, PRECIOUS, VERSION, Receipt
 from vinyljax.store.stamps import (
     checksum_of,
@@ -46,6 +47,7 @@ _RELEASES = (
     ("0.1.0", "13eae3172fb3f9d7c10562cf"),
     ("0.1.0", "5b4087e20010f69a24e7a36d"),
 )
+CUTS_SUFFIX, TRACKS_SUFFIX = ".cuts.json", ".tracks.txt"  # the second file is hidden
 _MODELS = (None, "record", "paper")
 _UNKNOWN_MODEL = "(a folder)"  # its path was not stored, so the user is asked for it
 _LABEL = re.compile(r"^([\d.]+)\t([\d.]+)\t(\d+)\. ?(.*?)(?: ?\[artist: (.*)\])?$", re.M)
@@ -65,6 +67,39 @@ class _Cuts(Document):
     tracks: list[_Row]
 
 
+@dataclass(frozen=True)
+class _OwnerThen(Owner):
+    """Those releases knew a recording by its name, its size and its time."""
+
+    quick_stamp: str
+
+    def is_sound_of(self, path: Path) -> bool:
+        with suppress(OSError):
+            is_untouched = quick_stamp(path) == self.quick_stamp
+            if is_untouched and Path(self.file).name == path.resolve().name:
+                return True
+        return bool(self.checksum) and super().is_sound_of(path)
+
+
+def owner_of(place: Place, old: Receipt) -> Owner | None:
+    """Tell whose place this is, if its receipt is an earlier release's."""
+    if old.version < VERSION:
+        return _OwnerThen(place, old.source, checksum_then(place), old.source_stamp)
+    return None
+
+
+def is_edited(place: Place, old: Receipt) -> bool:
+    """Tell whether an earlier release saved cuts here, or a map that was edited on its page."""
+    return place.path(CUTS_SUFFIX).exists() or old.recipe_of(place.path(MAP_SUFFIX)) == "edited"
+
+
+def vacate(place: Place, note: Callable[[str], None]) -> list[Path]:
+    """Take up what can be read before a new transfer moves in. List what is to be set aside."""
+    with suppress(InputError):
+        migrate(place, None, note)
+    return [place.path(CUTS_SUFFIX), place.hidden(TRACKS_SUFFIX)]
+
+
 def checksum_then(place: Place) -> str:
     """Tell the recording by its removed file, since an old receipt holds no checksum."""
     with suppress(InputError):
@@ -76,14 +111,22 @@ def checksum_then(place: Place) -> str:
 def tracks_then(place: Place) -> dict[int, Track]:
     """Give the tracks that `album` last cut from this side, by their numbers."""
     with suppress(InputError):
-        rows = _LABEL.findall(read_text(place.hidden(".tracks.txt"), 1 << 20))
+        rows = _LABEL.findall(read_text(place.hidden(TRACKS_SUFFIX), 1 << 20))
         return {int(n): Track(float(start), float(end), *names) for start, end, n, *names in rows}
     return {}
 
 
-def migrate(place: Place, source: Path | None, note: Callable[[str], None]) -> None:
-    """Turn a recording's old files, if it has any, into decisions. A slip raises InputError."""
+def migrate(
+    place: Place, source: Path | None, note: Callable[[str], None], force: bool = False
+) -> None:
+    """Turn a recording's old files, if it has any, into decisions. A slip raises InputError.
+
+    With `force` the run starts afresh, so the cuts are set aside whether or not they can be read.
+    """
     old, cuts = Receipt.load(place), place.path(CUTS_SUFFIX)
+    with setting_aside(place.root, "upgrade", [cuts] if force else []) as folder:
+        if folder:
+            note(told_aside(folder))
     if old.version < VERSION:
         checksum = checksum_of(source) if source else checksum_then(place)
         if not checksum or not any((place.folder / name).exists() for name in old.outputs):
@@ -227,7 +270,7 @@ def album_then(
                 bits=bits if (bits > 16) != (side.encoding.bits > 16) else None,
             )
     if any(track.title or track.artist for track in tracks.values()):
-        lists = [albums.given(one.hidden(".tracks.txt").read_bytes()) for one in places]
+        lists = [albums.given(one.hidden(TRACKS_SUFFIX).read_bytes()) for one in places]
         album = album.changed(tracks=lists)
     return album.changed(
         tags={"artist": name[0], "album": name[1], "date": tags.get("date", "")},

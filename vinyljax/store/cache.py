@@ -1,6 +1,6 @@
 """Keep what is slow to make beside the outputs, for as long as the files it came from stand."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +9,15 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from vinyljax.album.tracks import Track
 from vinyljax.atomic import atomic_path
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events
 from vinyljax.io.maps.damage_file import damage_text, parse_damage
 from vinyljax.io.maps.markers import read_damage
+from vinyljax.store.place import Place
 
 VERSION = 1
+_PLANNED = Track._fields[:4]  # its times, title and artist
 
 
 class Cache:
@@ -56,3 +59,14 @@ def cache_damage(damage: DamageMap, path: Path, cache_path: Path) -> None:
     text = "".join(damage_text(replace(damage, events=damage.events[:0])))
     rest = np.frombuffer(text.encode(), np.uint8)
     Cache(cache_path, [path]).write(events=damage.events.table, rest=rest)
+
+
+def read_plan(place: Place) -> tuple[Track, ...]:
+    """Read the tracks that `album` last planned for a side, with the list's titles, if any."""
+    kept = Cache(place.hidden(".plan"), []).read()
+    return tuple(map(Track, *(kept[name].tolist() for name in _PLANNED))) if kept else ()
+
+
+def write_plan(place: Place, tracks: Sequence[Track]) -> None:
+    columns = {name: [getattr(track, name) for track in tracks] for name in _PLANNED}
+    Cache(place.hidden(".plan"), []).write(**columns)

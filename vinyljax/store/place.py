@@ -1,4 +1,4 @@
-"""Where a recording's files lie in the output folder, and where files go that must make way."""
+"""Where a recording's files lie in the output folder, whose they are, and where they make way."""
 
 import filecmp
 import os
@@ -6,6 +6,7 @@ import shutil
 import time
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.writer import AUDIO_SUFFIXES
 from vinyljax.io.maps.markers import MARKER_SUFFIXES
 from vinyljax.store.document import Given
-from vinyljax.store.stamps import digest
+from vinyljax.store.stamps import checksum_of, digest
 
 
 def pair_suffixes(audio_suffix: str) -> tuple[str, str]:
@@ -27,7 +28,6 @@ def pair_suffixes(audio_suffix: str) -> tuple[str, str]:
 HIDDEN_FOLDER, ASIDE_FOLDER = ".vinyljax", "set-aside"
 DECISIONS_SUFFIX, MAP_SUFFIX = ".decisions.json", MARKER_SUFFIXES["json"]
 REPORT_SUFFIX, CUE_SUFFIX = ".report.html", ".repaired.cue"
-CUTS_SUFFIX = ".cuts.json"  # only 0.2.0 wrote these
 PRODUCT_SUFFIXES = (
     *MARKER_SUFFIXES.values(),
     *(suffix for audio in AUDIO_SUFFIXES for suffix in pair_suffixes(audio)),
@@ -79,6 +79,26 @@ class Place(NamedTuple):
     def mark_root(self) -> None:
         (self.root / HIDDEN_FOLDER).mkdir(parents=True, exist_ok=True)
         (self.root / _ROOT_MARK).touch()
+
+
+@dataclass(frozen=True)
+class Owner:
+    """The recording that a place was last used for. Its checksum is empty if it is not known."""
+
+    place: Place
+    file: str
+    checksum: str
+
+    def is_sound_of(self, path: Path) -> bool:
+        return self.checksum == checksum_of(path)
+
+    def is_file(self, path: Path) -> bool:
+        return self.file in (file_name(path), os.path.realpath(path))
+
+
+def file_name(path: Path) -> str:
+    """Give the file's full path. A link keeps its own name."""
+    return str(Path(os.path.realpath(path.parent), path.name))
 
 
 @contextmanager

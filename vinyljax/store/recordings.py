@@ -1,67 +1,40 @@
 """Which recording each place belongs to, and its decisions after all that has happened on disk.
 
-Whatever changes a file here is for a caller that has `locked` the place. This is also the one
-module that turns to `legacy/` for what earlier releases left in an output folder.
+Whatever changes a file here is for a caller that has `locked` the place. What an earlier release
+left in a place is handed to `legacy/`, which turns it into the files of today.
 """
 
-import json
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
-from vinyljax.album.tracks import Track
-from vinyljax.atomic import atomic_path, copy_file
+from vinyljax.atomic import copy_file
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.maps.markers import read_damage
-from vinyljax.legacy.output_folders import album_then, checksum_then, migrate, tracks_then
+from vinyljax.legacy import output_folders as legacy
 from vinyljax.store.albums import AlbumSide
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.document import Given
 from vinyljax.store.place import (
     ASIDE_FOLDER,
-    CUTS_SUFFIX,
     DECISIONS_SUFFIX,
     MAP_SUFFIX,
     PRODUCT_SUFFIXES,
     Claim,
+    Owner,
     Place,
+    file_name,
     places_in,
     setting_aside,
 )
-from vinyljax.store.receipt import OUTDATED, VERSION, Receipt
+from vinyljax.store.receipt import OUTDATED, Receipt
 from vinyljax.store.recipes import edits_digest, map_recipe
-from vinyljax.store.stamps import checksum_of, quick_stamp, remember, source_of, stamp
-
-_PLAN_VERSION = 1
+from vinyljax.store.stamps import checksum_of, remember, source_of, stamp
 
 Note = Callable[[str], None]
-earlier_album = album_then
-
-
-class Owner(NamedTuple):
-    """The recording that a place was last used for."""
-
-    place: Place
-    file: str
-    checksum: str  # empty if an earlier release left no sound to tell it by
-    old_stamp: str = ""  # the size and time by which that release knew it
-
-    def is_as_it_was(self, path: Path) -> bool:
-        """Tell whether the file has the name, size and time that an earlier release knew."""
-        with suppress(OSError):
-            is_named_so = Path(self.file).name == path.resolve().name
-            return is_named_so and quick_stamp(path) == self.old_stamp
-        return False
-
-    def is_sound_of(self, path: Path) -> bool:
-        return self.is_as_it_was(path) or self.checksum == checksum_of(path)
-
-    def is_file(self, path: Path) -> bool:
-        return self.file in (file_name(path), os.path.realpath(path))
 
 
 class Owners:
@@ -77,15 +50,15 @@ class Owners:
         self._by: dict[str, list[Owner]] = defaultdict(list)  # by each thing that may find one
         for owner in (*sorted(live.values(), key=_last_use, reverse=True), *filter(None, earlier)):
             shapes = (owner.checksum.rsplit("-", parts)[0] for parts in (1, 2))
-            for key in {owner.file, owner.checksum, owner.old_stamp, *shapes}:
+            for key in {owner.file, owner.checksum, *shapes}:
                 self._by[key].append(owner)
 
     def with_sound_of(self, path: Path) -> list[Owner]:
         """Find those with this file's sound, latest first. It is read only if a length matches."""
         with suppress(InputError, OSError):
-            old = [one for one in self._by.get(quick_stamp(path), []) if one.is_as_it_was(path)]
-            if old or not self._by:
-                return old
+            unsummed = [one for one in self._by.get("", []) if one.is_sound_of(path)]
+            if unsummed or not self._by:
+                return unsummed
             with open_audio(path) as reader:
                 shape = reader.sample_rate, reader.channels, reader.frames
             if "-".join(map(str, filter(None, shape))) in self._by:
@@ -102,11 +75,6 @@ def _last_use(owner: Owner) -> int:
     return 0
 
 
-def file_name(path: Path) -> str:
-    """Give the file's full path. A link keeps its own name."""
-    return str(Path(os.path.realpath(path.parent), path.name))
-
-
 def owner_of(place: Place) -> Owner | None:
     """Tell whose place this is: by its decisions, or by its receipt if they cannot be read."""
     receipt = Receipt.load(place)
@@ -117,9 +85,9 @@ def owner_of(place: Place) -> Owner | None:
             return Owner(place, decisions.file, decisions.checksum)
     if not any(place.path(end).exists() for end in (DECISIONS_SUFFIX, *PRODUCT_SUFFIXES)):
         return None  # its files were moved, and only the hidden ones are left
-    if receipt.version < VERSION:
-        return Owner(place, receipt.source, checksum_then(place), receipt.source_stamp)
-    return Owner(place, receipt.source, receipt.checksum) if receipt.checksum else None
+    if receipt.checksum:
+        return Owner(place, receipt.source, receipt.checksum)
+    return legacy.owner_of(place, receipt)
 
 
 def side_of(place: Place, path: Path) -> AlbumSide:
@@ -133,7 +101,7 @@ def side_of(place: Place, path: Path) -> AlbumSide:
 def receipt_of(place: Place, decisions: Decisions) -> Receipt:
     """Load the receipt, and add the products that came with the decisions, as in a copy."""
     receipt = Receipt.load(place)
-    if receipt.version < VERSION or receipt.checksum != decisions.checksum:
+    if not receipt.checksum or receipt.checksum != decisions.checksum:
         receipt = Receipt(checksum=decisions.checksum)
     for suffix, known in decisions.wrote.items():
         receipt.outputs.setdefault(place.stem + suffix, {}).setdefault(known, OUTDATED)
@@ -143,20 +111,21 @@ def receipt_of(place: Place, decisions: Decisions) -> Receipt:
 def is_edited(place: Place) -> bool:
     """Tell whether a recording has edits, and change nothing. An unreadable file may hold some."""
     receipt, own = Receipt.load(place), place.path(MAP_SUFFIX)
-    if own.name in receipt.outputs and receipt.recipe_of(own) in (None, "edited"):
+    if own.name in receipt.outputs and receipt.recipe_of(own) is None:
         return True
     try:
         return Decisions.read(place.decisions).has_edits
     except InputError:
-        return place.decisions.exists() or place.path(CUTS_SUFFIX).exists()
+        return place.decisions.exists() or legacy.is_edited(place, receipt)
 
 
-def settled(place: Place, note: Note, source: Path | None = None) -> Decisions:
+def settled(place: Place, note: Note, source: Path | None = None, force: bool = False) -> Decisions:
     """Load the decisions, and take in an earlier release's files or a map changed by hand.
 
-    `source` is the transfer, if it is at hand and known to be the owner.
+    `source` is the transfer, if it is at hand and known to be the owner. `force` tells that the
+    caller starts afresh, and will set the decisions aside.
     """
-    migrate(place, source, note)
+    legacy.migrate(place, source, note, force)
     is_stored = os.path.lexists(place.decisions)
     decisions = Decisions.read(place.decisions) if is_stored else Decisions()
     if not decisions.checksum:  # the file was deleted to start afresh, or was written by hand
@@ -185,7 +154,7 @@ def _with_own_map(place: Place, before: Decisions, receipt: Receipt, note: Note)
     decisions = decisions.with_marks(damage.keep, damage.spare)
     decisions = decisions.changed(damage=given, wrote=before.wrote | {MAP_SUFFIX: given.stamp})
     earlier = [place.copy_of(given), *([place.copy_of(before.damage)] if before.damage else [])]
-    earlier += [place.decisions] * before.has_edits
+    earlier += [place.decisions] if before.has_edits else []
     with setting_aside(place.root, "map", [], earlier) as folder:
         copy_file(own, place.copy_of(given))
         decisions.write(place.decisions)
@@ -220,12 +189,11 @@ def move_in(
         if not owner.is_file(source):
             raise InputError(f"{place.path('.*')} went to {owner.file} meanwhile; run this again")
         Claim(place, source.name).check()
-        with suppress(InputError):  # it is set aside as it is
-            migrate(place, None, note)
+        moved = legacy.vacate(place, note)
         if os.path.lexists(place.decisions):
             decisions = Decisions.read(place.decisions)
-        moved = [place.path(end) for end in (*PRODUCT_SUFFIXES, CUTS_SUFFIX) if end not in inputs]
-        moved += map(place.hidden, (".edits", ".plan", ".tracks.txt", ".json"))
+        moved += [place.path(end) for end in PRODUCT_SUFFIXES if end not in inputs]
+        moved += map(place.hidden, (".edits", ".plan", ".json"))
         copied += map(place.path, inputs)
         copied += [place.copy_of(decisions.damage)] if decisions.damage else []
     decisions = settled(seed, note) if seed else decisions.for_new_transfer()
@@ -248,24 +216,8 @@ def move_in(
 
 def _clear(place: Place, was_another: bool, note: Note) -> None:
     """Take away the hidden files of a recording whose other files are gone."""
-    with setting_aside(place.root, "unsaved", [place.journal] * was_another) as folder:
-        for suffix in (".json", *[".plan"] * was_another):
+    with setting_aside(place.root, "unsaved", [place.journal] if was_another else []) as folder:
+        for suffix in (".json", ".plan") if was_another else (".json",):
             place.hidden(suffix).unlink(missing_ok=True)
     if folder:
         note(f"another recording's unsaved edits are set aside in {folder}")
-
-
-def read_plan(place: Place) -> tuple[Track, ...]:
-    """Read the tracks that `album` last planned for a side, with the list's titles, if any."""
-    with suppress(OSError, ValueError, TypeError, KeyError):
-        plan = json.loads(place.hidden(".plan").read_bytes())
-        if plan["version"] == _PLAN_VERSION:
-            return tuple(Track(*row) for row in plan["tracks"])
-    return tuple(tracks_then(place).values())
-
-
-def write_plan(place: Place, tracks: Sequence[Track]) -> None:
-    with suppress(OSError), atomic_path(place.hidden(".plan")) as partial:
-        partial.write_text(
-            json.dumps({"version": _PLAN_VERSION, "tracks": [one[:4] for one in tracks]})
-        )

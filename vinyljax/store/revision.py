@@ -1,16 +1,16 @@
 """One run's change to a recording: from what is stored, to new decisions and their products."""
 
 from collections.abc import Callable, Collection, Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from vinyljax.atomic import copy_file
 from vinyljax.errors import InputError
 from vinyljax.store.decisions import EDITS, Decisions
-from vinyljax.store.place import CUTS_SUFFIX, MAP_SUFFIX, Place, setting_aside, told_aside
+from vinyljax.store.place import MAP_SUFFIX, Place, file_name, setting_aside, told_aside
 from vinyljax.store.receipt import OUTDATED, PRECIOUS, Receipt, Stage, why_in_the_way
 from vinyljax.store.recipes import edits_digest, has_events_for
-from vinyljax.store.recordings import file_name, move_in, owner_of, receipt_of, settled
+from vinyljax.store.recordings import move_in, owner_of, receipt_of, settled
 from vinyljax.store.stamps import checksum_of, quick_stamp, source_stamp
 
 # Parsing a map takes several times its size in memory; past this, detecting again is leaner.
@@ -45,8 +45,8 @@ class Revision:
             if owner and not seed:
                 self.start = settled(place, note).for_new_transfer()
             return
-        with suppress(*[InputError] * force):  # then they are set aside as they are
-            self._before = settled(place, note, source)
+        with suppress(InputError) if force else nullcontext():  # they are set aside as they are
+            self._before = settled(place, note, source, force)
         known = self._before or Decisions(checksum=checksum_of(source))
         self.start = Decisions(checksum=known.checksum) if force else known
         self.receipt, self._read = receipt_of(place, known), self._editable_stamps()
@@ -116,7 +116,7 @@ class Revision:
         else:
             given = None
         if self._force and lost.intersection(EDITS):  # what the edits made goes with them
-            moved = [*products, place.path(CUTS_SUFFIX)]
+            moved = list(products)
 
         with setting_aside(place.root, "earlier", moved, copied) as folder:
             if stage and products:

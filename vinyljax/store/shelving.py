@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 
 from vinyljax.album.formats import COVER_NAME, FORMATS
@@ -13,7 +12,7 @@ from vinyljax.runtime.threads import map_ahead
 from vinyljax.store.albums import AlbumDecisions, Albums, Copy
 from vinyljax.store.place import Place, setting_aside, told_aside
 from vinyljax.store.receipt import Receipt, staging, why_in_the_way
-from vinyljax.store.stamps import digest, quick_stamp, stamp
+from vinyljax.store.stamps import digest, stamp
 
 
 class Shelving:
@@ -43,7 +42,6 @@ class Shelving:
         self._known = album.stamps_in(folder, FORMATS[album.format].suffix)
         if _is_among(self.folder / COVER_NAME, inputs):
             self._known.pop(COVER_NAME, None)
-        self._stamp = cache(lambda path, quick: stamp(path))
 
     def is_current(self, recipe: str) -> bool:
         """Tell whether the copy was made by this recipe, and all of its files are unchanged."""
@@ -130,7 +128,7 @@ class Shelving:
 
     def _is_one_of(self, name: str, stamps: Collection[str]) -> bool:
         path = self.folder / name
-        return path.is_file() and (self._stamp(path, quick_stamp(path)) or None) in stamps
+        return path.is_file() and (stamp(path) or None) in stamps
 
 
 def write_labels(

@@ -15,10 +15,11 @@ from vinyljax.album.track_list import Listing, read_track_list
 from vinyljax.album.tracks import Entry, Track, named_after
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
+from vinyljax.legacy.output_folders import album_then
 from vinyljax.store.albums import AlbumDecisions, Albums
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place
-from vinyljax.store.recordings import earlier_album, side_of
+from vinyljax.store.recordings import side_of
 from vinyljax.store.stamps import digest
 
 __all__ = ["LABELS_SUFFIX", "Edition", "decide", "plan_tracks", "playback_of", "with_typed_titles"]
@@ -71,7 +72,7 @@ def decide(
     albums, flags, places = Albums(root), dict(flags), list(sides.values())
     known = [side_of(place, path) for path, place in sides.items()]
     stored = albums.find(known, flags.get("tags", {}), flags.get("disc"))
-    stored = stored or earlier_album(albums, places, flags)
+    stored = stored or album_then(albums, places, flags)
     if "tracks" in flags:
         flags["tracks"] = list(map(albums.given, _with_other_sides(flags["tracks"], places)))
     if "cover" in flags:

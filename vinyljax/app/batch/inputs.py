@@ -13,8 +13,7 @@ from vinyljax.app.batch.settings import Settings
 from vinyljax.errors import explain
 from vinyljax.io.audio.wav import is_chunked
 from vinyljax.io.cue_sheet import CueSheets
-from vinyljax.store.place import MAP_SUFFIX, PRODUCT_SUFFIXES, Place, is_aside
-from vinyljax.store.recordings import file_name
+from vinyljax.store.place import MAP_SUFFIX, PRODUCT_SUFFIXES, Place, file_name, is_aside
 
 INDEX_NAME = "index.html"
 AUDIO_NAME = re.compile(

@@ -10,8 +10,8 @@ from itertools import chain, count
 from pathlib import Path, PurePath
 
 from vinyljax.errors import InputError
-from vinyljax.store.place import Place
-from vinyljax.store.recordings import Owner, Owners, file_name, owner_of
+from vinyljax.store.place import Owner, Place, file_name
+from vinyljax.store.recordings import Owners, owner_of
 
 
 def find_places(root: Path, stems: Mapping[Path, Path]) -> dict[Path, tuple[Place, Place | None]]:

@@ -41,10 +41,11 @@ from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.timecodes import format_time
 from vinyljax.runtime.streams import Spool
 from vinyljax.store.albums import AlbumDecisions
+from vinyljax.store.cache import write_plan
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place, locked
 from vinyljax.store.recipes import album_recipe, repair_recipe
-from vinyljax.store.recordings import owner_of, settled, write_plan
+from vinyljax.store.recordings import owner_of, settled
 from vinyljax.store.shelving import Shelving, write_labels
 from vinyljax.store.stamps import source_of, stamp
 

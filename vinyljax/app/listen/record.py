@@ -16,9 +16,10 @@ from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.task import Task
 from vinyljax.errors import InputError, explain
 from vinyljax.store.albums import AlbumDecisions, album_stamps
+from vinyljax.store.cache import read_plan
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place, locked
-from vinyljax.store.recordings import owner_of, read_plan, side_of
+from vinyljax.store.recordings import owner_of, side_of
 from vinyljax.store.stamps import quick_stamp
 
 
