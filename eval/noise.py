@@ -93,7 +93,10 @@ class Part(StrEnum):
 
 
 def _gain_row(pieces: Sequence[Transfer], gains: Sequence[float]) -> dict[str, Any]:
-    worst = {"worst piece": pieces[np.argmin(gains)].name, "its gain, dB": round(min(gains), 1)}
+    worst = {
+        "worst piece": pieces[int(np.argmin(gains))].name,
+        "its gain, dB": round(min(gains), 1),
+    }
     mean, median = (round(float(middle(gains)), 2) for middle in (np.mean, np.median))
     return {"mean gain, dB": mean, "median gain, dB": median, **worst}
 

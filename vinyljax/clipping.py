@@ -6,6 +6,7 @@ up, at the whole way from one limit to the other.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -13,8 +14,6 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from vinyljax.spans import Spans, reduce_spans, spans_of
-
-__all__ = ["Limits", "Overs", "Rails", "rails_of", "wrapped_spans"]
 
 Audio = Float[np.ndarray, "_samples channels"]
 
@@ -57,19 +56,19 @@ class Limits:
     """Show it every excerpt, then ask how many samples are `clipped`, or for the `rails`."""
 
     def __init__(self) -> None:
-        self._tops: list[tuple[list[_Top], list[_Top]]] = []  # by channel, downwards and upwards
-        self._leaps: list[list[_Leaps]] = []
+        self._channels = 0
+        self._tops = defaultdict[tuple[int, int], list[_Top]](list)  # by down or up, and channel
+        self._leaps = defaultdict[int, list[_Leaps]](list)
 
     def watch(self, audio: Float[np.ndarray, "channels samples"]) -> None:
-        self._tops = self._tops or [([], []) for _ in audio]
-        self._leaps = self._leaps or [[] for _ in audio]
-        for channel, both, leaps in zip(audio, self._tops, self._leaps, strict=True):
+        self._channels = len(audio)
+        for number, channel in enumerate(audio):
             peaks = -float(channel.min()), float(channel.max())
-            for sign, peak, tops in zip((-1, 1), peaks, both, strict=True):
-                if peak >= max(_LOWEST_LIMIT, _AT * max(tops, default=(0,))[0]):
-                    tops.append(_top(sign * channel, peak))
-            if max(peaks) >= max(_LOWEST_LIMIT, _WRAPS_AT * max(leaps, default=(0,))[0]):
-                leaps.append(_leaps(channel, max(peaks)))
+            for side, (sign, peak) in enumerate(zip((-1, 1), peaks, strict=True)):
+                if _comes_near(peak, self._tops.get((side, number), []), _AT):
+                    self._tops[side, number].append(_top(sign * channel, peak))
+            if _comes_near(max(peaks), self._leaps.get(number, []), _WRAPS_AT):
+                self._leaps[number].append(_leaps(channel, max(peaks)))
 
     @property
     def clipped(self) -> int:
@@ -83,24 +82,18 @@ class Limits:
         return rails if count else None
 
     def _found(self) -> tuple[Rails, int]:
-        levels, count, wrapped = np.full((3, len(self._tops)), np.inf), 0, 0
-        tops = {
-            (side, channel): _Top(*_highest(rows, _AT))
-            for channel, both in enumerate(self._tops)
-            for side, rows in enumerate(both)
-            if rows
-        }
+        levels, count, wrapped = np.full((3, self._channels), np.inf), 0, 0
+        tops = {place: _Top(*_highest(rows, _AT)) for place, rows in self._tops.items()}
         sure = [t.peak for t in tops.values() if t.in_runs >= _FEWEST_RUNS and t.at > t.near]
         for place, top in tops.items():
             # A converter has one limit, so a lone sample at it is clipped too.
             if any(min(top.peak, peak) > _AT * max(top.peak, peak) for peak in sure):
-                rows = self._tops[place[1]][place[0]]
-                exactly = sum(row.exactly for row in rows if row.peak == top.peak)
+                exactly = sum(row.exactly for row in self._tops[place] if row.peak == top.peak)
                 is_dithered = 2 * exactly < top.at
                 levels[place] = top.peak * (_AT if is_dithered else 1)
                 count += top.at if is_dithered else exactly
-        for channel, excerpts in enumerate(self._leaps):
-            leaps = _Leaps(*_highest(excerpts, _WRAPS_AT)) if excerpts else _Leaps(0, 0, 0, 0)
+        for channel, excerpts in self._leaps.items():
+            leaps = _Leaps(*_highest(excerpts, _WRAPS_AT))
             if leaps.wrapped and leaps.whole_way > leaps.shorter:
                 levels[2, channel], wrapped = leaps.peak, wrapped + leaps.wrapped
         # A sample that flips flat onto the other rail is in both counts.
@@ -148,6 +141,11 @@ def _leaps(channel: Float[np.ndarray, " samples"], peak: float) -> _Leaps:
     whole_way = int(np.sum(steps > _LEAP * peak))
     wrapped = int(np.diff(wrapped_spans(channel, peak)).sum()) if whole_way else 0
     return _Leaps(peak, whole_way, len(steps) - whole_way, wrapped)
+
+
+def _comes_near(peak: float, rows: list[_Top] | list[_Leaps], share: float) -> bool:
+    """Whether an excerpt is worth counting: its peak is within `share` of the highest so far."""
+    return peak >= max([_LOWEST_LIMIT, *(share * row.peak for row in rows)])
 
 
 def _highest(rows: list[_Top] | list[_Leaps], share: float) -> tuple:

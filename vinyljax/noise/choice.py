@@ -12,8 +12,6 @@ from vinyljax.damage import DamageMap, Hiss, Hum, SteadyNoise
 from vinyljax.noise.settings import ALIKE_DB, FAINTEST_RUMBLE_DB, Cleanup
 from vinyljax.runtime.spectra import decibels
 
-__all__ = ["audible_lines", "is_mono", "suggested"]
-
 _SHORTEST_SECONDS = 5.0
 # Hiss is lowered towards the first level, in steps of 3 dB. Under the second, it is left alone.
 _AIM_DB, _FAINTEST_HISS_DB, _MOST_HISS_DB = -50.0, -45.0, 18.0

@@ -4,63 +4,28 @@ Hum, rumble and the width of a record hardly change along a side. So the side is
 most three parts, and each gives its softest excerpt, which shows the noise best, and its loudest.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import NamedTuple
+from functools import cached_property
+from itertools import chain
+from operator import attrgetter
 
 import numpy as np
-from jaxtyping import Bool, Complex, Float, Int
+from jaxtyping import Bool, Complex, Float
 from scipy import fft
 
 from vinyljax.noise.hum import low_spectrum
-from vinyljax.runtime.spectra import hann_window
+from vinyljax.runtime.spectra import hann_window, stft
 from vinyljax.surface.spectra import hop_at
-
-__all__ = [
-    "EXCERPT_STEPS",
-    "SOFT_EXCERPTS",
-    "STEP_FRAMES",
-    "Excerpt",
-    "Excerpts",
-    "bands_at",
-    "calm_spectra",
-]
 
 STEP_FRAMES = 12  # about a quarter of a second
 EXCERPT_STEPS = 20  # about five seconds, over which hum holds its frequency
 SOFT_EXCERPTS = _PARTS = 3
-_LOWEST_HZ = 200  # under this lie rumble and hum
-_FEWEST_BINS = 2
+ABOVE_RUMBLE = 6  # the first bin of a frame that lies above rumble and hum, at about 250 Hz
+_SOFTEST_POWER = attrgetter("softest_power")
 
 
-class Bands(NamedTuple):
-    """How the bins of a frame are grouped into third octaves at one sample rate."""
-
-    frame: int  # in samples
-    step: float  # in seconds
-    edges: Int[np.ndarray, " bands+1"]  # in bins
-    hz: Float[np.ndarray, " bands"]  # the centres
-
-    def loudness(self, levels: Float[np.ndarray, "*batch bands"]) -> Float[np.ndarray, "*batch"]:
-        """The power above the rumble."""
-        above_rumble = self.hz >= min(_LOWEST_HZ, self.hz[-1])
-        return levels @ (np.diff(self.edges) * above_rumble / self.edges[-1])
-
-    def mean(self, values: Float[np.ndarray, "*batch bins"]) -> Float[np.ndarray, "*batch bands"]:
-        return np.add.reduceat(values, self.edges[:-1], axis=-1) / np.diff(self.edges)
-
-
-@cache
-def bands_at(rate: int) -> Bands:
-    frame = hop_at(rate)
-    edges, bins = [0], frame // 2 + 1
-    while (edge := max(edges[-1] + _FEWEST_BINS, round(edges[-1] * 2 ** (1 / 3)))) < 0.9 * bins:
-        # Above 5 kHz bands stay as wide as there, to follow the edge of a lossy coder or a filter.
-        edges.append(min(edge, edges[-1] + max(bins // 16, _FEWEST_BINS)))
-    bounds = np.array([*edges, bins])
-    centres = (bounds[:-1] + bounds[1:] - 1) / 2 * rate / frame
-    return Bands(frame, STEP_FRAMES * frame / rate, bounds, centres)
+def step_seconds(rate: int) -> float:
+    return STEP_FRAMES * hop_at(rate) / rate
 
 
 def calm_spectra(
@@ -78,7 +43,8 @@ def calm_spectra(
         slopes = np.tensordot(judged_by.astype(np.float32), slopes, 1)[None]
     treble = np.einsum("cfn,cfn->f", slopes, slopes).reshape(steps, STEP_FRAMES)
     calm = np.argsort(treble)[:, : STEP_FRAMES // 2] + STEP_FRAMES * np.arange(steps)[:, None]
-    return fft.rfft(frames.take(calm, axis=1) * hann_window(frame))
+    joined = frames.take(calm, axis=1).reshape(len(audio), steps, STEP_FRAMES // 2 * frame)
+    return stft(joined, hann_window(frame), overlap=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +67,8 @@ class Excerpt:
 
     @cached_property
     def whole(self) -> tuple[Complex[np.ndarray, "channels bins"], float]:
-        return low_spectrum(self.audio, self.rate, self.rate / 2)
+        """Its whole spectrum, and the rate."""
+        return fft.rfft(self.audio), self.rate
 
 
 class Excerpts:
@@ -121,13 +88,9 @@ class Excerpts:
         self._offered += 1
 
     def softest_first(self) -> list[Excerpt]:
-        return _softest_first(one for part in self._parts.values() for one in part)
-
-
-def _softest_first(excerpts: Iterable[Excerpt]) -> list[Excerpt]:
-    return sorted(excerpts, key=lambda excerpt: excerpt.softest_power)
+        return sorted(chain(*self._parts.values()), key=_SOFTEST_POWER)
 
 
 def _extremes(excerpts: list[Excerpt]) -> list[Excerpt]:
-    softest, *others = _softest_first(excerpts)
+    softest, *others = sorted(excerpts, key=_SOFTEST_POWER)
     return [softest, *others[-1:]]

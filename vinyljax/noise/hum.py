@@ -16,8 +16,6 @@ from scipy import fft
 from vinyljax.damage import Hum
 from vinyljax.runtime.spectra import TINY, blurred, decibels, power
 
-__all__ = ["LOW_HARMONICS", "Lines", "find_hum", "hum_spectrum", "low_spectrum", "measure_lines"]
-
 Spectrum = Complex[np.ndarray, "channels bins"]
 Envelopes = Complex[np.ndarray, "channels harmonics points"]
 Weights = Float[np.ndarray, "channels harmonics points"]

@@ -11,15 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy import fft
 
 from vinyljax.damage import Hum
 from vinyljax.noise.excerpts import SOFT_EXCERPTS, Excerpt
 from vinyljax.noise.hum import LOW_HARMONICS, find_hum, measure_lines
 from vinyljax.noise.settings import HUM_HZ
-from vinyljax.runtime.spectra import TINY, decibels, power
-
-__all__ = ["Side", "find_lines"]
+from vinyljax.runtime.spectra import TINY, decibels, hann_window, power, stft
 
 Stretches = Float[np.ndarray, "stretches bins"]
 
@@ -82,11 +79,10 @@ def _bin_hz(excerpt: Excerpt) -> float:
 
 def _stretches(excerpt: Excerpt, played: Bool[np.ndarray, " steps"]) -> Stretches:
     """The spectrum of each 1.4 s that has the needle down. A line's bins sum to its own power."""
-    frames = excerpt.audio.reshape(len(excerpt.audio), _FRAMES, -1)
-    size, usable = frames.shape[-1], excerpt.sounding_in(played).reshape(_FRAMES, -1).min(axis=1)
-    taper = np.sin(np.linspace(0, np.pi, size, False, dtype=np.float32)) ** 2
+    size = excerpt.audio.shape[1] // _FRAMES
+    usable = excerpt.sounding_in(played).reshape(_FRAMES, -1).all(axis=1)
     top = int(min(_TOP_HZ / excerpt.rate, 0.48) * size)
-    powers = power(fft.rfft(frames * taper)[..., :top]).mean(axis=0) * (16 / 3 / size**2)
+    powers = power(stft(excerpt.audio, hann_window(size), 1)[..., :top]).mean(axis=0) * (2 / size)
     return (powers[1:] + powers[:-1])[usable[1:] & usable[:-1]] / 2
 
 

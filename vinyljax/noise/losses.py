@@ -12,13 +12,11 @@ from jaxtyping import Float, Int
 from scipy import fft
 
 from vinyljax.damage import Walls
-from vinyljax.noise.excerpts import STEP_FRAMES, Excerpt, bands_at, calm_spectra
+from vinyljax.noise.excerpts import ABOVE_RUMBLE, STEP_FRAMES, Excerpt, calm_spectra, step_seconds
 from vinyljax.noise.rumble import frame_size, rumble_spectrum
-from vinyljax.noise.settings import USUAL_RUMBLE_HZ
+from vinyljax.noise.settings import ALIKE_DB, USUAL_RUMBLE_HZ
 from vinyljax.noise.walls import across_the_music, are_identical, wall_responses
-from vinyljax.runtime.spectra import TINY, blurred, power, sine_window, stft
-
-__all__ = ["music_in_rumble", "share_of_music_in_side"]
+from vinyljax.runtime.spectra import TINY, blurred, decibels, power, sine_window, stft
 
 Cells = Float[np.ndarray, "moments ..."]
 
@@ -48,32 +46,44 @@ def _following(taken: Cells, music: Cells, errors: float = 0.0) -> float:
     return float(rise * min(scale, _MOST_SCALE))
 
 
-def share_of_music_in_side(excerpts: Sequence[Excerpt], walls: Walls) -> float | None:
-    """The share of the music, above the rumble, that differs between the matched walls.
+def _third_octaves(bins: int) -> list[slice]:
+    """Above 5 kHz they stay as wide as there, to follow the edge of a lossy coder or a filter."""
+    edges = [0]
+    while (edge := max(edges[-1] + 2, round(edges[-1] * 2 ** (1 / 3)))) < 0.9 * bins:
+        edges.append(min(edge, edges[-1] + max(bins // 16, 2)))
+    return [slice(*pair) for pair in pairwise([*edges, bins])]
 
-    Returns None if the excerpts are too short to tell.
+
+def music_in_side(excerpts: Sequence[Excerpt], walls: Walls) -> float | None:
+    """The music above the rumble that differs between the matched walls, in dB against it all.
+
+    Returns None if the excerpts are too short to tell, or the walls are not worth merging.
     """
+    if walls.cut == "stereo" or walls.difference <= ALIKE_DB:
+        return None
     rate, parts = excerpts[0].rate, []
     for excerpt in excerpts:
         whole = excerpt.sounding.reshape(-1, STEP_FRAMES).all(axis=1)
         spectra = calm_spectra(excerpt.audio, rate, across_the_music(walls))[:, whole]
         left, right = spectra * (1 / wall_responses(walls, rate, spectra.shape[-1])[:, None])
         parts.append(np.stack([power(left + right), power(left - right)]).mean(axis=2))
-    bands, (mid, side) = bands_at(rate), np.concatenate(parts, axis=1)
-    if len(mid) * bands.step < _SHORTEST_SECONDS:
+    mid, side = np.concatenate(parts, axis=1)
+    if len(mid) * step_seconds(rate) < _SHORTEST_SECONDS:
         return None
-    mids, sides = bands.mean(mid), bands.mean(side)
-    clear = np.flatnonzero(mids.mean(axis=0) > _CLEAR * sides.mean(axis=0))
-    if not len(clear):
+    bands = _third_octaves(mid.shape[1])
+    clear = [
+        n for n, band in enumerate(bands) if mid[:, band].mean() > _CLEAR * side[:, band].mean()
+    ]
+    if not clear:
         return None
-    following = np.zeros(len(bands.hz))
-    for band, edges in enumerate(pairwise(bands.edges)):
-        if band in clear:
-            following[band] = _following(side[:, slice(*edges)], mid[:, slice(*edges)])
+    following = np.zeros(mid.shape[1])
+    for number, band in enumerate(bands):
+        nearest = bands[min(clear, key=lambda other: abs(other - number))]
+        if nearest == band:
+            following[band] = _following(side[:, band], mid[:, band])
         else:
-            nearest = clear[np.abs(clear - band).argmin()]
-            following[band] = _following(sides[:, band], mids[:, nearest])
-    return float(bands.loudness(following) / (bands.loudness(mids.mean(axis=0)) + TINY))
+            following[band] = _following(side[:, band].mean(axis=1), mid[:, nearest].mean(axis=1))
+    return decibels(following[ABOVE_RUMBLE:].sum() / (mid.mean(axis=0)[ABOVE_RUMBLE:].sum() + TINY))
 
 
 def _bass_cells(
@@ -104,7 +114,7 @@ def music_in_rumble(
     """
     parts, steps = zip(*(_bass_cells(excerpt, walls) for excerpt in excerpts), strict=True)
     (taken, lateral, kept), step = np.concatenate(parts, axis=1), np.concatenate(steps)
-    seconds = bands_at(excerpts[0].rate).step
+    seconds = step_seconds(excerpts[0].rate)
     if len(set(step)) * seconds < _SHORTEST_SECONDS:
         return None
     bass, means = kept[:, 2:].sum(axis=1), taken.mean(axis=0)

@@ -7,39 +7,26 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from vinyljax.damage import DamageMap, Hum, SteadyNoise, Walls
+from vinyljax.damage import DamageMap, SteadyNoise
 from vinyljax.errors import InputError
-from vinyljax.noise.settings import USUAL_RUMBLE_HZ, Cleanup
+from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.noise.walls import are_identical
 from vinyljax.spans import Spans
 from vinyljax.surface.estimate import Surface
-from vinyljax.surface.groove import groove_powers
-
-__all__ = ["NoisePlan", "kept_spans", "measure_noise", "plan_cleanup", "with_measures"]
 
 Blocks = Iterable[Float[np.ndarray, "_ channels"]]
 
 
 class NoisePlan(NamedTuple):
-    """What `clean_blocks` does. A stage that is None, 0 or False is left out."""
+    """What `clean_blocks` does."""
 
     rate: int
     kept: Spans
-    hums: tuple[Hum, ...]
-    rumble_hz: float | None
-    mono: bool
-    walls: Walls | None  # None unless two channels play
-    live_channel: int | None
-    hiss_db: float
-    groove: Float[np.ndarray, "2 bands"] | None  # the empty groove's powers, if it was heard
+    cleanup: Cleanup  # the part of what was asked that can be done
+    noise: SteadyNoise  # it has walls only if two channels play
     surface: Surface | None  # None stands for the shipped network
-    highcut_hz: float | None
     notes: tuple[str, ...]  # for the user: where the plan falls short of what was asked
-
-    @property
-    def is_idle(self) -> bool:
-        return not (self.hums or self.rumble_hz or self.mono or self.hiss_db or self.highcut_hz)
 
 
 def kept_spans(damage: DamageMap) -> Spans:
@@ -97,14 +84,15 @@ def plan_cleanup(
         noise = SteadyNoise(0, None, None, None, None)
     noise = noise or measure_noise(cleanup, damage, read)
 
-    hums = tuple(filter(None, (noise.hum, *noise.lines))) if cleanup.hum else ()
-    if cleanup.hum and not hums:
+    if cleanup.hum and not (noise.hum or noise.lines):
         near = f"{cleanup.hum_hz:g} Hz" if cleanup.hum_hz else "50 or 60 Hz, nor any steady tone"
         notes.append(f"no hum was found near {near}, so none is taken out")
+        cleanup = replace(cleanup, hum=False, hum_hz=None)
 
     if cleanup.hiss and not noise.hiss:
         where = "the span of noise" if cleanup.noise else "the recording"
         notes.append(f"{where} is silent, so no hiss is taken out")
+        cleanup = replace(cleanup, hiss=0.0, noise=None)
 
     live = noise.live_channel if source.channels == 2 else None
     walls = noise.walls if source.channels == 2 and live is None else None
@@ -119,22 +107,9 @@ def plan_cleanup(
     elif mono and walls and walls.cut == "stereo":
         notes.append("this record is plainly stereo, and the mono merge takes its width away")
 
-    highcut_hz = cleanup.highcut
-    if highcut_hz and highcut_hz >= source.sample_rate / 2:
-        notes.append(f"the recording holds nothing above {highcut_hz:g} Hz, so nothing is cut")
-        highcut_hz = None
+    if cleanup.highcut and cleanup.highcut >= source.sample_rate / 2:
+        notes.append(f"the recording holds nothing above {cleanup.highcut:g} Hz, so nothing is cut")
+        cleanup = replace(cleanup, highcut=None)
 
-    return NoisePlan(
-        rate=source.sample_rate,
-        kept=kept_spans(damage),
-        hums=hums,
-        rumble_hz=(cleanup.rumble_hz or USUAL_RUMBLE_HZ) if cleanup.rumble else None,
-        mono=mono,
-        walls=walls,
-        live_channel=live,
-        hiss_db=cleanup.hiss if noise.hiss else 0.0,
-        groove=groove_powers(noise.hiss, source.sample_rate) if noise.hiss else None,
-        surface=surface,
-        highcut_hz=highcut_hz,
-        notes=tuple(notes),
-    )
+    cleanup, noise = replace(cleanup, mono=mono), noise._replace(walls=walls, live_channel=live)
+    return NoisePlan(source.sample_rate, kept_spans(damage), cleanup, noise, surface, tuple(notes))

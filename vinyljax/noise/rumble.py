@@ -7,8 +7,6 @@ from scipy import fft
 
 from vinyljax.runtime.spectra import TINY, blurred, istft, power, sine_window, stft
 
-__all__ = ["frame_size", "rumble_power", "rumble_spectrum"]
-
 _ORDER = 4  # 24 dB an octave
 _VERTICAL_HZ = 150.0  # a cutter keeps the bass under this nearly lateral, or the stylus would jump
 _FRAME_SECONDS = 0.25

@@ -8,20 +8,6 @@ from typing import Any
 
 from vinyljax.errors import InputError
 
-__all__ = [
-    "ALIKE_DB",
-    "FAINTEST_RUMBLE_DB",
-    "HIGHCUT_HZ",
-    "HISS_DB",
-    "HUM_HZ",
-    "RUMBLE_HZ",
-    "STAGES",
-    "USUAL_HISS_DB",
-    "USUAL_RUMBLE_HZ",
-    "Cleanup",
-    "read_choices",
-]
-
 STAGES = ("hum", "rumble", "hiss", "mono", "highcut")  # each is a flag, and a field of `Cleanup`
 HUM_HZ = (16.0, 400.0)
 HISS_DB = (0.0, 40.0)

@@ -6,7 +6,6 @@ The stages follow one another in long windows, which fade into each other.
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -15,15 +14,15 @@ from scipy import fft
 from vinyljax.noise.hum import hum_spectrum, low_spectrum
 from vinyljax.noise.plan import NoisePlan
 from vinyljax.noise.rumble import rumble_spectrum
+from vinyljax.noise.settings import USUAL_RUMBLE_HZ
 from vinyljax.noise.walls import across_the_music, merge_walls
 from vinyljax.runtime.spectra import istft, sine_window, stft
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window
 from vinyljax.spans import Spans, span_mask, spans_of
+from vinyljax.surface.groove import groove_powers
 from vinyljax.surface.spectra import hop_at
 from vinyljax.surface.stream import FADE_HOPS, MARGIN_HOPS, hiss_in, window_frames, windows_of
-
-__all__ = ["Pairs", "after_repair", "clean_blocks", "context_of", "ease_around", "window_frames"]
 
 Audio = Float[np.ndarray, "_samples channels"]
 Channels = Float[np.ndarray, "channels samples"]
@@ -36,16 +35,19 @@ _SILENCE_SECONDS = 0.005
 
 def _lines_and_rumble(audio: Channels, plan: NoisePlan) -> Channels:
     """The steady lines and the rumble of an excerpt."""
+    cleanup, walls = plan.cleanup, plan.noise.walls
+    hums = [hum for hum in (plan.noise.hum, *plan.noise.lines) if hum and cleanup.hum]
     hops = audio.reshape(len(audio), -1, hop_at(plan.rate))
     sounding = np.vecdot(hops, hops).sum(axis=0) > 0
-    top_hz = max((hum.hz * len(hum.harmonics) for hum in plan.hums), default=0)
+    top_hz = max((hum.hz * len(hum.harmonics) for hum in hums), default=0)
     spectrum, rate = low_spectrum(audio, plan.rate, top_hz)
     noise = np.zeros_like(spectrum)
-    for hum in plan.hums:
+    for hum in hums:
         noise += hum_spectrum(spectrum - noise, sounding, rate, hum)
-    if plan.rumble_hz:
-        across = across_the_music(plan.walls) if plan.walls else None
-        rumble = rumble_spectrum(spectrum - noise, sounding, rate, plan.rumble_hz, across)
+    if cleanup.rumble:
+        corner = cleanup.rumble_hz or USUAL_RUMBLE_HZ
+        across = across_the_music(walls) if walls else None
+        rumble = rumble_spectrum(spectrum - noise, sounding, rate, corner, across)
         noise[:, : rumble.shape[1]] += rumble
     return fft.irfft(noise * (plan.rate / rate), audio.shape[1])
 
@@ -59,15 +61,16 @@ def _under_highcut(audio: Channels, rate: int, corner: float) -> Channels:
 
 
 def _cleaned(plan: NoisePlan, audio: Channels, live: Bool[np.ndarray, " samples"]) -> Channels:
-    if plan.hums or plan.rumble_hz:
+    cleanup, noise, rate = plan.cleanup, plan.noise, plan.rate
+    if cleanup.hum or cleanup.rumble:
         # In digital silence the network would hear the faint ringing.
         audio -= _lines_and_rumble(audio, plan) * live
-    if plan.hiss_db:
-        audio -= hiss_in(audio, plan.hiss_db, plan.groove, plan.surface)
-    if plan.mono:
-        walls = plan.walls
-        audio[:] = merge_walls(audio, walls, plan.rate) if walls else audio[plan.live_channel]
-    return _under_highcut(audio, plan.rate, plan.highcut_hz) if plan.highcut_hz else audio
+    if cleanup.hiss and noise.hiss:
+        audio -= hiss_in(audio, cleanup.hiss, groove_powers(noise.hiss, rate), plan.surface)
+    if cleanup.mono:
+        walls = noise.walls
+        audio[:] = merge_walls(audio, walls, rate) if walls else audio[noise.live_channel]
+    return _under_highcut(audio, rate, cleanup.highcut) if cleanup.highcut else audio
 
 
 def _rise(position: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " samples"]:
@@ -89,7 +92,8 @@ def after_repair(
     work: Callable[[Channels, Bool[np.ndarray, " samples"]], Channels],
     pairs: Iterable[tuple[Audio, Audio]],
     rate: int,
-    needed: range | None = None,
+    first: int,
+    wanted: range | None = None,
     mapper: Callable[..., Iterator[Channels]] = map_ahead,
 ) -> Iterator[tuple[Audio, Audio, Audio]]:
     """Yield each `(original, correction)`, cut anew, with what `work` made of their difference.
@@ -99,20 +103,25 @@ def after_repair(
             Its result is zeroed in that silence, where no filter may ring.
         pairs: The blocks of a click repair.
         rate: The sample rate.
-        needed: Only the windows whose middle is among these frames are worked on.
+        first: The frame of the recording at which `pairs` begins.
+        wanted: The frames of the recording that must come out right, if not all.
         mapper: Runs `work` on the windows, in order.
     """
     waiting: deque[tuple[Audio, Audio]] = deque()
     core, margin, step = window_frames(rate), MARGIN_HOPS * hop_at(rate), FADE_HOPS * hop_at(rate)
+    # Silence in front puts a passage's windows where the whole recording has them.
+    lead, needed = first % core, wanted and context_of(wanted, rate)
 
     def repaired() -> Iterator[Audio]:
-        for original, clicks in pairs:
+        for number, (original, clicks) in enumerate(pairs):
+            if not number:
+                yield np.zeros((lead, original.shape[1]), np.float32)
             waiting.append((original, clicks))
             yield np.subtract(original, clicks, out=np.empty(original.shape, np.float32))
 
     def worked(window: Window) -> Channels:
         audio = np.array(window.data.T, order="C")
-        if needed and window.start + core // 2 not in needed:
+        if needed and first - lead + window.start + core // 2 not in needed:
             return audio[:, margin:]
         runs = spans_of(~audio.any(axis=0))
         is_long = runs[:, 1] - runs[:, 0] >= max(_SILENCE_SECONDS * rate, 32)
@@ -124,7 +133,8 @@ def after_repair(
         # Two windows never quite agree, and a step between them would tick.
         if overhang is not None:
             result[:, :step] = overhang + fade * (result[:, :step] - overhang)
-        rest, overhang = result[:, :core].T, result[:, core : core + step]
+        rest = result[:, lead if overhang is None else 0 : core].T
+        overhang = result[:, core : core + step]
         while waiting and (count := len(rest)):
             original, clicks = waiting.popleft()
             if len(original) > count:
@@ -158,20 +168,13 @@ def clean_blocks(
         `(original, correction)` again, in other sizes; the result is their difference. If the plan
         has nothing to do, they are the very blocks that came in.
     """
-    pairs = iter(pairs)
-    if plan.is_idle or (opening := next(pairs, None)) is None:
+    if not plan.cleanup:
         yield from pairs
         return
-    # Silence in front puts a passage's windows where the whole recording has them.
-    origin = at = first - first % window_frames(plan.rate)
-    silence = np.zeros((first - origin, opening[0].shape[1]))
-    padded = chain([(silence, silence)] * (origin < first), [opening], pairs)
-    needed = wanted and context_of(range(wanted.start - origin, wanted.stop - origin), plan.rate)
     work = partial(_cleaned, plan)
-    for original, clicks, cleaned in after_repair(work, padded, plan.rate, needed):
-        if at >= first:
-            correction = np.empty(original.shape)
-            np.subtract(original.T, cleaned.T, out=correction.T, order="C")
-            ease_around(correction, clicks, plan.kept - at, plan.rate)
-            yield original, correction
-        at += len(original)
+    for original, clicks, cleaned in after_repair(work, pairs, plan.rate, first, wanted):
+        correction = np.empty(original.shape)
+        np.subtract(original.T, cleaned.T, out=correction.T, order="C")
+        ease_around(correction, clicks, plan.kept - first, plan.rate)
+        yield original, correction
+        first += len(original)

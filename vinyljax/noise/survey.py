@@ -10,27 +10,26 @@ from vinyljax.clipping import Limits
 from vinyljax.damage import SteadyNoise, Walls
 from vinyljax.errors import InputError
 from vinyljax.noise.excerpts import (
+    ABOVE_RUMBLE,
     EXCERPT_STEPS,
     SOFT_EXCERPTS,
     STEP_FRAMES,
     Excerpt,
     Excerpts,
-    bands_at,
     calm_spectra,
+    step_seconds,
 )
 from vinyljax.noise.lines import Side, find_lines
-from vinyljax.noise.losses import music_in_rumble, share_of_music_in_side
+from vinyljax.noise.losses import music_in_rumble, music_in_side
 from vinyljax.noise.rumble import rumble_power
-from vinyljax.noise.settings import ALIKE_DB, FAINTEST_RUMBLE_DB
+from vinyljax.noise.settings import FAINTEST_RUMBLE_DB
 from vinyljax.noise.walls import fit_walls, live_channel, wall_products
 from vinyljax.runtime.spectra import TINY, decibels, power
 from vinyljax.runtime.windows import Window, windows
 from vinyljax.surface.estimate import Surface
 from vinyljax.surface.groove import end_of_music, find_groove, measure_hiss
-from vinyljax.surface.spectra import OVERLAP
+from vinyljax.surface.spectra import OVERLAP, hop_at
 from vinyljax.surface.stream import Steps, hear_window, windows_of, without_offset
-
-__all__ = ["Survey", "survey_blocks"]
 
 Audio = Float[np.ndarray, "_ channels"]
 
@@ -59,7 +58,7 @@ class Survey:
         span: tuple[float, float] | None = None,
         surface: Surface | None = None,
     ) -> None:
-        self._rate, self._bands, self._hum_hz, self._span = rate, bands_at(rate), hum_hz, span
+        self._rate, self._frame, self._hum_hz, self._span = rate, hop_at(rate), hum_hz, span
         self._surface, self._heard = surface, list[Future[Steps]]()
         self._kept, self._limits = Excerpts(), Limits()
         self._products: np.ndarray | None = None
@@ -68,7 +67,7 @@ class Survey:
 
     def watch(self, blocks: Iterable[Audio]) -> Iterator[Audio]:
         """Yield the same samples, in blocks of a few seconds."""
-        step = STEP_FRAMES * self._bands.frame
+        step = STEP_FRAMES * self._frame
         for window in windows(self._listened_to(blocks), EXCERPT_STEPS * step, 0):
             yield window.data[window.core]  # first, so that the reader can refuse what is not sound
             audio = np.ascontiguousarray(window.data.T, np.float32)
@@ -89,17 +88,17 @@ class Survey:
     def _measure(
         self, audio: Float[np.ndarray, "channels samples"], core: slice, first_step: int
     ) -> None:
-        frames = audio.reshape(len(audio), -1, self._bands.frame)
+        frames = audio.reshape(len(audio), -1, self._frame)
         by_frame = np.vecdot(frames, frames)
         sounding, energies = by_frame.sum(axis=0) > 0, by_frame.sum(axis=1, dtype=float)
         if not sounding.any():
             return
-        samples = int(sounding.sum()) * self._bands.frame
+        samples = int(sounding.sum()) * self._frame
         self._energies = self._energies + energies
         self._samples += samples
         self._excerpts += 1
         spectra = calm_spectra(audio[:, core], self._rate)
-        loudness = self._bands.loudness(self._bands.mean(power(spectra).mean(axis=(0, 2))))
+        loudness = power(spectra[..., ABOVE_RUMBLE:]).mean(axis=(0, 2, 3), dtype=float)
         loudness = loudness[loudness > 0]
         if len(loudness) >= _SOFTEST_STEPS or self._excerpts == 1:
             softest = np.convolve(np.r_[loudness, np.inf], np.ones(_SOFTEST_STEPS), "valid").min()
@@ -116,7 +115,7 @@ class Survey:
             return SteadyNoise(decibels(TINY), None, None, None, None, clipped=0.0)
         music, rate = max(self._energies.mean() / self._samples, TINY), self._rate
         steps = Steps(*map(np.concatenate, zip(*(x.result() for x in self._heard), strict=True)))
-        excerpts, step = self._kept.softest_first(), self._bands.step
+        excerpts, step = self._kept.softest_first(), step_seconds(rate)
         groove, played, empty = find_groove(steps, rate, step)
         found = groove and (round(groove.start * step, 2), round(groove.stop * step, 2))
         side = Side(music, self._samples / rate, played, empty)
@@ -133,7 +132,7 @@ class Survey:
             walls=walls,
             lines=lines,
             music_in_rumble=in_rumble,
-            music_in_side=_music_in_side(excerpts, walls),
+            music_in_side=music_in_side(excerpts, walls) if walls else None,
             music_ends=end_of_music(steps, rate),
             live_channel=live,
             clipped=float(f"{clipped:.3g}"),
@@ -162,13 +161,6 @@ def _rumble(
     if level > FAINTEST_RUMBLE_DB:
         lost = music_in_rumble(excerpts, walls, groove, under + across)
     return level, None if lost is None else decibels(lost / music)
-
-
-def _music_in_side(excerpts: Sequence[Excerpt], walls: Walls | None) -> float | None:
-    if walls is None or walls.cut == "stereo" or walls.difference <= ALIKE_DB:
-        return None
-    share = share_of_music_in_side(excerpts, walls)
-    return None if share is None else decibels(share)
 
 
 def survey_blocks(

@@ -7,17 +7,6 @@ from vinyljax.damage import Walls
 from vinyljax.runtime.spectra import TINY, blurred, decibels, istft, power, sine_window, stft
 from vinyljax.surface.spectra import hop_at
 
-__all__ = [
-    "across_the_music",
-    "are_identical",
-    "fit_walls",
-    "live_channel",
-    "merge_walls",
-    "unshared",
-    "wall_products",
-    "wall_responses",
-]
-
 Pair = Float[np.ndarray, "2 samples"]
 
 _MUSIC_HZ = (150, 6000)

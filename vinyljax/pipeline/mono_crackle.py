@@ -10,8 +10,6 @@ from vinyljax.noise.stream import Pairs, after_repair, ease_around
 from vinyljax.noise.walls import unshared
 from vinyljax.spans import Spans
 
-__all__ = ["crackling_walls", "with_mono_crackle"]
-
 _LEAST_CRACKLE = 0.8  # of the record's length
 
 
@@ -25,7 +23,7 @@ def crackling_walls(damage: DamageMap) -> Walls | None:
 def with_mono_crackle(pairs: Pairs, walls: Walls, rate: int, kept: Spans, strength: float) -> Pairs:
     """Add to each `(original, correction)`, except in the `kept` spans."""
     # The repair's own threads keep the cores busy, and more long windows would only take memory.
-    parts = after_repair(lambda audio, _: unshared(audio, walls, rate), pairs, rate, mapper=map)
+    parts = after_repair(lambda audio, _: unshared(audio, walls, rate), pairs, rate, 0, mapper=map)
     first = 0
     for original, clicks, noise in parts:
         correction = clicks + min(strength, 1) * noise

@@ -27,22 +27,6 @@ from vinyljax.surface.spectra import (
     turned,
 )
 
-__all__ = [
-    "MARGIN",
-    "Hearing",
-    "Surface",
-    "estimate_noise",
-    "filtered",
-    "first_weights",
-    "hear",
-    "lateral_shares",
-    "listen",
-    "noise_in",
-    "pairs_of",
-    "prepare",
-    "weigh",
-]
-
 MARGIN = 8  # the frames that the filter needs on either side of those that it answers for
 _HOPS_MULTIPLE = OVERLAP * STEP_MULTIPLE
 

@@ -11,17 +11,6 @@ from jaxtyping import Array, Float
 from vinyljax.runtime.layers import shifted
 from vinyljax.surface.spectra import BAND_HZ, BAND_WIDTH_HZ, Spectra, to_bands, to_cells, turned
 
-__all__ = [
-    "ABOVE_RUMBLE",
-    "FrameFeatures",
-    "StepFeatures",
-    "cell_powers",
-    "describe_frames",
-    "describe_steps",
-    "nearby_mean",
-    "wall_powers",
-]
-
 # A product with this sums the powers of the bands that are heard as hiss.
 ABOVE_RUMBLE = np.asarray(BAND_WIDTH_HZ * (BAND_HZ > 200) / BAND_WIDTH_HZ.sum(), np.float32)
 _BLOCK_STEPS, _REACH_STEPS = 8, 72  # of `nearby_mean`: the second is 6.7 s

@@ -11,8 +11,6 @@ from vinyljax.spans import spans_of
 from vinyljax.surface.spectra import BAND_HZ, BAND_WIDTH_HZ
 from vinyljax.surface.stream import Steps
 
-__all__ = ["Groove", "end_of_music", "find_groove", "groove_powers", "measure_hiss"]
-
 Powers = Float[np.ndarray, "*batch 2 bands"]  # lateral and vertical
 
 _ABOVE_RUMBLE = BAND_HZ > 200

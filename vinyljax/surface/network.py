@@ -18,8 +18,6 @@ from vinyljax.runtime.layers import pooled, product, repeated, shifted
 from vinyljax.surface.features import describe_frames, describe_steps, nearby_mean
 from vinyljax.surface.spectra import BANDS, CELL_BINS, CELLS, OVERLAP, Spectra, from_bands
 
-__all__ = ["STEP_MULTIPLE", "Filter", "Heard", "Listener", "SurfaceSizes"]
-
 STEP_MULTIPLE = 2  # the listener takes a multiple of this many steps
 _GROUP = 4  # bands, cells or patches that make one place of the next coarser scale
 _HINTS = 4  # what the listener tells the filter, besides what it is taught to say

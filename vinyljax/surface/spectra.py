@@ -14,33 +14,6 @@ from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.layers import pooled, repeated
 from vinyljax.runtime.spectra import hann_window, istft, stft
 
-__all__ = [
-    "BANDS",
-    "BAND_HZ",
-    "BAND_WIDTH_HZ",
-    "BINS",
-    "BIN_HZ",
-    "CELLS",
-    "CELL_BINS",
-    "CELL_HZ",
-    "CELL_WIDTH_HZ",
-    "DC_BINS",
-    "HOP",
-    "MUSIC_BINS",
-    "OVERLAP",
-    "Spectra",
-    "from_bands",
-    "from_cells",
-    "from_spectra",
-    "hop_at",
-    "in_bins",
-    "to_bands",
-    "to_cells",
-    "to_spectra",
-    "turn_of",
-    "turned",
-]
-
 # Real and imaginary parts lie apart, since a CPU is slow at complex arrays.
 Spectra = Float[Array, "parts=2 channels=2 _frames _bins"]
 Turn = Float[Array, "2 2"]

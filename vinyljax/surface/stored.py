@@ -21,8 +21,6 @@ from vinyljax.shipped import DEFAULT_MODEL, SHIPPED
 from vinyljax.surface.estimate import Surface, first_weights
 from vinyljax.surface.network import SurfaceSizes
 
-__all__ = ["SURFACE_FILE", "read_surface", "shipped_surface", "write_surface"]
-
 SURFACE_FILE, VERSION = "surface.safetensors", 1
 _SHIPPED = SHIPPED / DEFAULT_MODEL
 

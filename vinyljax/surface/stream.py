@@ -16,19 +16,6 @@ from vinyljax.surface.estimate import MARGIN, Surface, hear, lateral_shares, noi
 from vinyljax.surface.spectra import BANDS, HOP, OVERLAP, hop_at
 from vinyljax.surface.stored import shipped_surface
 
-__all__ = [
-    "FADE_HOPS",
-    "MARGIN_HOPS",
-    "STEP_SECONDS",
-    "Steps",
-    "hear_music",
-    "hear_window",
-    "hiss_in",
-    "window_frames",
-    "windows_of",
-    "without_offset",
-]
-
 Audio = Float[np.ndarray, "_ channels"]
 Channels = Float[np.ndarray, "channels samples"]
 

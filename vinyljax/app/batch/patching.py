@@ -73,7 +73,7 @@ def repaired_near(
     earlier: Path,
 ) -> Pairs:
     """Give what `passes.repair` would, where the `earlier` repair is right but near the spans."""
-    from vinyljax.noise.stream import window_frames
+    from vinyljax.surface.stream import window_frames
 
     def redo(blocks: Iterable[Audio], start: int, stop: int) -> Pairs:
         clicks = passes.clicks(blocks, excerpt_of(damage, start, stop), start, damage)

@@ -16,8 +16,9 @@ from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.maps.label_map import with_drawn
 from vinyljax.noise.plan import measure_noise
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import context_of, window_frames
+from vinyljax.noise.stream import context_of
 from vinyljax.regimes import SAMPLE_RATE
+from vinyljax.surface.stream import window_frames
 
 if TYPE_CHECKING:
     from vinyljax.passes import Passes
