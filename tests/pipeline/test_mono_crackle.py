@@ -49,6 +49,22 @@ def test_narrow_stereo_that_passes_for_mono_is_left_alone(width):
     assert not taken(audio, damage).any()
 
 
+def test_narrow_stereo_that_passes_the_proof_too_keeps_most_of_its_width():
+    music = tune()[:, None] * [1, 1] + 0.1 * delayed(tune(), 20)[:, None] * [1, -1]
+    result = music + NOISE - taken(music + NOISE, map_of(tune()[:, None] + NOISE))
+    side, lost = np.diff(music)[:, 0], np.diff(music - result)[:, 0]
+    assert lost @ side / (side @ side) < 0.25
+    assert decibels(result[:RATE], NOISE) == pytest.approx(-3, abs=0.4)
+
+
+def test_an_excerpt_comes_out_as_it_does_in_the_whole():
+    audio, first = MONO + NOISE, RATE + 333
+    whole, excerpt = map_of(audio), audio[first:]
+    pairs = repair_blocks([excerpt], map_of(excerpt), first=first, whole=whole)
+    correction = np.concatenate([correction for _, correction in pairs])
+    np.testing.assert_allclose(correction[RATE:], taken(audio, whole)[first + RATE :], atol=1e-9)
+
+
 def test_a_side_far_louder_than_the_crackle_is_left_alone():
     audio = (MONO + NOISE)[2 * RATE :]  # a lead-in would prove that the side is noise
     assert taken(audio, map_of(audio, [(0, 6, "dense")])).any()

@@ -53,8 +53,11 @@ def _wear(damage: DamageMap, noise: SteadyNoise) -> float:
     return max(clicks, noise.hiss.level - 3) if noise.hiss and noise.hiss.quiet else clicks
 
 
-def is_mono(damage: DamageMap) -> bool:
-    """Whether the two walls differ by enough to matter, and only by noise."""
+def is_mono(damage: DamageMap, over_wear: float = _WALLS_OVER_WEAR_DB) -> bool:
+    """Whether the two walls differ by enough to matter, and only by noise.
+
+    They may differ by `over_wear` decibels more than the record's proved wear.
+    """
     noise = damage.noise
     if not noise or not (walls := noise.walls) or walls.cut == "stereo":
         return False
@@ -66,9 +69,7 @@ def is_mono(damage: DamageMap) -> bool:
     if wear < _WORN_DB and not _is_noise(walls.difference, uneven):
         return False
     # A steady difference that the wear cannot explain is the room.
-    return walls.difference < wear + _WALLS_OVER_WEAR_DB and _is_noise(
-        walls.difference, noise.music_in_side
-    )
+    return walls.difference < wear + over_wear and _is_noise(walls.difference, noise.music_in_side)
 
 
 def _highcut(noise: SteadyNoise, hiss: Hiss) -> float | None:

@@ -20,7 +20,7 @@ from vinyljax.runtime.spectra import TINY, blurred, decibels, power, sine_window
 
 Cells = Float[np.ndarray, "moments ..."]
 
-_SHORTEST_SECONDS = 5.0
+_SHORTEST_FOR_WALLS_SECONDS, _SHORTEST_FOR_RUMBLE_SECONDS = 2.0, 5.0
 _CLEAR = 8.0  # the mid of a band, over its side, if crackle cannot be what lifts them both
 _MOST_SCALE = 3.0  # the music's mean against its swing; steadier music tells too little
 _BASS_HZ = (0, 16, 28, 45, 80, 160)
@@ -68,7 +68,7 @@ def music_in_side(excerpts: Sequence[Excerpt], walls: Walls) -> float | None:
         left, right = spectra * (1 / wall_responses(walls, rate, spectra.shape[-1])[:, None])
         parts.append(np.stack([power(left + right), power(left - right)]).mean(axis=2))
     mid, side = np.concatenate(parts, axis=1)
-    if len(mid) * step_seconds(rate) < _SHORTEST_SECONDS:
+    if len(mid) * step_seconds(rate) < _SHORTEST_FOR_WALLS_SECONDS:
         return None
     bands = _third_octaves(mid.shape[1])
     clear = [
@@ -115,7 +115,7 @@ def music_in_rumble(
     parts, steps = zip(*(_bass_cells(excerpt, walls) for excerpt in excerpts), strict=True)
     (taken, lateral, kept), step = np.concatenate(parts, axis=1), np.concatenate(steps)
     seconds = step_seconds(excerpts[0].rate)
-    if len(set(step)) * seconds < _SHORTEST_SECONDS:
+    if len(set(step)) * seconds < _SHORTEST_FOR_RUMBLE_SECONDS:
         return None
     bass, means = kept[:, 2:].sum(axis=1), taken.mean(axis=0)
     following = [_following(band, bass, _ERRORS_OF_RUMBLE) for band in taken.T]

@@ -22,7 +22,7 @@ from vinyljax.limits import MAX_STRENGTH
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
 from vinyljax.noise.plan import kept_spans
-from vinyljax.pipeline.mono_crackle import crackling_walls, with_mono_crackle
+from vinyljax.pipeline.mono_crackle import with_mono_crackle
 from vinyljax.pipeline.repair_plan import Plan, plan_repair
 from vinyljax.record.bands import STEP
 from vinyljax.record.record_model import (
@@ -68,12 +68,11 @@ def repair_blocks(
     """
     if not 0 <= strength <= MAX_STRENGTH:
         raise InputError(f"strength must be from 0 to {MAX_STRENGTH:g}, not {strength}")
-    plan, rate = plan_repair(damage, only), damage.source.sample_rate
+    plan = plan_repair(damage, only)
     plan = plan if strength else plan.without_crackle()
     pairs = follow_plan(load_model(model), blocks, damage.source, plan, strength, kept, first)
-    takes_crackle = strength and (only is None or "dense" in only)
-    if takes_crackle and (walls := crackling_walls(whole or damage)):
-        return with_mono_crackle(pairs, walls, rate, kept_spans(damage), strength)
+    if strength and (only is None or "dense" in only):
+        return with_mono_crackle(pairs, whole or damage, first, kept_spans(damage), strength)
     return pairs
 
 
