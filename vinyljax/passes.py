@@ -19,9 +19,10 @@ from vinyljax.noise.plan import NoisePlan, plan_cleanup, with_measures
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import clean_blocks
 from vinyljax.noise.survey import Survey
-from vinyljax.pipeline.click_repair import Audio, Pairs, repair_blocks
+from vinyljax.pipeline.click_repair import repair_blocks
 from vinyljax.pipeline.detection import detect_blocks
-from vinyljax.runtime.streams import Spool
+from vinyljax.runtime.streams import Spool, as_float32
+from vinyljax.runtime.windows import Audio, Pairs
 
 
 class Passes:
@@ -63,7 +64,7 @@ class Passes:
         """Find the clicks, and in the same pass measure the steady noise and the wow."""
         rate = self._source.sample_rate
         survey, wow = Survey(rate, surface=self.model.surface), WowWatch(rate)
-        damage = self.search(wow.watch(survey.watch(blocks)), sensitivity)
+        damage = self.search(wow.watch(survey.watch(map(as_float32, blocks))), sensitivity)
         return replace(damage, noise=survey.result(), wow=wow.result())
 
     def search(self, blocks: Iterable[Audio], sensitivity: str) -> DamageMap:

@@ -21,6 +21,7 @@ from vinyljax.paper.candidates import (
 )
 from vinyljax.paper.signals import LPC_BLOCK, Signals, defect_signals, log_level, safe_sqrt
 from vinyljax.regimes import FRAME, HOP, SAMPLE_RATE, frame_count
+from vinyljax.runtime.spectra import stft
 
 CORE = 1296 * HOP  # just over 15 s, so that one window holds an excerpt
 MARGIN = 32 * HOP
@@ -111,7 +112,7 @@ def describe_frames(
 
 def spectral_features(waveform: Float[Array, " n"]) -> dict[str, Float[Array, " frames"]]:
     """Logarithms of flatness, high-frequency ratio, spread and cepstral energy."""
-    spectrum = jnp.fft.rfft(per_frame(waveform.reshape(-1, HOP)) * _HANN)
+    spectrum = stft(waveform, _HANN)
     power = spectrum.real**2 + spectrum.imag**2 + POWER_FLOOR
     total, first, second, high = jnp.matmul(power, _MOMENTS, precision="highest").T
     projected = jnp.matmul(jnp.log(power), _LOG_BASIS.astype(np.float32), precision="highest")

@@ -36,12 +36,9 @@ from vinyljax.record.record_model import (
 from vinyljax.regimes import SAMPLE_RATE, Kind
 from vinyljax.runtime.streams import AnalysisStream, Spool, resampled
 from vinyljax.runtime.threads import map_ahead
-from vinyljax.runtime.windows import Window, windows
+from vinyljax.runtime.windows import Audio, Pairs, Window, windows
 from vinyljax.shipped import DEFAULT_MODEL
 from vinyljax.spans import Spans, event_spans, reduce_spans, span_mask
-
-Audio = Float[np.ndarray, "samples channels"]
-Pairs = Iterator[tuple[Audio, Audio]]
 
 _ROUTED_CORE, _ROUTED_MARGIN = 1 << 17, 1 << 12  # in the file's own samples
 _BOLDNESS = 1.2  # added to the log odds of damage in crackle, for each doubling of the strength

@@ -32,7 +32,7 @@ from vinyljax.regimes import (
 from vinyljax.runtime.streams import AnalysisStream, Spool
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.trace_cache import disk_cached_jit
-from vinyljax.runtime.windows import windows
+from vinyljax.runtime.windows import Audio, windows
 from vinyljax.shipped import DEFAULT_MODEL
 
 CORE_FRAMES, MARGIN_FRAMES = 2048, 256  # of a window that is decoded
@@ -40,7 +40,7 @@ _GROUP_STRIDE = 1 << 44  # samples between groups, so that events of two groups 
 
 
 def detect_blocks(
-    blocks: Iterable[Float[np.ndarray, "_ channels"]],
+    blocks: Iterable[Audio],
     sample_rate: int,
     channels: int,
     *,

@@ -6,7 +6,7 @@ The span keeps its own sound wherever, in time and pitch, it differs from the pr
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import fft, linalg, ndimage, signal
 
 from vinyljax.damage import is_on
 from vinyljax.regimes import LONGEST_POP
-from vinyljax.runtime.windows import windows
+from vinyljax.runtime.windows import Audio, Pairs, windows
 from vinyljax.spans import (
     Spans,
     event_spans,
@@ -26,8 +26,7 @@ from vinyljax.spans import (
     spans_of,
 )
 
-Audio = Float[np.ndarray, "samples channels"]
-Wave = Float[np.ndarray, " samples"]
+Wave = Float[np.ndarray, " _samples"]
 Channels = Float[np.ndarray, "channels samples"]
 Cells = Float[np.ndarray, "*rows bins frames"]
 
@@ -187,7 +186,7 @@ def _repaired(sound: Channels, taken: Channels, marks: Sequence[Spans], rate: in
 
 def with_marks_rebuilt(
     pairs: Iterable[tuple[Audio, Audio]], drawn: np.ndarray, protected: Spans, rate: int
-) -> Iterator[tuple[Audio, Audio]]:
+) -> Pairs:
     """Complete the network's repair in the events of up to 50 ms that a person has drawn.
 
     Args:

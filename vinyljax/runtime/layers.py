@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from vinyljax.errors import InputError
 
-Stream = Float[Array, "width *places"]
+Stream = Float[Array, "_width *places"]
 
 
 def _as_operand(values: Array, operands: DTypeLike) -> Float[Array, "rows columns"]:

@@ -19,14 +19,20 @@ from vinyljax.atomic import blaming
 from vinyljax.errors import InputError
 from vinyljax.limits import check_audio
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.runtime.windows import Window, windows
+from vinyljax.runtime.windows import Audio, Window, windows
 
 _CHUNK = 1 << 16
 _HALF_BAND_REACH = 64
 _SPOOL_ROWS = 1 << 15
 
 
-def _halved(window: Window) -> Float[np.ndarray, "n channels"]:
+def as_float32(block: Audio) -> Audio:
+    """Convert to the precision that all analysis has. A sample too large for it turns infinite."""
+    with np.errstate(over="ignore"):
+        return np.asarray(block, np.float32)
+
+
+def _halved(window: Window) -> Audio:
     """Every other sample, after a half-band filter: its even taps are zero but for the centre."""
     offsets = np.arange(1 - _HALF_BAND_REACH, _HALF_BAND_REACH, 2)
     taps = (np.sinc(offsets / 2) * np.kaiser(len(offsets), 7)).astype(np.float32)
@@ -36,11 +42,8 @@ def _halved(window: Window) -> Float[np.ndarray, "n channels"]:
 
 
 def resampled(
-    blocks: Iterable[Float[np.ndarray, "_ channels"]],
-    old_rate: float,
-    new_rate: float,
-    quality: str = "HQ",
-) -> Iterator[Float[np.ndarray, "_ channels"]]:
+    blocks: Iterable[Audio], old_rate: float, new_rate: float, quality: str = "HQ"
+) -> Iterator[Audio]:
     """Resample in float32, at one of soxr's qualities. The sizes of the blocks do not matter."""
     if old_rate == new_rate:
         yield from blocks
@@ -58,13 +61,13 @@ def resampled(
 class AnalysisStream:
     """Yields float32 `(n, channels)` at 44.1 kHz; `frames` counts the file's own as they pass."""
 
-    blocks: Iterable[Float[np.ndarray, "_ channels"]]
+    blocks: Iterable[Audio]
     sample_rate: int
     channels: int
     name: str
     frames: int = 0
 
-    def __iter__(self) -> Iterator[Float[np.ndarray, "_ channels"]]:
+    def __iter__(self) -> Iterator[Audio]:
         checked = map(self._checked, self.blocks)
         if self.sample_rate <= SAMPLE_RATE:
             yield from resampled(checked, self.sample_rate, SAMPLE_RATE)
@@ -73,13 +76,12 @@ class AnalysisStream:
         doubled = resampled(checked, self.sample_rate, 2 * SAMPLE_RATE)
         yield from map(_halved, windows(doubled, _CHUNK, _HALF_BAND_REACH))
 
-    def _checked(self, block: Float[np.ndarray, "n channels"]) -> Float[np.ndarray, "n channels"]:
+    def _checked(self, block: Audio) -> Audio:
         if block.ndim != 2 or block.shape[1] != self.channels:
             raise InputError(
                 f"{self.name}: expected blocks of shape (n, {self.channels}), got {block.shape}"
             )
-        with np.errstate(over="ignore"):
-            samples = np.asarray(block, np.float32)
+        samples = as_float32(block)
         if not np.isfinite(samples).all():
             frame = self.frames + int(np.isfinite(samples).all(axis=1).argmin())
             raise InputError(

@@ -24,6 +24,9 @@ from vinyljax.runtime.devices import fastest_operands
 Result = TypeVar("Result")
 
 _CHECKSUM_BYTES = 32
+# This changes only the order of the operations. It takes a third off the scratch memory, which each
+# window gets and frees in one piece, and so also off the holes that those leave in the heap.
+_LEAST_SCRATCH = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
 
 
 @cache
@@ -60,7 +63,7 @@ def disk_cached_jit(function: Callable[..., Result]) -> Callable[..., Result]:
         key = repr((name, tree, [*map(jax.typeof, leaves)], _surroundings()))
         path = folder / hashlib.sha256(key.encode()).hexdigest()
         exported = _exported(path, lambda: jax.export.export(flat)(*leaves))
-        return jax.jit(exported.call).lower(*leaves).compile()
+        return jax.jit(exported.call).lower(*leaves).compile(_LEAST_SCRATCH)
 
     @wraps(function)
     def call(*arguments: Any) -> Result:

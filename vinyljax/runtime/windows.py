@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Shaped
+from jaxtyping import Float, Shaped
 
+Audio = Float[np.ndarray, "_samples channels"]  # one block of a stream
+Pairs = Iterator[tuple[Audio, Audio]]  # the original, and the correction to subtract from it
 Progress = Callable[[float], object]  # it is told the share of the work that is done, up to 1
 
 
@@ -22,30 +24,30 @@ def windows(
     blocks: Iterable[Shaped[np.ndarray, "_ ..."]], core: int, margin: int
 ) -> Iterator[Window]:
     """Yield windows whose cores tile the stream. Each owns its data, so it may be kept."""
-    size = core + 2 * margin
-    data, filled, start = None, margin, 0
+    size, filled, start = core + 2 * margin, margin, 0
+    data = np.zeros(0)
 
-    def window(rows: np.ndarray) -> Window:
-        own = slice(margin, min(margin + core, filled))
-        return Window(rows, start, own, slice(max(0, margin - start), filled))
-
-    def carry_over(rows: np.ndarray) -> np.ndarray:
-        following = np.zeros_like(rows)
-        following[: 2 * margin] = rows[core:]
-        return following
+    def finished() -> Window:
+        """End the window that is being filled, and begin the next with their overlap."""
+        nonlocal data, filled, start
+        data[filled:] = 0
+        own, valid = (
+            slice(margin, min(margin + core, filled)),
+            slice(max(0, margin - start), filled),
+        )
+        window, data = Window(data, start, own, valid), np.empty_like(data)
+        data[: 2 * margin] = window.data[core:]
+        filled, start = filled - core, start + core
+        return window
 
     for block in blocks:
         while len(block):
-            if data is None:
+            if not len(data):
                 data = np.zeros((size, *block.shape[1:]), block.dtype)
             taken = min(len(block), size - filled)
             data[filled : filled + taken] = block[:taken]
             block, filled = block[taken:], filled + taken
             if filled == size:
-                full, data = data, carry_over(data)
-                yield window(full)
-                filled, start = filled - core, start + core
-    while data is not None and filled > margin:
-        last, data = data, carry_over(data)
-        yield window(last)
-        filled, start = filled - core, start + core
+                yield finished()
+    while filled > margin:
+        yield finished()

@@ -17,14 +17,13 @@ from vinyljax.app.process import give_back_memory
 from vinyljax.app.report.summary import Summary, summarise
 from vinyljax.damage import DamageMap, Stretch, overview
 from vinyljax.errors import InputError, explain
-from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import audio_suffix
 from vinyljax.io.cue_sheet import renamed_sheet
 from vinyljax.io.maps.markers import MARKER_SUFFIXES, write_markers
 from vinyljax.noise.settings import Cleanup
-from vinyljax.runtime.windows import Progress
+from vinyljax.runtime.windows import Audio, Pairs, Progress
 from vinyljax.store.cache import cache_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import CUE_SUFFIX, MAP_SUFFIX, REPORT_SUFFIX, locked, pair_suffixes
@@ -231,7 +230,7 @@ def _write(
 
 def _repair(
     stored: Revision, mapper: Mapper, damage: DamageMap, blocks: Iterator[Audio], earlier: Path
-) -> Iterator[tuple[Audio, Audio]]:
+) -> Pairs:
     """Repair all of it, or only near the marks that have changed since the `earlier` file."""
     passes, settings, receipt = mapper.passes, mapper.job.settings, stored.receipt
     if settings.add or mapper.given:

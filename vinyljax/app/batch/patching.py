@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 
 from vinyljax.damage import DamageMap, Events, Segment
-from vinyljax.io.audio.encoding import Audio
+from vinyljax.runtime.windows import Audio, Pairs
 from vinyljax.spans import Spans, join_spans
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.recipes import OF_THE_ALBUM
@@ -23,7 +23,6 @@ _MARGIN_SECONDS = 5.0  # around a passage, so that the network sees the windows 
 _MARKS = ("keep", "spare", "added")
 _FADE_FRAMES = 2048
 
-Pairs = Iterator[tuple[Audio, Audio]]
 Redo = Callable[[Iterable[Audio], int, int], Pairs]  # given the frames from a start to a stop
 
 

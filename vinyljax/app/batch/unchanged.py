@@ -6,13 +6,13 @@ import numpy as np
 from jaxtyping import Bool
 
 from vinyljax.app.batch.mapping import Mapper
-from vinyljax.app.batch.patching import Pairs
 from vinyljax.damage import DamageMap, is_among, is_drawn
 from vinyljax.io.audio.encoding import to_stored
 from vinyljax.io.audio.writer import written_encoding
 from vinyljax.io.timecodes import format_time
 from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.regimes import REGIME_NAMES
+from vinyljax.runtime.windows import Pairs
 from vinyljax.spans import event_spans, overlapped, spans_of
 from vinyljax.store.decisions import Decisions
 

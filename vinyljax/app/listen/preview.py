@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float32
 
 from vinyljax.app.batch.mapping import passes_for
-from vinyljax.app.batch.patching import REACH_SECONDS, Pairs, excerpt_of
+from vinyljax.app.batch.patching import REACH_SECONDS, excerpt_of
 from vinyljax.app.listen.edits import Clicks, Draft, Edit
 from vinyljax.app.listen.recording import Recording, Sounds
 from vinyljax.damage import DamageMap, Events, Segment, SteadyNoise, is_drawn
@@ -18,6 +18,7 @@ from vinyljax.noise.plan import measure_noise
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import context_of
 from vinyljax.regimes import SAMPLE_RATE
+from vinyljax.runtime.windows import Pairs
 from vinyljax.surface.stream import window_frames
 
 if TYPE_CHECKING:
