@@ -228,17 +228,15 @@ def find_hum(excerpts: Sequence[Lines], music: float) -> Hum | None:
     typical = np.where(count, middles.mean(axis=0), 0)  # the median where it is seen
     missed = (variances * 2 * _LEAST_SNR < typical) & (powers < typical / 6)
     proof = np.sum(seen * np.minimum(snr, 10 * _LEAST_SNR), axis=0)
-    lines = (proof > 0) & (missed.sum(axis=0) <= seen.sum(axis=0) / 3)
-    lines &= seen.sum(axis=0) >= 0.02 * len(excerpts)
+    lines = (proof > 0) & (missed.sum(axis=0) <= count / 3)
     # Among the higher harmonics are notes of the scale: the 7th, 14th and 21st of 50 Hz are an F
     # and its partials. So it takes three that no such note could explain.
     proof = np.max(proof * lines, axis=0)
     orders = 1 + np.flatnonzero(proof > 2 * _LEAST_SNR)
     is_series = len(orders) >= 3 and np.gcd.reduce(orders) <= 2
-    found = is_series or np.max(proof[:3]) > 4 * _LEAST_SNR
-    level = decibels(np.sum(typical * lines) / len(lines) / 2 / music)
-    if not found:
+    if not (is_series or np.max(proof[:3]) > 4 * _LEAST_SNR):
         return None
+    level = decibels(np.sum(typical * lines) / len(lines) / 2 / music)
     unseen = np.quantile(powers + variances, 0.25, axis=0)
     ceilings = np.where(lines, typical, unseen).max(axis=0)
     votes = np.sum(seen & lines, axis=(1, 2))

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
-from jaxtyping import Float
 
 from vinyljax.clipping import Limits
 from vinyljax.damage import SteadyNoise, Walls
@@ -29,9 +28,7 @@ from vinyljax.runtime.windows import Window, windows
 from vinyljax.surface.estimate import Surface
 from vinyljax.surface.groove import end_of_music, find_groove, measure_hiss
 from vinyljax.surface.spectra import OVERLAP, hop_at
-from vinyljax.surface.stream import Steps, hear_window, windows_of, without_offset
-
-Audio = Float[np.ndarray, "_ channels"]
+from vinyljax.surface.stream import Audio, Channels, Steps, hear_window, windows_of, without_offset
 
 # The walls hardly change along a side. So after the first few excerpts they are compared only now
 # and then, and wherever the music is softest yet.
@@ -85,9 +82,7 @@ class Survey:
                 wait(self._heard[-1:])
                 self._heard.append(thread.submit(_coarsely_heard, window, self._surface))
 
-    def _measure(
-        self, audio: Float[np.ndarray, "channels samples"], core: slice, first_step: int
-    ) -> None:
+    def _measure(self, audio: Channels, core: slice, first_step: int) -> None:
         frames = audio.reshape(len(audio), -1, self._frame)
         by_frame = np.vecdot(frames, frames)
         sounding, energies = by_frame.sum(axis=0) > 0, by_frame.sum(axis=1, dtype=float)
