@@ -295,14 +295,14 @@ def test_key_hints_can_be_read_and_a_chosen_pop_is_drawn_whole(listen, visit, tm
     page.evaluate("""() => {
       const pen = CanvasRenderingContext2D.prototype, { fillText } = pen;
       pen.fillText = function (text, ...place) {
-        if (text.includes("top")) window.topLabel = text;
+        if (text.includes("scale")) window.topLabel = text;
         fillText.call(this, text, ...place);
       };
     }""")
     press(page, "j")
     expect(page.locator("#status")).to_contain_text("Scratch at")
     expect(page.locator("#view")).to_have_attribute("aria-busy", "false")
-    assert page.evaluate("topLabel") == "200 ms · top 0 dB"
+    assert page.evaluate("topLabel") == "200 ms · scale up to 0 dB"
 
 
 def test_mend_reload_save_and_get_what_the_command_line_makes(

@@ -168,7 +168,7 @@ def test_the_place_in_the_list_outlives_a_save(listen, visit, tmp_path):
         press(page, "m")
         expect(status).to_contain_text("Marked")
     save()
-    expect(rank).to_have_text("41 events")
+    expect(rank).to_have_text("41 spots")
     press(page, "j")
     expect(status).to_contain_text("Click at 0:01.000")
     for count in range(2, 42):

@@ -1,6 +1,10 @@
+import numpy as np
 import pytest
 
 from tests.app.cli import fakes
+from tests.app.listen.sides import save_now
+from tests.io.recordings import save
+from tests.noise.grooves import hiss, stereo_music
 from tests.store.shelf import FAINT, FOUND, MISSED, RATE, transfer
 from vinyljax.app.listen.edits import Edit
 from vinyljax.errors import InputError
@@ -30,3 +34,16 @@ def test_a_rough_selection_passes_over_what_is_repaired_already(open_side, monke
     side.edit(Edit("spare", 1.4, 1.6))
     side.edit(rough)
     assert side.draft.edits[-1].start == FOUND[1]
+
+
+@pytest.mark.slow
+def test_a_mark_under_hiss_removal_is_heard_everywhere_as_it_is_saved(open_side, tmp_path):
+    audio = stereo_music()
+    audio += hiss(audio.shape)
+    audio[RATE :: RATE // 4, 0] = 0.9
+    save(tmp_path / "side.wav", audio)
+    side = open_side("side.wav", "--hiss", "12")
+    side.edit(Edit("spare", 2, 3))
+    heard = side.preview.read(side.draft, 0, len(audio))
+    assert save_now(side)["problem"] is None  # which rounds to 16 bits
+    np.testing.assert_allclose(heard, side.recording.read(0, len(audio)), atol=2**-15)

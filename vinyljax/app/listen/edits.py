@@ -144,12 +144,17 @@ class Draft:
         )
         return Draft(self.saved, journal)
 
-    def edits_by_tile(self, size: int, start: int, stop: int) -> defaultdict[int, tuple[Edit, ...]]:
-        """Give the edits that reach each tile of `size` frames here, by the tile's first frame."""
+    def edits_by_tile(
+        self, size: int, start: int, stop: int, spread: int = 0
+    ) -> defaultdict[int, tuple[Edit, ...]]:
+        """List the edits that reach each tile of `size` frames here, by the tile's first frame.
+
+        An edit reaches as far as it can change the click repair, and `spread` frames further.
+        """
         rate, near = self.source.sample_rate, defaultdict[int, tuple[Edit, ...]](tuple)
         for edit in self.edits:
-            low = max(int((edit.start - REACH_SECONDS) * rate), start)
-            high = min(int((edit.end + REACH_SECONDS) * rate), stop)
+            low = max(int((edit.start - REACH_SECONDS) * rate) - spread, start)
+            high = min(int((edit.end + REACH_SECONDS) * rate) + spread, stop)
             for first in range(low // size * size, high, size):
                 near[first] += (edit,)
         return near

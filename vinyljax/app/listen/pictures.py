@@ -32,6 +32,8 @@ Caveat = Literal["unfinished", "untried", ""]
 
 
 class Picture(NamedTuple):
+    """What is drawn, with a column on its last axis, and how it falls short of the draft."""
+
     values: np.ndarray
     caveat: Caveat
 
@@ -95,7 +97,7 @@ class Pictures:
         return Picture((sums // counts).astype(np.uint8), caveat)
 
     def _catch_up(self, draft: Draft, start: int, stop: int) -> tuple[Draft, Caveat]:
-        """Repair a little of what a view lacks. Returns the draft to draw, and its caveat."""
+        """Repair part of a view. Returns the draft to draw, and how far that falls short."""
         longest = min(_LONGEST_TRIED_SECONDS * draft.source.sample_rate, MOST_READ)
         # A setting changes every tile. So a long view shows none of it, even where it was heard.
         if is_untried := draft.settings_tried and stop - start > longest:

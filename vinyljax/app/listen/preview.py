@@ -31,12 +31,16 @@ _SLACK_SECONDS = 0.15  # the network repairs this much more on either side of wh
 
 
 class _Tile(NamedTuple):
-    """A tile's first frame, and all that its sound depends on. So Undo finds it made already."""
+    """A short stretch, with all that its sound depends on. So Undo finds it repaired already."""
 
     start: int
     edits: tuple[Edit, ...]
     cleanup: Cleanup
     clicks: Clicks
+
+
+# A repaired excerpt: its first frame, the frames that sound as in the whole side, and its blocks.
+_Excerpt = tuple[int, range, Pairs]
 
 
 class Preview:
@@ -63,7 +67,7 @@ class Preview:
         return sounds
 
     def catch_up(self, draft: Draft, start: int, stop: int) -> bool:
-        """Repair a few seconds of what these frames lack, and return whether that was all."""
+        """Repair a few seconds of these frames, and return whether all of them are ready now."""
         if missing := self._missing(draft, start, stop):
             self._make(draft, missing[0], stop)
         return not self._missing(draft, start, stop)
@@ -95,9 +99,8 @@ class Preview:
         with self._repairing:
             if tile in self._made:
                 return
-            missing = self._missing(
-                draft, tile.start - reach, min(stop, tile.start + batch) + reach
-            )
+            stop = min(stop, tile.start + batch)
+            missing = self._missing(draft, tile.start - reach, stop + reach)
             wanted = range(missing[0].start, min(missing[-1].start + _TILE_FRAMES, frames))
             repair = self._without_noise if draft.cleanup else self._without_clicks
             first, right, pairs = repair(draft, wanted)
@@ -108,22 +111,21 @@ class Preview:
             for old in list(self._made)[:-_TILES_KEPT]:
                 del self._made[old]
 
-    def _without_noise(self, draft: Draft, wanted: range) -> tuple[int, range, Pairs]:
-        """Return an excerpt's first frame, the frames that come out right, and its repair."""
+    def _without_noise(self, draft: Draft, wanted: range) -> _Excerpt:
+        """Take the clicks and then the steady noise out of an excerpt around these frames."""
         rate, frames = draft.source.sample_rate, draft.source.frames
         context, window = context_of(wanted, rate), window_frames(rate)
         faded_in = round(context.start / window) * window + rate // 2
         right = range(min(faded_in, wanted.start), min(context.stop // window * window, frames))
         clicks_only = draft.trying(Cleanup(), draft.clicks)
-        original, repaired = _floats(
-            self.read(clicks_only, context.start, min(context.stop, frames))
-        )
+        sounds = self.read(clicks_only, context.start, min(context.stop, frames))
+        original, repaired = _floats(sounds)
         pairs = iter([(original, original - repaired)])
         pairs = self.passes(draft).cleaned(pairs, draft.saved.damage, context.start, right)
         return context.start, right, pairs
 
-    def _without_clicks(self, draft: Draft, wanted: range) -> tuple[int, range, Pairs]:
-        """Do the same for the clicks, in the network's windows as they lie in the whole side."""
+    def _without_clicks(self, draft: Draft, wanted: range) -> _Excerpt:
+        """Repair the clicks alone, in the network's windows as they lie in the whole side."""
         from vinyljax.record.record_model import CORE, MARGIN  # JAX is slow to import
 
         rate, frames, whole = draft.source.sample_rate, draft.source.frames, draft.saved.damage
@@ -150,7 +152,9 @@ class Preview:
 def _differing(draft: Draft, start: int, stop: int) -> list[_Tile]:
     """List the tiles among these frames that have to be repaired again."""
     start, stop = max(start, 0) // _TILE_FRAMES * _TILE_FRAMES, min(stop, draft.source.frames)
-    near = draft.edits_by_tile(_TILE_FRAMES, start, stop + _TILE_FRAMES)
+    # Steady noise is judged in windows, and their margins carry an edit into the next one.
+    spread = 5 * window_frames(draft.source.sample_rate) // 4 if draft.cleanup else 0
+    near = draft.edits_by_tile(_TILE_FRAMES, start, stop + _TILE_FRAMES, spread)
     # A mark only brings the original back, unless steady noise has to fade around it.
     return [
         _Tile(first, near[first], draft.cleanup, draft.clicks)

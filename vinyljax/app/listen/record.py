@@ -31,7 +31,7 @@ class Outline(NamedTuple):
     titled: list[Tracks | None]  # the same, with the typed titles in their place
     first_numbers: list[int]  # the number of each side's first track
     doubts: list[str]
-    obstacle: str | None  # why it cannot be written
+    obstacle: str | None  # why the album cannot be written
 
     @property
     def chosen(self) -> AlbumDecisions:
@@ -57,7 +57,7 @@ class Record:
 
     @property
     def written(self) -> str | None:
-        """What the last writing said, for as long as nothing has changed since."""
+        """The message that says where the album was written, or None once anything changes."""
         said, stamps = self.writing.result or (None, None)
         return said if stamps == self._stamps() else None
 
@@ -127,9 +127,9 @@ class Record:
     def _decide(
         self, flags: Mapping[str, Any], forget: Collection[str], note: Callable[[str], None]
     ) -> tuple[Edition, str | None]:
-        """Decide the album. A list that cannot be read stays, and the second result says why."""
+        """Decide the album. An unreadable list is kept, and the second result says its fault."""
         for side in self.sides:
-            owner_of(side.place)  # which knows the checksum, and spares `decide` a pass
+            owner_of(side.place)  # this recalls the checksum, so `decide` need not read the audio
         places = {side.job.source: side.place for side in self.sides}
         flags = {**flags, **self.flags}
         try:
@@ -182,7 +182,7 @@ class Record:
 
 
 def without_upload_name(message: str) -> str:
-    """Drop from a message the name under which an upload is kept, which means nothing to anyone."""
+    """Drop the name of an upload's hidden copy from a message, since the user never saw it."""
     return message.rpartition(".given: ")[2]
 
 

@@ -18,7 +18,7 @@ from vinyljax.store.albums import Albums, album_stamps
 from vinyljax.store.place import Place
 
 _MOST_OPEN = 2  # sides, since a map takes memory
-_MOST_SIDES = 8  # a folder with more is a shelf, and not one record
+_MOST_SIDES = 8  # in a folder with more, each recording starts as a record of its own
 
 Group = tuple[str, tuple[int, ...]]  # a record's name, and the numbers of its sides
 

@@ -33,9 +33,9 @@ from vinyljax.store.recordings import settled
 _CLOSE_SECONDS = 0.005  # a selection this short is the click itself
 _LONGEST_REBUILT_SECONDS, _LONGEST_SEARCHED_SECONDS = 0.5, 10.0
 _CONTEXT_SECONDS = 2.0  # on each side of a selection, for the detector to tell clicks from notes
-# At its keenest the detector lists doubtful events in any music, and a chosen one is taken as sure.
+# A strong search lists doubtful events in any music, and the one picked is repaired in full.
 _LEAST_CONFIDENCE = 0.4  # chosen on eight clean test pieces
-_LEAST_CHANGE = 2.0**-16  # the saved sound is rounded, and the preview is not
+_LEAST_CHANGE = 2.0**-16  # less than this is only the rounding of the saved sound
 
 
 class Side:
@@ -49,7 +49,7 @@ class Side:
         self.recording, self._listed, self._lock = recording, listed, threading.RLock()
         self._revision = 0  # grows whenever the sound may have changed
         self._saving, self._surveying, self._is_prepared = Task(), Task(), False
-        self._being_saved = 0  # so many edits can no longer be undone
+        self._being_saved = 0  # how many edits are being saved; those cannot be undone
         self._notes: tuple[str, ...] = ()  # on the steady-noise settings that were last tried
         with suppress(OSError):  # on a read-only disk one can still listen
             recording.claim.take()
@@ -64,7 +64,8 @@ class Side:
         """Return what the page shows of the side, apart from its pictures and its events."""
         with self._lock:
             draft, journal, summary = self.draft, self.draft.journal, self.recording.summary
-            saving = self._saving.share if self.is_saving else None  # first, or its end is missed
+            # This is read before the failure, or a save that fails in between would seem done.
+            saving = self._saving.share if self.is_saving else None
             failure = self._saving.problem
             unsaved = failure and f"Not saved: {failure}. Your edits are kept."
             tracks, listed = self._tracks(), self._listed() or ()
@@ -96,7 +97,7 @@ class Side:
                 self._take_up(*self._load())
 
     def prepare(self) -> None:
-        """Start the work that the page can do without at first. It asks for this once it is up."""
+        """Start to survey the side and to load the repair. The page asks once it is drawn."""
         with self._lock:
             if not self._is_prepared:
                 self._is_prepared = True
@@ -120,8 +121,8 @@ class Side:
             before, after = (self.preview.read(draft, start, stop)[1] for draft in drafts)
             if abs(after - before).max() <= _LEAST_CHANGE:
                 raise InputError(
-                    "Nothing changed: nothing more stands out from the music there. "
-                    "Select the flaw closely, in 50 ms or less."
+                    "Nothing changed, since no flaw is left that stands out from the music. "
+                    "If you hear one, select at most 50 ms around it."
                 )
         with self._lock:
             self._store(self.draft.after(exact))
@@ -145,6 +146,7 @@ class Side:
             self._store(self.draft.trying(cleanup, self.draft.clicks))
 
     def try_clicks(self, clicks: Clicks) -> None:
+        """Try another sensitivity or strength."""
         with self._lock:
             if self.draft.decisions.damage and clicks.sensitivity != self.draft.clicks.sensitivity:
                 raise InputError("The events are those of your own map, so no sensitivity applies.")
@@ -275,7 +277,7 @@ class Side:
 
 
 def worst_click(events: np.ndarray, start: int, stop: int) -> tuple[int, int, int] | None:
-    """Return the frames and channel of the most harmful click here, with its twin if it has one."""
+    """Return the span and channel of the worst click here, joined with those that overlap it."""
     clicks = events[(events["kind"] != Kind.THUMP) & (events["confidence"] >= _LEAST_CONFIDENCE)]
     if not len(selected := touching(clicks, start, stop)):
         return None

@@ -152,7 +152,7 @@ def rank_events(damage: DamageMap) -> dict[str, Ranking]:
 
 
 def describe_event(damage: DamageMap, row: int) -> dict[str, Any]:
-    """Describe an event to a page. Its "flaw" is the span of all that belongs with it."""
+    """Describe an event to a page. Its "flaw" also spans the events that lie right beside it."""
     table, (_, rate, channels, frames) = damage.events.table, damage.source
     event, size, reach = damage.events[row], table["size"][row], round(_SAME_FLAW_SECONDS * rate)
     start, end = table["start"][row] - reach, table["end"][row] + reach

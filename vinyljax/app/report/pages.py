@@ -120,7 +120,7 @@ def write_report(
 def _gather(
     source: Source, sounds: Sequence[Blocks], events: list[Event], starts: list[int], length: int
 ) -> tuple[Float[np.ndarray, "2 bins"], Float[np.ndarray, "events 2 length"]]:
-    """Return both sounds' peaks, and for each event a clip of its channel from that start."""
+    """Read both sounds' peaks, and each event's clip: `length` frames from its start."""
     envelopes = [overview.Envelope(source.frames, _BINS) for _ in sounds]
     clips = np.zeros((len(events), len(sounds), length), np.float32)
 
@@ -139,7 +139,7 @@ def _gather(
             name = source.path or "audio"
             raise InputError(f"{name}: {position} frames, but its map describes {source.frames}")
 
-    deque(heapq.merge(read(0), read(1)), maxlen=0)  # always reads on in the one that is behind
+    deque(heapq.merge(read(0), read(1)), maxlen=0)  # this reads both sounds in step
     return np.stack([envelope.peaks for envelope in envelopes]), clips
 
 

@@ -98,7 +98,7 @@ def _figure(damage: DamageMap, peaks: Float[np.ndarray, " bins"] | None) -> Figu
         spans = [(start, end - start) for start, end in damage.marked]
         for panel in panels:
             panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), color=_KEEP)
-        legend.append(_swatch(_KEEP, "keep\nmarked as music"))
+        legend.append(_swatch(_KEEP, "marked as music\nno click is repaired"))
     figure.legend(handles=legend, loc="outside lower center", ncols=len(legend), frameon=False)
     figure.align_ylabels()
     return figure

@@ -114,7 +114,8 @@ function drawEventList() {
     button.lastChild.textContent = music ? "✓ music" : fact;
   }
   const [rank, count] = [list.rank + 1, list.count].map((number) => number.toLocaleString("en"));
-  const total = `${count} event${list.count === 1 ? "" : "s"}`;
+  // Events that are heard as one share a row, so there are fewer rows than events.
+  const total = `${count} spot${list.count === 1 ? "" : "s"}`;
   byId("rank").textContent = Number.isInteger(list.rank) ? `${rank} of ${count}` : total;
   byId("previous").disabled = list.rank <= 0;
   byId("next").disabled = list.rank >= list.count - 1;

@@ -58,10 +58,10 @@ const KEYS = {
   ],
   Select: [
     [["J", "K"], "Next or previous event in the list", (which) => stepEvent(1 - 2 * which)],
-    [["O"], "List the worst, or the least certain", switchOrder],
+    [["O"], "List the worst or the least certain events", switchOrder],
     [[",", "."], "Previous or next event in time", (which) => chooseNeighbour(2 * which - 1)],
     [["Shift ←", "Shift →"], "Select from the cursor", (which) => extendSelection(2 * which - 1)],
-    [["Esc"], "Select nothing", () => select(null)],
+    [["Esc"], "Clear the selection", () => select(null)],
   ],
   Mend: [
     [["M"], "Mark as music, or take the mark away", toggleMark],
@@ -77,7 +77,7 @@ const KEYS = {
     [["C"], "Cut at the cursor, or cut out the selection", addCut],
     [["Shift C"], "Move the nearest cut to the cursor", pullCutHere],
     [["X"], "Remove the nearest cut in view", removeCut],
-    [["B", "E"], "Begin or end the track with the selection", trimTrack],
+    [["B", "E"], "Trim the track to the selection's start or end", trimTrack],
     [["D"], "Drop the track, or take it back in", dropTrack],
     [["T"], "Type the track's title", typeTitle],
   ],

@@ -102,7 +102,7 @@ function drawWaves(lane, across, { waves, exact }) {
     const name = data.channels === 2 ? ["Left", "Right"][channel] : `Channel ${channel}`;
     if (data.channels > 1) label(own, name);
   }
-  const top = `top ${Math.round(20 * Math.log10(peak))} dB`.replace("-", "−");
+  const top = `scale up to ${Math.round(20 * Math.log10(peak))} dB`.replace("-", "−");
   label(lane, `${duration(lengthOf(view.span))} · ${top}`, "right");
 }
 

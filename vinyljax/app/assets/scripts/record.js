@@ -79,7 +79,7 @@ function sideBlock(side, place) {
       "h3",
       { className: "gap" },
       element("a", { href: linkTo(side) }, side.name),
-      small(side.isUnsaved && "Its unsaved edits are saved first."),
+      small(side.isUnsaved && "Writing the album also saves its edits."),
     ),
     button("↑", `Move ${side.name} up`, place === 0, moved(-1)),
     button("↓", `Move ${side.name} down`, place === last, moved(1)),
