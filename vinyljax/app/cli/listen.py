@@ -13,11 +13,11 @@ from vinyljax.app.batch.job import Outcome, run_job
 from vinyljax.app.batch.ranking import list_recordings, update_index
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.run_jobs import entries, run_jobs, write_list
+from vinyljax.app.cli.terminal import Report
 from vinyljax.app.listen.record import Record
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.server import claim_port, serve
 from vinyljax.app.listen.shelf import Shelf
-from vinyljax.app.listen.task import Task
 from vinyljax.app.process import give_back_memory
 from vinyljax.app.report.summary import Summary
 from vinyljax.errors import InputError
@@ -107,12 +107,12 @@ def _recording(
     return Recording(job, summary, pair, partial(_save, job, outcomes))
 
 
-def _write(record: Record, task: Task) -> str:
+def _write(record: Record, report: Report) -> str:
     from vinyljax.app.cli.make_album import album_of
 
     jobs, layouts = [side.job for side in record.sides], record.layouts()
     with redirect_stdout(sys.stderr):
-        return album_of(jobs, record.flags, task.report, layouts=layouts)
+        return album_of(jobs, record.flags, report, layouts=layouts)
 
 
 def _save(

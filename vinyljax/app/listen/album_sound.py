@@ -56,7 +56,7 @@ class AlbumSound:
         """Start to measure the faults that these choices need, unless that has been done."""
         rate, rpm = self._source.sample_rate, _wow_rpm(chosen)
 
-        def work(_: Task) -> Faults:
+        def work(_: object) -> Faults:
             sounds = self._recording.repaired_blocks(), self._recording.original_blocks()
             return faults_of(*sounds, rate, rpm or None, wow=chosen.wow)
 

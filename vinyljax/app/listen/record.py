@@ -13,7 +13,7 @@ from vinyljax.app.batch.album import Edition, decide, plan_tracks, with_typed_ti
 from vinyljax.app.listen.cuts import Tracks
 from vinyljax.app.listen.edits import Journal
 from vinyljax.app.listen.recording import Recording
-from vinyljax.app.listen.task import Task
+from vinyljax.app.listen.task import Task, Work
 from vinyljax.errors import InputError, explain
 from vinyljax.store.albums import AlbumDecisions, album_stamps
 from vinyljax.store.cache import read_plan
@@ -64,7 +64,7 @@ class Record:
     def look(self, first: Recording | None = None) -> None:
         """Start to find the layouts that are missing, beginning with that of this side."""
 
-        def work(_: Task) -> None:
+        def work(_: object) -> None:
             while due := self._due():
                 (self._first if self._first in due else due[0]).find_layout(self._speed())
 
@@ -100,7 +100,7 @@ class Record:
             edition.albums.save(chosen, (edition.album.artist, edition.album.title))
             self.writing.problem = None
 
-    def write(self, work: Callable[[Task], str]) -> None:
+    def write(self, work: Work) -> None:
         """Start `work`, which writes the album and says where it is."""
         with self._lock:
             if obstacle := self.outline().obstacle:
@@ -108,7 +108,7 @@ class Record:
             if None in self.layouts():
                 raise InputError("The tracks are still being looked for.")
             if not self.writing.is_running:
-                self.writing = Task(lambda task: (work(task), self._stamps()))
+                self.writing = Task(lambda report: (work(report), self._stamps()))
 
     def _due(self) -> list[Recording]:
         speed = self._speed()

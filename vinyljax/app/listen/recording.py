@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import soundfile
@@ -78,6 +78,7 @@ class Recording:
 
         try:
             with _ONE_SEARCH_AT_A_TIME:
+                kept: dict[str, Any]
                 cache = Cache(self.place.hidden(".profile"), self.pair)
                 kept = {name: x if x.ndim else x.item() for name, x in (cache.read() or {}).items()}
                 if {"speed", *Profile._fields} - kept.keys() or not _is_near(kept["speed"], speed):

@@ -7,6 +7,7 @@ annotations. A method that returns nothing is answered with the page's state.
 
 import re
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import count
@@ -27,7 +28,6 @@ from vinyljax.app.listen.pictures import MOST_READ
 from vinyljax.app.listen.record import without_upload_name
 from vinyljax.app.listen.shelf import Shelf
 from vinyljax.app.listen.side import touching
-from vinyljax.app.listen.task import Task
 from vinyljax.app.report.overview import describe_event, harm, paint
 from vinyljax.app.report.pages import render
 from vinyljax.errors import InputError
@@ -295,12 +295,12 @@ class RecordPage:
     def post_write(self) -> None:
         """Save each side first, so that the tracks are what the page has played."""
 
-        def work(task: Task) -> str:
+        def work(report: Callable[..., None]) -> str:
             for number, side in zip(self._record.numbers, self._record.sides, strict=True):
                 if Journal.is_pending(side.place.journal):
-                    progress = partial(task.report, step=f"Saving {side.job.source.name}")
+                    progress = partial(report, step=f"Saving {side.job.source.name}")
                     self._shelf.side(number).save_and_wait(progress)
-            return self._shelf.write(self._record, task)
+            return self._shelf.write(self._record, report)
 
         self._record.write(work)
 

@@ -94,7 +94,7 @@ def make_app(shelf: Shelf) -> Starlette:
 
     def route(base: str, kind: type, name: str) -> Route:
         method, _, path = name.removesuffix("page").replace("_", "-").partition("-")
-        answer = validate_call(getattr(kind, name), config=ConfigDict(allow_inf_nan=False))
+        answer = validate_call(config=ConfigDict(allow_inf_nan=False))(getattr(kind, name))
 
         def respond(request: Request, body: bytes) -> Response:
             if (number := request.path_params.get("number", 0)) >= len(shelf.recordings):

@@ -11,7 +11,6 @@ from vinyljax.app.listen.cuts import Tracks
 from vinyljax.app.listen.record import Record
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.side import Side
-from vinyljax.app.listen.task import Task
 from vinyljax.app.report.pages import Entry
 from vinyljax.errors import InputError
 from vinyljax.store.albums import Albums, album_stamps
@@ -29,7 +28,7 @@ class Shelf:
     Args:
         library: The folder for the albums, if the command has named one.
         listing: Gives the rows of the first page. Without it, that page is the first recording's.
-        write: Writes a record's album, and says where it is.
+        write: Writes a record's album, reports each step's progress, and says where it is.
     """
 
     def __init__(
@@ -37,7 +36,7 @@ class Shelf:
         recordings: Sequence[Recording],
         library: Path | None,
         listing: Callable[[], list[Entry]] | None,
-        write: Callable[[Record, Task], str],
+        write: Callable[[Record, Callable[[float, str], None]], str],
     ) -> None:
         self.listing, self.write = listing, write
         self.recordings, self._library, self._root = recordings, library, recordings[0].place.root

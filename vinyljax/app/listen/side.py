@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ class Side:
             if not self._is_prepared:
                 self._is_prepared = True
                 Task(lambda _: self.preview.warm_up(self.draft))
-                self._surveying = Task(lambda task: self.pictures.survey(task.report))
+                self._surveying = Task(self.pictures.survey)
 
     def edit(self, edit: Edit, *, as_drawn: bool = False) -> None:
         """Edit the sound. A rough repair is narrowed to the click in it, unless `as_drawn`."""
@@ -169,7 +170,7 @@ class Side:
             self.refresh()
             if not self.is_saving:
                 draft, self._being_saved = self.draft, len(self.draft.journal.done)
-                self._saving = Task(lambda task: self._save(draft, task))
+                self._saving = Task(partial(self._save, draft))
 
     def save_and_wait(self, progress: Progress) -> None:
         """Save everything, even what is edited meanwhile. Raises InputError if that fails."""
@@ -214,7 +215,7 @@ class Side:
         self._loaded, self._revision = stamps, self._revision + 1
         if self._is_prepared:
             self._surveying.stop()
-            self._surveying = Task(lambda task: self.pictures.survey(task.report))
+            self._surveying = Task(self.pictures.survey)
 
     def _store(self, draft: Draft) -> None:
         """Make this the side's draft, once its journal is on the disk."""
@@ -227,12 +228,12 @@ class Side:
         before, after = ((one.edits, one.cleanup, one.clicks) for one in (self.draft, draft))
         self.draft, self._revision = draft, self._revision + (before != after)
 
-    def _save(self, draft: Draft, task: Task) -> tuple[str, ...]:
+    def _save(self, draft: Draft, progress: Progress) -> tuple[str, ...]:
         """Save a draft, keep in the journal what was edited meanwhile, and return any warnings."""
         recording = self.recording
         try:
             recording.claim.take()
-            summary, warnings = recording.save(draft.applied_to, task.report, recording.lock)
+            summary, warnings = recording.save(draft.applied_to, progress, recording.lock)
             saved, stamps = self._load()
             with self._lock:
                 now = self.draft

@@ -6,11 +6,13 @@ from typing import Any
 
 from vinyljax.errors import InputError, explain
 
+Work = Callable[[Callable[..., None]], Any]  # it is handed `Task.report`, as its `Progress`
+
 
 class Task:
-    """Runs `work` on a thread, and hands it this task to report to. It ends with the process."""
+    """Runs `work` on a thread that ends with the process, and keeps its result or its problem."""
 
-    def __init__(self, work: Callable[["Task"], Any] | None = None) -> None:
+    def __init__(self, work: Work | None = None) -> None:
         self.share, self.step = 0.0, "Starting"
         self.result: Any = None
         self.problem: str | None = None
@@ -40,8 +42,8 @@ class Task:
         self._is_stopped = True
         self.wait()
 
-    def _run(self, work: Callable[["Task"], Any]) -> None:
+    def _run(self, work: Work) -> None:
         try:
-            self.result = work(self)
+            self.result = work(self.report)
         except Exception as error:  # whatever it is, the page must not take it for success
             self.problem = explain(error)
