@@ -16,12 +16,14 @@ from vinyljax.app.batch.inputs import find_recordings
 from vinyljax.app.report.style import displayable
 from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.reader import open_audio
-from vinyljax.io.maps.labels import read_labels
+from vinyljax.io.maps.labels import parse_labels
+from vinyljax.limits import MAX_LABEL_BYTES
 from vinyljax.models.folder import load_model
 from vinyljax.pipeline.detection import detect_blocks
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.scoring.frames import count_scores
 from vinyljax.shipped import DEFAULT_MODEL
+from vinyljax.text import read_text
 
 # Not `.audacity.txt`: that is what detection writes, and a model must not mark its own work.
 LABEL_SUFFIXES = (".labels.txt", ".txt")
@@ -44,9 +46,9 @@ def _annotations(folder: Path) -> dict[Path, tuple[Path, list[Region]]]:
         if path is None:
             print(displayable(f"skipped {audio}: no {audio.stem}.txt beside it"), file=sys.stderr)
             continue
-        labels = read_labels(path)
+        text = read_text(path, MAX_LABEL_BYTES)
         with naming(path):
-            found[audio] = path, regions_of(labels)
+            found[audio] = path, regions_of([*parse_labels(text)])
     if not any(regions for _, regions in found.values()):
         raise InputError(f"{folder}: holds no recording with labels in NAME.txt beside it")
     return found

@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -23,6 +23,15 @@ def atomic_path(final: Path) -> Iterator[Path]:
                 partial.replace(final)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_text(final: Path, pieces: Iterable[str]) -> None:
+    """Write UTF-8, with the same line ends on every system.
+
+    A file's name may hold bytes that are no text. Those become escapes, such as JSON reads.
+    """
+    with atomic_path(final) as partial, partial.open("wb") as file:
+        file.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
 
 
 def copy_file(source: Path, final: Path) -> None:

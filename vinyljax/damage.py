@@ -8,7 +8,7 @@ value, a tuple gives its choices, and a text describes it. Reading a map checks 
 and the JSON Schema shows all three.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple, overload
 
@@ -142,9 +142,6 @@ class Events(Sequence[Event]):
             kind=KIND_NAMES[row["kind"]],
             confidence=float(row["confidence"]),
         )
-
-    def __iter__(self) -> Iterator[Event]:
-        return (self[index] for index in range(len(self)))
 
     def __eq__(self, other: object) -> bool:
         return (

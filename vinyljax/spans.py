@@ -1,9 +1,10 @@
 """Spans of samples, as rows of `[start, end)`."""
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Real
 
 Spans = Int[np.ndarray, "_spans 2"]
+Stretches = Real[np.ndarray, "_spans 2"]  # of samples, or of seconds
 
 
 def event_spans(events: np.ndarray) -> Spans:
@@ -16,7 +17,7 @@ def spans_of(mask: Bool[np.ndarray, " samples"]) -> Spans:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def join_spans(spans: Spans, gap: float) -> Spans:
+def join_spans(spans: Stretches, gap: float) -> Stretches:
     """Sort the spans, and join those with fewer than `gap` samples between them."""
     spans = spans[np.argsort(spans[:, 0], kind="stable")]
     reached = np.maximum.accumulate(spans[:, 1])
@@ -31,7 +32,7 @@ def members(spans: Spans) -> tuple[Int[np.ndarray, " n"], Int[np.ndarray, " n"]]
     return row, (spans[:, 1] - np.cumsum(lengths))[row] + np.arange(len(row))
 
 
-def overlapped(spans: Spans, others: Spans) -> Bool[np.ndarray, " spans"]:
+def overlapped(spans: Stretches, others: Stretches) -> Bool[np.ndarray, " spans"]:
     """Tell for each span whether it shares a sample with any of `others`."""
     begun = np.searchsorted(np.sort(others[:, 0]), spans[:, 1], side="left")
     return begun > np.searchsorted(np.sort(others[:, 1]), spans[:, 0], side="right")

@@ -5,8 +5,9 @@ import pytest
 
 from vinyljax.damage import Source
 from vinyljax.errors import InputError
-from vinyljax.io.maps.labels import Label, read_labels
-from vinyljax.io.maps.markers import MARKER_SUFFIXES, add_labels, read_damage, write_markers
+from vinyljax.io.maps.label_map import damage_from_labels
+from vinyljax.io.maps.labels import Label, parse_labels
+from vinyljax.io.maps.markers import MARKER_SUFFIXES, read_damage, write_markers
 
 FIXTURE = Path(__file__).parent / "fixtures" / "version-1.damage.json"
 SOURCE = Source("side-a.flac", 96000, 2, 960000)
@@ -193,10 +194,10 @@ def test_a_bad_table_is_refused(read, text, cause):
         read(text)
 
 
-def test_added_labels_change_a_map_only_where_they_lie(tmp_path):
+def test_added_labels_change_a_map_only_where_they_lie():
     base = read_damage(FIXTURE)
-    (path := tmp_path / "add.txt").write_text("0.5\t0.501\tpop\n7\t7.5\tclean\n9\t9.5\tkeep\n")
-    added = add_labels(path, base)
+    labels = parse_labels("0.5\t0.501\tpop\n7\t7.5\tclean\n9\t9.5\tkeep\n")
+    added = damage_from_labels(labels, SOURCE, None, pytest.fail, base)
     assert list(added.events) == [(0.5, 0.501, None, "pop", 1), *base.events]
     assert (added.keep, added.model) == ((*base.keep, (9, 9.5)), base.model)
     times = (0.4, 0.5005, 0.6, 6.9, 7.2, 7.6)
@@ -207,9 +208,8 @@ def test_added_labels_change_a_map_only_where_they_lie(tmp_path):
     assert [segment[2:] for segment in added.segments[2:6]] == [s[2:] for s in base.segments]
 
 
-def test_raw_labels_keep_any_text(tmp_path):
-    (tmp_path / "a.txt").write_text("1\t2\tTrack 1; intro\n\\\t1\t2\n3.5\tsolo\n4\t4\t\n")
-    assert read_labels(tmp_path / "a.txt") == [
+def test_raw_labels_keep_any_text():
+    assert list(parse_labels("1\t2\tTrack 1; intro\n\\\t1\t2\n3.5\tsolo\n4\t4\t\n")) == [
         Label(1, 2, "Track 1; intro", 1),
         Label(3.5, 3.5, "solo", 3),
         Label(4, 4, "", 4),

@@ -37,6 +37,7 @@ def repair(source, folder, correction=None, block=1 << 16):
     if correction is None:
         correction = np.zeros_like(audio)
         correction[::97, 0] = np.copysign(0.123456789, audio[::97, 0])
+    folder.mkdir(exist_ok=True)
     starts = range(0, len(audio), block)
     blocks = ((audio[at : at + block], correction[at : at + block]) for at in starts)
     with open_audio(source) as reader:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from vinyljax.atomic import atomic_path
+from vinyljax.atomic import write_text
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_DAMAGE_BYTES
 from vinyljax.text import load_json, read_text
@@ -72,10 +72,8 @@ class Document(Part):
 
     def write(self, path: Path) -> None:
         fields = {"version": self.version} | self.model_dump(exclude_defaults=True)
-        text = "{\n" + ",\n".join(f' "{name}": {_laid_out(fields[name])}' for name in fields)
-        with atomic_path(path) as partial:
-            # A file's name may hold bytes that are no text. This makes them JSON's own escapes.
-            partial.write_bytes(f"{text}\n}}\n".encode(errors="backslashreplace"))
+        lines = (f' "{name}": {_laid_out(value)}' for name, value in fields.items())
+        write_text(path, ["{\n", ",\n".join(lines), "\n}\n"])
 
     @property
     def in_force(self) -> str:

@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from vinyljax.atomic import atomic_path, flush_to_disk, replace_together, scratch_folder
+from vinyljax.atomic import flush_to_disk, replace_together, scratch_folder, write_text
 from vinyljax.errors import InputError
 from vinyljax.store.place import HIDDEN_FOLDER, Place
 from vinyljax.store.stamps import STAMP_LENGTH, digest, is_sound, quick_stamp, stamp
@@ -54,8 +54,7 @@ class Receipt:
         return cls()
 
     def save(self, place: Place) -> None:
-        with atomic_path(place.hidden(".json")) as partial:
-            partial.write_text(json.dumps(asdict(self)))
+        write_text(place.hidden(".json"), [json.dumps(asdict(self))])
 
     def recipe_of(self, output: Path) -> str | None:
         """Give a product's recipe: OUTDATED if it is absent, None if it is not as we wrote it."""

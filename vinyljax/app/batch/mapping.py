@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vinyljax.app.batch.inputs import Job
-from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
+from vinyljax.damage import DamageMap, Source
 from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.reader import AudioReader
 from vinyljax.io.audio.writer import written_encoding
 from vinyljax.io.maps.label_map import damage_from_labels
 from vinyljax.io.maps.labels import parse_labels
-from vinyljax.io.maps.markers import add_labels, read_damage
+from vinyljax.io.maps.markers import is_json, read_damage
 from vinyljax.io.timecodes import format_time
 from vinyljax.limits import MAX_LABEL_BYTES
 from vinyljax.shipped import DEFAULT_MODEL, shipped_names
@@ -116,11 +116,10 @@ class Mapper:
         return read_damage(copy, self._source, self._locate, warn=lambda doubt: None)
 
     def _take_labels(self, path: Path) -> None:
-        source = self._source
-        events = Events(np.zeros(0, EVENT_DTYPE), source.sample_rate)
-        blank = DamageMap(source, (Segment(0, source.seconds, "clean", 1),), events)
-        marks = add_labels(path, blank, warn=lambda doubt: None)  # which checks every line
-        new = Labels(file=path.name, lines=tuple(read_text(path, MAX_LABEL_BYTES).splitlines()))
+        if is_json(text := read_text(path, MAX_LABEL_BYTES)):
+            raise InputError(f"{path}: only labels can be added; give a whole map to --damage")
+        marks = read_damage(path, self._source, warn=lambda doubt: None)  # which checks every line
+        new = Labels(file=path.name, lines=tuple(text.removesuffix("\n").split("\n")))
         if all(new.lines != old.lines for old in self.decisions.labels):
             self.decisions = self.decisions.changed(labels=(*self.decisions.labels, new))
         self.decisions = self.decisions.with_marks(marks.keep, marks.spare)

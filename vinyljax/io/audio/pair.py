@@ -49,13 +49,15 @@ def write_pair(
     repaired_path: Path,
     removed_path: Path,
 ) -> int:
-    """Write `(original, correction)` blocks in the format of `like`. Count the changed samples."""
+    """Write `(original, correction)` blocks in the format of `like`. Count the changed samples.
+
+    The paths should lie in a stage, since a failure leaves the two files unfinished.
+    """
     encoding, grid = written_encoding(like)
     with ExitStack() as stack:
-        paths = [stack.enter_context(atomic_path(path)) for path in (repaired_path, removed_path)]
-        repaired = open_writer(paths[0], like, frames, form=_with_repair_in_history(like))
+        repaired = open_writer(repaired_path, like, frames, form=_with_repair_in_history(like))
         stack.callback(repaired.close)
-        removed = open_writer(paths[1], like, frames, removed=True)
+        removed = open_writer(removed_path, like, frames, removed=True)
         stack.callback(removed.close)
         patches = stack.enter_context(tempfile.TemporaryFile(dir=removed_path.parent))
         checksum = changed = 0

@@ -18,7 +18,7 @@ import pydantic
 from jaxtyping import Float
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
 
-from vinyljax.atomic import atomic_path
+from vinyljax.atomic import write_text
 from vinyljax.damage import (
     ALL_CHANNELS,
     EVENT_DTYPE,
@@ -68,13 +68,7 @@ def write_damage(damage: DamageMap, path: str | Path) -> None:
     ...     vinyljax.read_damage(f"{folder}/side.damage.json") == damage
     True
     """
-    write_text(damage_text(damage), path)
-
-
-def write_text(pieces: Iterable[str], path: str | Path) -> None:
-    """Write ASCII text atomically, with the same line ends on every system."""
-    with atomic_path(Path(path)) as partial, partial.open("w", -1, "ascii", newline="\n") as file:
-        file.writelines(pieces)
+    write_text(Path(path), damage_text(damage))
 
 
 def damage_text(damage: DamageMap) -> Iterator[str]:

@@ -133,9 +133,8 @@ class _Search:
                 meaning.name == "thump" or 0 < label.end - label.start <= _LONGEST_CLOSE_LABEL
             )
             channel = meaning.details.get("channel", ALL_CHANNELS)
-            is_channel = channel in range(
-                ALL_CHANNELS, self.source.channels
-            )  # `_table` says if not
+            # `_table` names a channel that the recording lacks.
+            is_channel = channel in range(ALL_CHANNELS, self.source.channels)
             if is_close or not is_channel or not len(found := self._under(label, channel)):
                 as_drawn += _row(label, meaning, self.source)
             else:

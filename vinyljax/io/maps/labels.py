@@ -9,15 +9,12 @@ import csv
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 from vinyljax.damage import ALL_CHANNELS, OPTIONAL_COLUMNS
-from vinyljax.errors import InputError, naming
+from vinyljax.errors import InputError
 from vinyljax.io.timecodes import parse_number, parse_time
-from vinyljax.limits import MAX_LABEL_BYTES
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES
-from vinyljax.text import read_text
 
 CSV_VERSION = 1
 KEEP, SPARE = "keep", "spare"
@@ -56,13 +53,6 @@ class Meaning(NamedTuple):
 
     name: str
     details: dict[str, float]
-
-
-def read_labels(path: str | Path) -> list[Label]:
-    """Read the labels of an Audacity label file or a table, whatever their text says."""
-    text = read_text(path, MAX_LABEL_BYTES)
-    with naming(path):
-        return list(parse_labels(text))
 
 
 def parse_labels(text: str) -> Iterator[Label]:

@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vinyljax.atomic import write_text
 from vinyljax.damage import ALL_CHANNELS, OPTIONAL_COLUMNS, DamageMap, Source, segment_columns
 from vinyljax.errors import InputError, naming
-from vinyljax.io.maps.damage_file import damage_text, event_rows, parse_damage, write_text
+from vinyljax.io.maps.damage_file import damage_text, event_rows, parse_damage
 from vinyljax.io.maps.label_map import Locate, Warn, damage_from_labels
 from vinyljax.io.maps.labels import CSV_VERSION, KEEP, SPARE, parse_labels
 from vinyljax.io.timecodes import format_time
@@ -33,7 +34,6 @@ MARKER_SUFFIXES = {
     "audition": ".audition.csv",
     "csv": ".damage.csv",
 }
-_JSON = re.compile(r"\s*[{\[]")
 _NUMBERS = ("confidence", *OPTIONAL_COLUMNS)
 
 
@@ -61,16 +61,16 @@ class _Marker(NamedTuple):
         return [format_time(time / 1000, 3) for time in (start, end, end - start)]
 
 
-def write_markers(damage: DamageMap, format_name: str, path: str | Path) -> None:
+def write_markers(damage: DamageMap, format_name: str, path: Path) -> None:
     """Write the map in one of the formats of `MARKER_SUFFIXES`."""
-    if (name := format_name.lower()) not in MARKER_SUFFIXES:
-        raise InputError(f"unknown format {format_name!r}; choose {', '.join(MARKER_SUFFIXES)}")
-    write_text(damage_text(damage) if name == "json" else _lines(damage, name), path)
+    write_text(path, _lines(damage, format_name))
 
 
 def _lines(damage: DamageMap, format_name: str) -> Iterator[str]:
-    markers, channels = _markers(damage), damage.source.channels
+    markers, channels = _markers(damage), damage.source.channels  # they are made on demand
     match format_name:
+        case "json":
+            yield from damage_text(damage)
         case "audacity":
             for one in markers:
                 text = f"{one.title(channels)} {one.details()}".strip()
@@ -111,7 +111,7 @@ def _markers(damage: DamageMap) -> Iterator[_Marker]:
         _Marker(start / rate, end / rate, kind, channel, tuple(numbers))
         for start, end, channel, kind, *numbers in event_rows(damage.events)
     )
-    return heapq.merge(sorted(marks), segments, events, key=lambda marker: marker.start)
+    yield from heapq.merge(sorted(marks), segments, events, key=lambda marker: marker.start)
 
 
 def read_damage(
@@ -140,41 +140,25 @@ def read_damage(
     'pop'
     """
     text = read_text(path, MAX_DAMAGE_BYTES)
-    if not _JSON.match(text):
-        return _from_labels(path, text, source, locate, warn)
+
+    def doubt(words: str) -> None:
+        warn(f"{path}: {words}")
+
     with naming(path):
-        return _for_source(parse_damage(text), source, lambda doubt: warn(f"{path}: {doubt}"))
-
-
-def add_labels(
-    path: str | Path, base: DamageMap, locate: Locate = None, *, warn: Warn = warnings.warn
-) -> DamageMap:
-    """Put the file's labels on top of the map `base`."""
-    text = read_text(path, MAX_LABEL_BYTES)
-    if _JSON.match(text):
-        raise InputError(f"{path}: only labels can be added; give a whole map to --damage")
-    return _from_labels(path, text, base.source, locate, warn, base)
-
-
-def _from_labels(
-    path: str | Path,
-    text: str,
-    source: Source | None,
-    locate: Locate,
-    warn: Warn,
-    base: DamageMap | None = None,
-) -> DamageMap:
-    check_size(path, len(text), MAX_LABEL_BYTES)
-    with naming(path):
+        if is_json(text):
+            return _for_source(parse_damage(text), source, doubt)
         if not text or text.isspace():
             raise InputError("the file is empty")
         if Path(path).suffix.lower() == ".json" and not re.match(r"\s*\d", text):
             raise InputError("not a damage map: it does not begin with {")
         if source is None:
             raise InputError("labels do not describe their recording, so its source is needed")
-        return damage_from_labels(
-            parse_labels(text), source, locate, lambda doubt: warn(f"{path}: {doubt}"), base
-        )
+        check_size("its labels", len(text), MAX_LABEL_BYTES)
+        return damage_from_labels(parse_labels(text), source, locate, doubt)
+
+
+def is_json(text: str) -> bool:
+    return bool(re.match(r"\s*[{\[]", text))
 
 
 def _for_source(damage: DamageMap, source: Source | None, warn: Warn) -> DamageMap:
