@@ -8,11 +8,12 @@ TEXT = "1.5\t2.5\tcafé\n3\t4\tpop\n"
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+    ("mark", "encoding"),
+    [("", "utf-8"), ("\ufeff", "utf-8"), ("\ufeff", "utf-16-le"), ("\ufeff", "utf-16-be")],
 )
-def test_every_way_of_saving_gives_the_same_text(tmp_path, encoding, newline):
+def test_every_way_of_saving_gives_the_same_text(tmp_path, mark, encoding, newline):
     path = tmp_path / "labels.txt"
-    path.write_bytes(TEXT.replace("\n", newline).encode(encoding))
+    path.write_bytes((mark + TEXT).replace("\n", newline).encode(encoding))
     assert read_text(path, 1000) == TEXT
 
 
@@ -23,6 +24,8 @@ def test_every_way_of_saving_gives_the_same_text(tmp_path, encoding, newline):
         (TEXT.encode("utf-16")[:-1], "not UTF-8"),
         ("Tin Roof\r\nDéjà Vu".encode("cp1252"), "line 2 is not UTF-8"),
         ("Жаворонок".encode("cp1251"), "line 1 is not UTF-8"),
+        ("1\t2\tpop".encode("utf-16-le"), "not UTF-8"),
+        (TEXT.encode("utf-32"), "not UTF-8"),
         (b"x" * 1001, "limit"),
         (None, "No such file"),
     ],

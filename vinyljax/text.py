@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import webencodings
+
 from vinyljax.errors import InputError
 from vinyljax.limits import check_size
 
@@ -26,19 +28,18 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def read_text(path: str | Path, max_bytes: int) -> str:
-    """Read Unicode text. The result has no byte-order mark, and every line of it ends in `\\n`.
+    """Read UTF-8, or the UTF-16 that Excel and PowerShell write, which has a byte-order mark.
 
-    UTF-16 is read too, since Excel's "Unicode Text" and PowerShell's `>` write it. A Windows code
-    page is refused: the bytes do not say which it is, and a guess misspells names.
+    A Windows code page is refused: the bytes do not say which it is, and a guess misspells names.
+    The result has no byte-order mark, and every line of it ends in `\\n`.
     """
-    data = read_bytes(Path(path), max_bytes)
     try:
-        text = data.decode(json.detect_encoding(data))
+        text, _ = webencodings.decode(read_bytes(Path(path), max_bytes), "utf-8", "strict")
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text; save it as UTF-8") from None
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+        raise InputError(f"{path}: not a text file, or not UTF-8")
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # the latter ends a file from DOS
     return re.sub(r"\r\r?\n|\r", "\n", text)
 
