@@ -39,7 +39,7 @@ from vinyljax.store.stamps import (
     source_of,
     stamp,
 )
-from vinyljax.text import read_text
+from vinyljax.text import checked, read_text
 
 # The version, and the stamp of the shipped models, of 3406e1e, 4d80a35 and 9eed0d5.
 _RELEASES = (
@@ -187,7 +187,7 @@ def _decisions(place: Place, old: Receipt, checksum: str) -> tuple[Decisions, bo
     applied = Cleanup(**(history.get("cleanup") or old.result.get("cleanup", {})))
     by_auto = bool(damage and damage.auto is not None and not history.get("cleanup"))
     suggested = Cleanup(**(by_auto and old.result.get("suggested")) or {})
-    decisions = Decisions.checked(chosen | {"auto": by_auto}).with_cleanup(applied, suggested)
+    decisions = checked(Decisions, chosen | {"auto": by_auto}).with_cleanup(applied, suggested)
     return decisions, is_known and options is not None
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from vinyljax.atomic import write_text
 from vinyljax.errors import InputError
 from vinyljax.limits import MAX_DAMAGE_BYTES
-from vinyljax.text import load_json, read_text
+from vinyljax.text import checked, load_json, read_text, shown
 
 
 class Part(BaseModel):
@@ -46,29 +46,22 @@ class Document(Part):
             if not isinstance(fields, dict) or "version" not in fields:
                 raise InputError('it has no "version"')
             if fields["version"] != 1:
-                raise InputError("its version is not 1, so it may be from a newer vinyljax")
-            return cls.checked(fields)
+                version = shown(fields["version"])
+                raise InputError(
+                    f"its version is {version}, not 1, so it may be from a newer vinyljax"
+                )
+            return checked(cls, fields)
         except InputError as error:
             raise InputError(
                 f"{path}: {error}; mend it, or move it away to go on without it"
             ) from None
 
-    @classmethod
-    def checked(cls, fields: dict[str, Any]) -> Self:
-        try:
-            return cls.model_validate(fields)
-        except ValidationError as error:
-            problem = error.errors()[0]
-            place = "".join(f'"{name}": ' for name in problem["loc"] if isinstance(name, str))
-            cause = problem.get("ctx", {}).get("error", problem["msg"])
-            raise InputError(f"{place}{cause}") from None
-
     def changed(self, **changes: Any) -> Self:
         """Copy the decisions with these changes, or raise InputError if they cannot stand."""
-        return self.checked(dict(self) | changes)
+        return checked(type(self), dict(self) | changes)
 
     def without(self, *names: str) -> Self:
-        return self.checked({name: value for name, value in self if name not in names})
+        return checked(type(self), {name: value for name, value in self if name not in names})
 
     def write(self, path: Path) -> None:
         fields = {"version": self.version} | self.model_dump(exclude_defaults=True)

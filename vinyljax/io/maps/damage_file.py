@@ -34,14 +34,13 @@ from vinyljax.damage import (
 from vinyljax.errors import InputError
 from vinyljax.limits import check_audio
 from vinyljax.regimes import KIND_NAMES
-from vinyljax.text import load_json
+from vinyljax.text import checked, load_json, shown
 
 VERSION = 4  # 2 added "noise"; 3 "auto", "wow" and more measures of noise; 4 "spare"
 COLUMNS = tuple(EVENT_DTYPE.names or ())
 _SLACK_SECONDS = 0.001  # a person may round a time to the millisecond
 _EVENTS_AT_ONCE = 20_000
 _ROW = struct.Struct(f"{len(COLUMNS)}d")
-_ITEM_NAMES = {"segments": "segment", "keep": "keep span", "spare": "spare span", "lines": "line"}
 # People type " Pop" for "pop", and some editors write 44100.0.
 _ANY_CASE = BeforeValidator(lambda x: x.strip().lower() if isinstance(x, str) else x)
 _WHOLE = BeforeValidator(lambda x: int(x) if isinstance(x, float) and x.is_integer() else x)
@@ -226,7 +225,7 @@ def parse_damage(text: str) -> DamageMap:
     events = []
     if isinstance(fields.get("events"), list):
         events, fields["events"] = fields["events"], []
-    found = dict(_checked(_map_model(), fields))
+    found = dict(checked(_map_model(), fields))
     source = found["source"]
     check_audio("source", source.sample_rate, source.channels, source.frames)
     found["segments"] = _covering(found["segments"], source)
@@ -254,8 +253,8 @@ def _events(entries: list[Any], source: Source) -> Events:
     for number, entry in enumerate(entries, 1):
         if not isinstance(entry, bytes):
             start = entry.get("start") if isinstance(entry, dict) else None
-            time = f", at {_show(start).removesuffix('.0')} s" * (type(start) in (int, float))
-            _checked(_event_model(), entry, f"event {number}{time}")
+            time = f", at {shown(start).removesuffix('.0')} s" * (type(start) in (int, float))
+            checked(_event_model(), entry, f"event {number}{time}")
     rows = np.frombuffer(b"".join(entries)).reshape(-1, len(COLUMNS))
     return events_from_rows(rows, source, lambda row: f"event {row + 1}, at {rows[row, 0]:g} s")
 
@@ -302,46 +301,3 @@ def _covering(stated: Iterable[Segment], source: Source) -> tuple[Segment, ...]:
             f"{source.seconds:.6f} s with no gap"
         )
     return tuple(segments)
-
-
-def _checked(model: type[BaseModel], fields: Any, place: str = "") -> BaseModel:
-    try:
-        return model.model_validate(fields)
-    except ValidationError as error:
-        raise InputError(_explained(error.errors()[0], place)) from None
-
-
-def _explained(problem: Any, outer: str) -> str:
-    """Put pydantic's finding in the map's own words, as in `segment 4: "regime" must be one of`."""
-    places, name = [outer] if outer else [], None
-    for key in problem["loc"]:
-        if isinstance(key, str):
-            places, name = [*places, name] if name else places, key
-        elif name in _ITEM_NAMES:
-            places, name = [*places, f"{_ITEM_NAMES[name]} {key + 1}"], None
-    field, details = _show(name) if name else "it", problem.get("ctx", {})
-    match problem["type"]:
-        case "extra_forbidden":
-            return (
-                f"unknown field {field}; a map has version, {', '.join(DamageMap.__annotations__)}"
-            )
-        case "missing" if isinstance(problem["loc"][-1], str):
-            return f"{': '.join(places) or 'the map'} has no {field}"
-        case "value_error":
-            return ": ".join([*places, *filter(None, [name]), str(details["error"])])
-        case "literal_error":
-            wanted = "one of " + details["expected"].replace("'", "").replace(" or ", ", ")
-        case "missing" | "too_long":
-            wanted = "a start and an end"
-        case "too_short":
-            wanted = "a list of numbers"
-        case "model_type":
-            wanted = "an object"
-        case _:
-            wanted = problem["msg"].removeprefix("Input should be ").replace("valid ", "")
-    wanted = wanted.replace("tuple", "list").replace("integer", "whole number")
-    return ": ".join([*places, f"{field} must be {wanted}, not {_show(problem['input'])}"])
-
-
-def _show(value: Any) -> str:
-    return "an event" if isinstance(value, bytes) else json.dumps(value, default=_show)[:40]
