@@ -109,7 +109,7 @@ def _stated_end(data: Data) -> int:
 
 
 def ogg_ending(path: Path) -> tuple[bool, bool]:
-    """Tell whether an Ogg file goes on after an end mark, and whether its last page has one.
+    """Tell whether an Ogg file's sound goes on past an end mark, and whether its last page has one.
 
     It goes on if it chains several streams, or if its encoder marked several pages as the last.
     Other encoders never mark the end. A copy that broke off hardly ever stops just after a page,
@@ -117,17 +117,19 @@ def ogg_ending(path: Path) -> tuple[bool, bool]:
     """
     with mapped(path) as data:
         first_serial, tail = int.from_bytes(data[14:18], "little"), data[-_OGG_TAIL_BYTES:]
-    file, pages = BytesIO(tail), []
+    file, pages, end = BytesIO(tail), [], 0
     while (start := tail.find(OGG_MAGIC, file.tell())) >= 0:
         file.seek(start)
         try:
             pages.append(OggPage(file))
+            end = file.tell()
         except MutagenError:
             file.seek(start + 1)
-    if not pages or (not pages[-1].last and OGG_MAGIC in tail[pages[-1].offset + pages[-1].size :]):
+    if not pages or (not pages[-1].last and OGG_MAGIC in tail[end:]):
         raise truncated(path, "its last Ogg page is cut short")
-    *earlier, final = pages
-    return final.serial != first_serial or any(page.last for page in earlier), final.last
+    final = pages[-1]
+    ends_early = any(page.last and page.position != final.position for page in pages)
+    return ends_early or final.serial != first_serial, final.last
 
 
 def _check_ogg(path: Path, data: Any) -> None:
