@@ -10,8 +10,8 @@ jobs:
         include:
           - {os: ubuntu-latest, python: "3.11", lint: "1"}
           - {os: ubuntu-latest, python: "3.11", resolution: lowest-direct}
-          - {os: ubuntu-latest, python: "3.12"}
           - {os: ubuntu-latest, python: "3.13"}
+          - {os: ubuntu-latest, python: "3.15"}
           - {os: macos-latest, python: "3.13"}
           - {os: windows-latest, python: "3.13"}
     runs-on: ${{ matrix.os }}

@@ -2,7 +2,7 @@
 
 Only the shapes and dtypes of arguments and results are checked. mypy checks the other types, and
 tests may pass stand-ins for them. A NumPy array may stand for a JAX one, and a Python number for an
-array with no axes.
+array with no axes. A call that raises is not checked, so tests may pass bad input.
 """
 
 import inspect
@@ -13,10 +13,10 @@ from typing import Any, Union, get_args, get_origin
 
 from beartype import beartype
 from beartype.roar import BeartypeCallHintViolation
-from jaxtyping import AbstractArray, AnnotationError
+from jaxtyping import AbstractArray, AnnotationError, jaxtyped
 
-# What has gone wrong, by function. A fixture reports it, since an exception could be swallowed by
-# the code under test.
+# What has gone wrong, by function. A fixture fails the test with it, since the code under test could
+# swallow an exception.
 mismatches: dict[str, str] = {}
 
 
@@ -36,6 +36,17 @@ def _arrays_only(hint):
     return object
 
 
+def jaxtyped_if_it_has_arrays(typechecker):
+    """Stands in for `jaxtyped` in the hook, which would slow every call and deepen every stack."""
+
+    def decorate(function):
+        hints = inspect.get_annotations(function).values()
+        has_arrays = any(_arrays_only(hint) is not object for hint in hints)
+        return jaxtyped(function, typechecker=typechecker) if has_arrays else function
+
+    return decorate
+
+
 def _described(value):
     if type(value) is tuple:
         return f"({', '.join(map(_described, value))})"
@@ -45,11 +56,11 @@ def _described(value):
 def checked(outline):
     """Make a check from an empty function that has the real one's name and annotations.
 
-    When the result is checked, jaxtyping passes it as the last argument, `ret0`.
+    jaxtyping makes one check for before the call. The other also gets the result, as `ret0`.
     """
     written = outline.__annotations__
     hints = {name: _arrays_only(hint) for name, hint in written.items()}
-    if all(hint is object for hint in hints.values()):
+    if "ret0" not in inspect.signature(outline).parameters:
         return outline
     outline.__annotations__ = hints
     strict = beartype(outline)
