@@ -1,7 +1,8 @@
 """`python -m eval.speed`: time every feature, and compare with other tools. It needs POSIX.
 
-A whole run takes hours. So each figure is stored as soon as it is measured, and the others stay:
+Each figure is stored as soon as it is measured, and the others stay:
 
+    python -m eval.speed AUDIO -o docs/figures/speed.json      # the whole page
     python -m eval.speed --size 10s-44k                        # one column
     python -m eval.speed --only "command: repair" --only "page: *" --folder sides
 """
@@ -12,6 +13,7 @@ from fnmatch import fnmatchcase
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import ModuleType
 from typing import Annotated, Any
 
 import typer
@@ -20,13 +22,14 @@ from eval.peers.programs import PeerPython
 from eval.support.options import ResultFile, published, write_page
 from eval.timing import commands, functions, page
 from eval.timing.comparisons import compare
-from eval.timing.side import SIZES, Side
+from eval.timing.side import SIZES, Side, Size
 from train.console.command import run
 from vinyljax.errors import InputError
 from vinyljax.regimes import SAMPLE_RATE
 
 WAYS = {"command": commands, "Python": functions, "page": page}
-COMPARISONS, UNMEASURED, NOT_OFFERED = "comparisons", "unmeasured", "-"
+COMPARISONS, UNMEASURED, LEFT_OUT = "comparisons", "unmeasured", "-"
+MEMORY_ROWS = ("command: repair", "command: repair --auto", "command: album")
 
 Audio = Annotated[
     Path | None,
@@ -44,14 +47,27 @@ Folder = Annotated[
 Seed = Annotated[int | None, typer.Option(min=0, help="Of the sides. By default, today's date.")]
 
 
+def is_figure(cell: object) -> bool:
+    return isinstance(cell, int | float)
+
+
+def timed_features(way: ModuleType, size: Size, each: bool) -> list[str]:
+    """Unless `each` is set, a long side goes without the rows that differ little from another."""
+    left_out = [*way.ONLY_SHORT] if size.is_long and not each else []
+    left_out += functions.PURE if size.rate != SAMPLE_RATE else ()
+    return [name for name in way.FEATURES if name not in left_out]
+
+
 def feature_table(earlier: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """A cell for every feature and size, with the figure that an earlier run gave it."""
     table: dict[str, dict[str, Any]] = {}
     for way, module in WAYS.items():
-        for feature, size in product(module.FEATURES, SIZES.values()):
-            row, is_offered = f"{way}: {feature}", size.rate == SAMPLE_RATE
-            blank = UNMEASURED if is_offered or feature not in functions.PURE else NOT_OFFERED
-            table.setdefault(row, {})[size.heading] = earlier.get(row, {}).get(size.heading, blank)
+        for name, size in product(module.FEATURES, SIZES.values()):
+            cell = earlier.get(f"{way}: {name}", {}).get(size.heading)
+            blank = UNMEASURED if name in timed_features(module, size, each=False) else LEFT_OUT
+            table.setdefault(f"{way}: {name}", {})[size.heading] = (
+                cell if is_figure(cell) else blank
+            )
     return table
 
 
@@ -60,15 +76,15 @@ def main(
     only: Only = None,
     size: Sizes = None,
     missing: Annotated[bool, typer.Option(help="Measure only what has no figure yet.")] = False,
+    each: Annotated[bool, typer.Option(help="Time every row on the long sides too.")] = False,
     folder: Folder = None,
     seed: Seed = None,
     peers: PeerPython = Path(sys.executable),
     minutes: Annotated[float, typer.Option(min=0.5, help="Of the comparisons' sides.")] = 20,
-    long: Annotated[bool, typer.Option(help="Also compare 4 minutes with 40.")] = True,
     output: ResultFile = Path("runs/speed.json"),
 ) -> None:
     """Time the features, and store each figure beside those that the output has. Run it alone."""
-    tables = {"features": {}, "sides": {}} | published(output)
+    tables = {"features": {}, "memory": {}, "sides": {}} | published(output)
     table = tables["features"] = feature_table(tables["features"])
     names, patterns = [*table, *([] if size else [COMPARISONS])], only or ["*"]
     for given, known in ((patterns, names), (size or [], SIZES)):
@@ -83,21 +99,23 @@ def main(
             own for name, own in SIZES.items() if any(fnmatchcase(name, x) for x in size or "*")
         ]
         for own, (way, module) in product(sizes, WAYS.items()):
-            cells = {name: table[f"{way}: {name}"][own.heading] for name in module.FEATURES}
             features = [
                 name
-                for name, cell in cells.items()
+                for name in timed_features(module, own, each)
                 if f"{way}: {name}" in chosen
-                and (cell == UNMEASURED if missing else cell != NOT_OFFERED)
+                and not (missing and is_figure(table[f"{way}: {name}"][own.heading]))
             ]
             side = Side(own, seed, (folder or Path(scratch)).resolve())
-            for name, seconds in module.measure(side, features) if features else ():
-                print(f"{own.heading}, {way}: {name}: {seconds:.2f} s", flush=True)
-                table[f"{way}: {name}"][own.heading] = round(seconds, 2 if seconds < 10 else 1)
+            for name, (seconds, megabytes) in module.measure(side, features) if features else ():
+                row = f"{way}: {name}"
+                print(f"{own.heading}, {row}: {seconds:.2f} s", flush=True)
+                table[row][own.heading] = round(seconds, 2 if seconds < 10 else 1)
+                if row in MEMORY_ROWS:
+                    tables["memory"].setdefault(name, {})[own.heading] = round(megabytes)
                 tables["sides"][own.heading] = {"bits": own.bits, "seed of the last run": seed}
                 write_page("speed", tables, output)
     if COMPARISONS in chosen and not (missing and "against" in tables):
-        tables |= compare(audio, peers, minutes, long)
+        tables |= compare(audio, peers, minutes)
     write_page("speed", tables, output)
     left = sum(cell == UNMEASURED for row in table.values() for cell in row.values())
     print(f"wrote {output}; {left} cells are {UNMEASURED}")

@@ -1,8 +1,6 @@
-"""vinyljax beside other tools on real music, with its start-up time and its memory."""
+"""vinyljax beside other tools on real music, and the time that it takes to start."""
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -18,11 +16,11 @@ import vinyljax
 from eval.peers import paper_speed
 from eval.peers.programs import Peers, call
 from eval.support.transfer_sets import build_transfers, read_folder
+from eval.timing.cost import Cost, cost_of_process
 from eval.timing.side import SIDE_WEAR
 from train.data.benchmark import load_benchmark
 from vinyljax.degradation.levels import rms
 from vinyljax.degradation.wear import apply_wear_to_channels
-from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.regimes import EXCERPT_FRAMES, EXCERPT_SAMPLES, SAMPLE_RATE
 from vinyljax.scoring.bulk import evaluate_audio
@@ -30,11 +28,6 @@ from vinyljax.scoring.bulk import evaluate_audio
 __all__ = ["compare"]
 
 _STEREO_DELAY = 30
-
-
-class _Process(NamedTuple):
-    seconds: float
-    megabytes: float
 
 
 class _Side(NamedTuple):
@@ -76,26 +69,6 @@ def _write(path: Path, side: _Side) -> Path:
     return path
 
 
-def _process(command: Sequence[str | Path], cache: Path) -> _Process:
-    # A child's peak memory starts at its parent's size, so a small Python is the one to measure.
-    measure = (
-        "import resource, subprocess, sys, time; begun = time.perf_counter(); "
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-        "print(time.perf_counter() - begun, resource.getrusage(-1).ru_maxrss)"
-    )
-    environment = os.environ | {
-        "JAX_COMPILATION_CACHE_DIR": str(cache),
-        "VINYLJAX_TRACE_CACHE_DIR": str(cache / "traces"),
-    }
-    result = subprocess.run(
-        [sys.executable, "-c", measure, *command], env=environment, capture_output=True, text=True
-    )
-    if result.returncode:
-        raise InputError(f"{command} failed: {result.stderr[-400:]}")
-    seconds, peak = map(float, result.stdout.split())
-    return _Process(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
-
-
 def _best(job: Callable[[], object], repeats: int = 3) -> float:
     times = []
     for _ in range(1 + repeats):
@@ -122,19 +95,6 @@ def _against(ours: float, theirs: float) -> dict[str, float]:
     }
 
 
-def _stages(side: _Side) -> dict[str, Any]:
-    """Seconds for a minute, once compiled."""
-    audio = np.resize(side.loop, (30 * side.rate, *side.loop.shape[1:]))
-    damage = vinyljax.detect(audio, side.rate)
-    return {
-        "events": 2 * len(damage.events),
-        "detection, s": round(2 * _best(lambda: vinyljax.detect(audio, side.rate), 1), 2),
-        "repair, s": round(
-            2 * _best(lambda: vinyljax.repair(audio, side.rate, damage=damage), 1), 2
-        ),
-    }
-
-
 def _bulk(mono: np.ndarray, name: str) -> dict[str, float]:
     """Excerpts of 15 s a second, once compiled."""
     model, excerpts = vinyljax.load_model(name), mono.reshape(-1, EXCERPT_SAMPLES)
@@ -148,8 +108,8 @@ def _bulk(mono: np.ndarray, name: str) -> dict[str, float]:
     return {way: round(len(excerpts) / _best(job, 1), 1) for way, job in ways.items()}
 
 
-def compare(audio: Path | None, peers: Path, minutes: float, long: bool) -> dict[str, Any]:
-    """Time whole processes and compiled stages, and give their tables."""
+def compare(audio: Path | None, peers: Path, minutes: float) -> dict[str, Any]:
+    """Time whole processes and compiled functions, and give their tables."""
     installed, sides, ratios, runs = Peers(peers), _sides(audio, minutes), {}, {}
     light = sides["the lightly worn side"]
     mono = np.ascontiguousarray(light.loop[:, 0])
@@ -157,30 +117,30 @@ def compare(audio: Path | None, peers: Path, minutes: float, long: bool) -> dict
         folder = Path(scratch)
         source, cache = folder / "side.wav", folder / "compiled"
 
-        def ours(side: _Side) -> _Process:
+        def ours(side: _Side) -> Cost:
             print(f"timing {side.minutes:g} minutes", file=sys.stderr)
             with tempfile.TemporaryDirectory() as out:
                 arguments: list[str | Path] = ["repair", _write(source, side), "-o", out]
-                return _process([sys.executable, "-m", "vinyljax", *arguments], cache)
+                return cost_of_process(["vinyljax", *arguments], cache)
 
-        helps = [_process([sys.executable, "-m", "vinyljax", "--help"], cache) for _ in range(3)]
+        helps = [cost_of_process(["vinyljax", "--help"], cache) for _ in range(3)]
         runs["--help"], clip = min(helps), light._replace(minutes=0.25)
         runs["repair 15 s, first run"] = ours(clip)
         runs["repair 15 s, later runs"] = min(ours(clip) for _ in range(2))
         for name, side in sides.items():
             task = f"repair {side.minutes:g} min of {name}"
-            runs[task] = ours(side)
             if "adeclick" in installed.versions:
-                theirs = _process(installed.adeclick_command(source, folder / "a.wav"), cache)
-                ratios[f"{task}, adeclick"] = _against(runs[task].seconds, theirs.seconds)
+                seconds = ours(side).seconds
+                theirs = cost_of_process(
+                    installed.adeclick_command(source, folder / "a.wav"), cache
+                )
+                ratios[f"{task}, adeclick"] = _against(seconds, theirs.seconds)
         if "grooveclean" in installed.versions:
             seconds = ours(light._replace(minutes=2)).seconds
-            theirs = _process(
+            theirs = cost_of_process(
                 installed.grooveclean_command("clean", source, "-o", folder / "g.wav"), cache
             )
             ratios["repair 2 min, grooveclean"] = _against(seconds, theirs.seconds)
-        for length in (4, 40) if long else ():
-            runs[f"repair {length} min"] = ours(light._replace(minutes=length))
         if "essentia" in installed.versions:
             essentia = installed.essentia_command(
                 *[_write(source, _Side(mono, SAMPLE_RATE, 2))] * 2
@@ -194,6 +154,5 @@ def compare(audio: Path | None, peers: Path, minutes: float, long: bool) -> dict
             name: {"seconds": round(one.seconds, 2), "peak memory, MB": round(one.megabytes)}
             for name, one in runs.items()
         },
-        "a minute of": {name: _stages(side) for name, side in sides.items()},
         "excerpts a second": {name: _bulk(mono, name) for name in ("record", "paper")},
     }

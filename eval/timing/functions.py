@@ -9,10 +9,11 @@ import jax
 import soundfile
 
 import vinyljax
-from eval.timing.side import Side, seconds_of
+from eval.timing.cost import Cost, cost_of_call
+from eval.timing.side import Side
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["FEATURES", "PURE", "measure"]
+__all__ = ["FEATURES", "ONLY_SHORT", "PURE", "measure"]
 
 _OPTIONS = {"auto": True, "hum": True, "hiss": 12, "rumble": True, "mono": True, "highcut": 8000}
 _REPAIRS: dict[str, dict[str, Any]] = {"repair": {}} | {
@@ -24,6 +25,7 @@ FEATURES = (
     *("repair, from a map", "detect", "detect, model=paper", "read_damage", "write_damage"),
     *PURE,
 )
+ONLY_SHORT = (*list(_REPAIRS)[1:], "repair, from a map", *PURE)
 _EXCERPT_SECONDS = 10
 
 
@@ -51,10 +53,11 @@ def _job(side: Side, feature: str) -> Callable[[], object]:
     return partial(vinyljax.detect, audio, rate, model="paper" if "paper" in feature else "record")
 
 
-def measure(side: Side, features: Sequence[str]) -> Iterator[tuple[str, float]]:
-    """The seconds of one call of each feature, after a call on 10 s has compiled it."""
+def measure(side: Side, features: Sequence[str]) -> Iterator[tuple[str, Cost]]:
+    """The cost of one call of each feature, after a call on 10 s has compiled it."""
+    jax.config.update("jax_compilation_cache_dir", str(side.cache))
     for feature in features:
         with warnings.catch_warnings(action="ignore"):  # such as that the record is not mono
             _job(side.short, feature)()
-            seconds = seconds_of(_job(side, feature))
-        yield feature, seconds
+            cost = cost_of_call(_job(side, feature))
+        yield feature, cost

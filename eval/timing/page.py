@@ -11,16 +11,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import count
+from statistics import median_low
 from typing import Any
 
 import numpy as np
 from playwright.sync_api import APIResponse, Page
 
 from eval.support.browser import chromium, listening
-from eval.timing.side import Side, seconds_of
+from eval.timing.cost import Cost, caching_in, cost_of_call, once_compiled
+from eval.timing.side import Side
 from vinyljax.errors import InputError
 
-__all__ = ["FEATURES", "measure"]
+__all__ = ["FEATURES", "ONLY_SHORT", "measure"]
 
 _TRIES, _TILE = 3, 1 << 16
 _PATIENCE_SECONDS, _POLL_SECONDS = 1200, 0.05
@@ -133,19 +135,25 @@ _ACTIONS: dict[str, Callable[[_Listener, float], object]] = {
 }
 _LAST = ("take out wow", "save one edit", "write the album")
 FEATURES = (*_OPENING, *_FIRST, *_ACTIONS, *_LAST)
+ONLY_SHORT = ()
 
 
 @contextmanager
-def _opened(side: Side) -> Iterator[tuple[_Listener, list[float]]]:
-    """Also gives the seconds from the command's start to each stage of `_OPENING`."""
+def _opened(side: Side) -> Iterator[tuple[_Listener, list[Cost]]]:
+    """Also gives the time from the command's start to each stage of `_OPENING`."""
     side.start_from_repair()
     with chromium() as browser:
         # The page's own policy would forbid the script by which it is watched.
         page = browser.new_page(viewport={"width": 1366, "height": 768}, bypass_csp=True)
         page.set_default_timeout(1000 * _PATIENCE_SECONDS)
         page.add_init_script(_WATCH)
-        began, quiet = time.perf_counter(), subprocess.DEVNULL
-        with listening("side.flac", "-o", "out", cwd=side.folder, stderr=quiet) as server:
+        options: dict[str, Any] = {
+            "cwd": side.folder,
+            "env": caching_in(side.cache),
+            "stderr": subprocess.DEVNULL,
+        }
+        began = time.perf_counter()
+        with listening("side.flac", "-o", "out", **options) as server:
             page.goto(server.url)
             page.wait_for_selector("body.ready #events li")
             usable = time.perf_counter() - began
@@ -154,10 +162,10 @@ def _opened(side: Side) -> Iterator[tuple[_Listener, list[float]]]:
             page.click("#play")
             listener = _Listener(page, server.url, side)
             listener.settle()
-            yield listener, [usable, sounding, time.perf_counter() - began]
+            yield listener, [*map(Cost, (usable, sounding, time.perf_counter() - began))]
 
 
-def _session(side: Side, features: Sequence[str]) -> Iterator[tuple[str, float]]:
+def _session(side: Side, features: Sequence[str]) -> Iterator[tuple[str, Cost]]:
     rng = np.random.default_rng(side.seed)
     places = (rng.uniform(2.5, side.size.seconds - 3) for _ in count())
     with _opened(side) as (listener, opening):
@@ -165,25 +173,20 @@ def _session(side: Side, features: Sequence[str]) -> Iterator[tuple[str, float]]
         for name, action in (_FIRST | _ACTIONS).items():
             if name in features:
                 tries = range(1 if name in _FIRST else _TRIES)
-                seconds = [seconds_of(partial(action, listener, next(places))) for _ in tries]
-                yield name, float(np.median(seconds))
+                costs = [cost_of_call(partial(action, listener, next(places))) for _ in tries]
+                yield name, median_low(costs)
                 listener.take_all_back()
         wow, save, write = _LAST
         if wow in features:
-            yield wow, seconds_of(partial(listener.choose, next(places), "album", wow=True))
+            yield wow, cost_of_call(partial(listener.choose, next(places), "album", wow=True))
             listener.take_all_back()
         if save in features:
             listener.edit(next(places), "spare", 0.5)
-            yield save, seconds_of(listener.save)
+            yield save, cost_of_call(listener.save)
         if write in features:
-            yield write, seconds_of(listener.write_album)
+            yield write, cost_of_call(listener.write_album)
 
 
-def measure(side: Side, features: Sequence[str]) -> Iterator[tuple[str, float]]:
-    """The seconds of each feature, once its programs are in the compile cache."""
-    compiled = [side.short.folder / f"page, {feature}.compiled" for feature in features]
-    if not all(path.exists() for path in compiled):
-        list(_session(side.short, features))
-        for path in compiled:
-            path.touch()
-    yield from _session(side, features)
+def measure(side: Side, features: Sequence[str]) -> Iterator[tuple[str, Cost]]:
+    """The cost of each feature, once its programs are in the compile cache."""
+    yield from once_compiled(lambda: list(_session(side, features)), side.cache)

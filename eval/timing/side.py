@@ -4,10 +4,6 @@ It has clicks, crackle, hiss, hum, rumble, wow and clipped peaks, so every featu
 """
 
 import shutil
-import subprocess
-import sys
-import time
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -18,13 +14,13 @@ import soxr
 from jaxtyping import Float
 
 from eval.support.album_sides import swayed
+from eval.timing.cost import Cost, cost_of_process
 from vinyljax.degradation.levels import from_db, rms
 from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.wear import Wear, apply_wear_to_channels
-from vinyljax.errors import InputError
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["SIDE_WEAR", "SIZES", "Side", "Size", "seconds_of"]
+__all__ = ["SIDE_WEAR", "SIZES", "Side", "Size"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 
@@ -34,6 +30,7 @@ _TURN_SECONDS, _WOW_DEPTH = 1.8, 0.005
 _LOOP_SECONDS = 36  # a whole number of turns, so the wow and the hum run on unbroken
 _TRACK_SECONDS = 300
 _CLIPPED_SHARE = 0.0005
+_SHORT_SECONDS = 10
 
 
 class Size(NamedTuple):
@@ -42,6 +39,10 @@ class Size(NamedTuple):
     rate: int
     bits: int
 
+    @property
+    def is_long(self) -> bool:
+        return self.seconds > _SHORT_SECONDS
+
 
 SIZES = {
     "10s-44k": Size("10 s, 44.1 kHz", 10, 44_100, 16),
@@ -49,13 +50,6 @@ SIZES = {
     "25min-44k": Size("25 min, 44.1 kHz", 1500, 44_100, 16),
     "25min-96k": Size("25 min, 96 kHz", 1500, 96_000, 24),
 }
-
-
-def seconds_of(job: Callable[[], object]) -> float:
-    """The time that it takes, by the clock."""
-    began = time.perf_counter()
-    job()
-    return time.perf_counter() - began
 
 
 def _loops(seconds: int, rate: int, seed: int) -> tuple[Stereo, Stereo]:
@@ -106,24 +100,23 @@ class Side:
     @property
     def short(self) -> "Side":
         """The side of 10 s at this rate, on which programs are compiled before they are timed."""
-        return Side(self.size._replace(seconds=10), self.seed, self.shelf)
+        return Side(self.size._replace(seconds=_SHORT_SECONDS), self.seed, self.shelf)
 
-    def run(self, command: Sequence[str]) -> float:
-        """Run a program in the side's folder, and give its seconds."""
-        if command[0] == "vinyljax":
-            command = [sys.executable, "-m", *command]
-        folder, began = self.folder, time.perf_counter()
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        if done.returncode:
-            raise InputError(f"{' '.join(command)} failed: {done.stderr[-400:]}")
-        return time.perf_counter() - began
+    @property
+    def cache(self) -> Path:
+        """Where the commands keep their compiled programs."""
+        return self.shelf / "compiled"
 
-    def repair(self) -> float:
-        """Make the plain repair anew, in `repaired`, and give its seconds."""
+    def run(self, command: str) -> Cost:
+        """Run a program in the side's folder."""
+        return cost_of_process(command.split(), self.cache, self.folder)
+
+    def repair(self) -> Cost:
+        """Make the plain repair anew, in `repaired`."""
         self.clear("repaired", "out")
-        seconds = self.run(["vinyljax", "repair", "side.flac", "-o", "out"])
+        cost = self.run("vinyljax repair side.flac -o out")
         (self.folder / "out").rename(self.folder / "repaired")
-        return seconds
+        return cost
 
     def repaired(self) -> Path:
         if not (self.folder / "repaired").exists():

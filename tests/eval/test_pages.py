@@ -6,6 +6,7 @@ import pytest
 
 from eval import speed
 from eval.support.options import page_of, published
+from eval.timing.cost import Cost
 from vinyljax.errors import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -21,7 +22,7 @@ def test_each_committed_page_is_what_its_figures_give(path):
 
 def test_a_timing_run_keeps_the_figures_that_it_does_not_measure(tmp_path, monkeypatch):
     def measure(side, features):
-        return [(name, side.size.seconds + side.seed) for name in features]
+        return [(name, Cost(side.size.seconds + side.seed)) for name in features]
 
     monkeypatch.setattr(speed.commands, "measure", measure)
     time = partial(speed.main, output=tmp_path / "speed.json")
@@ -30,6 +31,10 @@ def test_a_timing_run_keeps_the_figures_that_it_does_not_measure(tmp_path, monke
     table = published(tmp_path / "speed.json")["features"]
     assert list(table["command: repair"].values()) == [11, "unmeasured", "unmeasured", 1502]
     assert table["command: revert"]["10 s, 44.1 kHz"] == 12
-    assert set(table["command: detect"].values()) == {"unmeasured"}
+    assert set(table["command: album"].values()) == {"unmeasured"}
+    assert table["command: repair --hum"]["25 min, 96 kHz"] == "-"
+    time(only=["command: repair --hum"], size=["25min-96k"], seed=3, each=True)
+    table = published(tmp_path / "speed.json")["features"]
+    assert table["command: repair --hum"]["25 min, 96 kHz"] == 1503
     with pytest.raises(InputError, match="'repiar' is none of"):
         time(only=["repiar"])

@@ -15,8 +15,8 @@ from beartype import beartype
 from beartype.roar import BeartypeCallHintViolation
 from jaxtyping import AbstractArray, AnnotationError, jaxtyped
 
-# What has gone wrong, by function. A fixture fails the test with it, since the code under test could
-# swallow an exception.
+# What has gone wrong, by function. A fixture fails the test with it, since the code under test
+# could swallow an exception.
 mismatches: dict[str, str] = {}
 
 
