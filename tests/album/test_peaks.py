@@ -125,10 +125,7 @@ def test_a_passage_sounds_as_it_does_in_the_whole(speed):
     playback = Playback(speed, CURVES["riaa"], CURVES["hmv"])
     blocks = corrected(mended([side], [side], RATE, faults), RATE, RATE, playback, faults.sway)
     whole, span = np.concatenate(list(blocks)), (7 * RATE, 8 * RATE)
-
-    def read(start, stop):
-        return [side[start:stop]]
-
-    passage = corrected_passage(read, read, span, RATE, playback, faults)
+    declipped = mend(side, side)
+    passage = corrected_passage(lambda a, b: [declipped[a:b]], span, RATE, playback, faults)
     assert faults.rails and faults.offset is not None
     assert np.std(passage - whole[slice(*span)]) < 0.002 * whole.std()

@@ -6,23 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Complex, Float
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
 from vinyljax.album.curves import CURVES, Curve
-from vinyljax.album.declip import restored, window_frames
+from vinyljax.album.declip import restored
 from vinyljax.album.wow import TURNTABLE_RPM, Sway, WowWatch
 from vinyljax.clipping import Rails, rails_of
 from vinyljax.runtime.streams import resampled
 from vinyljax.runtime.windows import windows
 
-__all__ = ["Block", "Faults", "Playback", "corrected", "corrected_passage", "faults_of", "mended"]
-
 Block = Float[np.ndarray, "frames channels"]
 Offset = Float[np.ndarray, "seconds channels"]  # the DC in the middle of each second
-# Given a first frame and the one after the last, it yields those of them that the side has.
-Read = Callable[[int, int], Iterable[Block]]
 
-_OFFSET_SECONDS_AROUND = 7  # their median ignores a thump, and follows a step
+_OFFSET_SECONDS = 15  # their median ignores a thump, and follows a step
 _LEAST_OFFSET = 3e-4  # of the side's peak
 # Wow is taken out with a windowed sinc that is flat to 20 kHz at 44.1 kHz, with errors 90 dB down.
 _HALF_TAPS, _KAISER_BETA = 32, 9.0
@@ -112,18 +108,20 @@ def corrected(
 
 
 def corrected_passage(
-    master: Read,
-    transfer: Read,
+    read: Callable[[int, int], Iterable[Block]],
     span: tuple[int, int],
     rate: int,
     playback: Playback,
     faults: Faults,
 ) -> Block:
-    """Return the frames `span` of the corrected side, without correcting the rest of it."""
-    context, grid = round(_CONTEXT_SECONDS * rate), window_frames(rate) if faults.rails else 1
+    """Return the frames `span` of the corrected side, without correcting the rest of it.
+
+    `read(start, stop)` yields those frames of the repaired side, with any peaks restored already.
+    """
+    context = round(_CONTEXT_SECONDS * rate)
     low, high = (round(frame * playback.speed) for frame in span)
-    low, high = max(low - context, 0) // grid * grid, -(-(high + context) // grid) * grid
-    blocks = mended(master(low, high), transfer(low, high), rate, faults, low)
+    low = max(low - context, 0)
+    blocks = mended(read(low, high + context), (), rate, faults._replace(rails=None), low)
     # Silence goes first, so that the new frames fall where they do in the whole side.
     firsts = low - np.arange(rate // 2)
     first = int(firsts[abs((firsts / playback.speed + 0.5) % 1 - 0.5).round(6).argmin()])
@@ -147,9 +145,7 @@ def _offset_of(blocks: Iterable[Block], rate: int) -> Offset | None:
             peak = max(peak, float(second.max()), -float(second.min()))
     if not means:
         return None
-    around = _OFFSET_SECONDS_AROUND
-    padded = np.pad(means, [(around, around), (0, 0)], "symmetric")
-    offset = np.median(sliding_window_view(padded, 2 * around + 1, axis=0), axis=-1)
+    offset = ndimage.median_filter(np.array(means), (_OFFSET_SECONDS, 1))
     return offset if abs(offset).max() > _LEAST_OFFSET * peak else None
 
 

@@ -10,8 +10,6 @@ if TYPE_CHECKING:
     import numpy as np
     from jaxtyping import Complex, Float
 
-__all__ = ["CURVES", "Curve", "parse_curve"]
-
 _ROLLOFF_HZ, _REFERENCE_HZ = 10_000, 1000
 _MOST_TURNOVER_HZ, _MOST_ROLLOFF_DB = 2000, 25
 

@@ -18,8 +18,6 @@ from vinyljax.errors import InputError
 from vinyljax.io.timecodes import format_time
 from vinyljax.spans import join_spans
 
-__all__ = ["Plan", "Side", "found_tracks", "plan_album"]
-
 Warn = Callable[[str], None]
 Wanted = tuple[float | None, int | None]  # a track's length and its side, if the list says
 Choice = tuple[float, list[list[Break]]]  # a score, and each side's breaks around its tracks
@@ -45,17 +43,16 @@ class Plan(NamedTuple):
 
     tracks: list[list[Track]]
     first_number: int = 1  # it is higher if the list begins with sides that were not given
-    total: int = 0
+    later: int = 0  # how many tracks the list has after the last side that was given
+
+    @property
+    def total(self) -> int:
+        return self.first_number - 1 + sum(map(len, self.tracks)) + self.later
 
     @property
     def first_numbers(self) -> list[int]:
         """The number of each side's first track."""
         return list(accumulate(map(len, self.tracks[:-1]), initial=self.first_number))
-
-    def with_tracks(self, tracks: list[list[Track]]) -> "Plan":
-        """Return the plan with these tracks in place of its own, and a total to match."""
-        more = sum(map(len, tracks)) - sum(map(len, self.tracks))
-        return Plan(tracks, self.first_number, self.total + more)
 
 
 def found_tracks(layout: Layout) -> list[Track]:
@@ -77,7 +74,7 @@ def plan_album(sides: Sequence[Side], entries: Sequence[Entry], speed: float, wa
             warn(f"{side.name}: the music at {span} lies outside every track, and is left out")
         for span in _left_out(side.layout.locked, tracks):
             warn(f"{side.name}: what repeats at {span} is taken for a locked groove, and left out")
-    return plan._replace(total=plan.total or sum(map(len, plan.tracks)))
+    return plan
 
 
 def _between(breaks: Sequence[Break]) -> list[Track]:
@@ -85,6 +82,7 @@ def _between(breaks: Sequence[Break]) -> list[Track]:
 
 
 def _as_heard(sides: Sequence[Side], warn: Warn) -> Plan:
+    """Cut with no list, and warn of each pause that could as well have gone the other way."""
     tracks = []
     for side in sides:
         chosen = [] if side.edited else _choose_freely(side.layout.breaks)
@@ -99,6 +97,7 @@ def _as_heard(sides: Sequence[Side], warn: Warn) -> Plan:
 
 
 def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Warn) -> Plan:
+    """Cut as many tracks as the list has titles, at the breaks that suit their lengths best."""
     breaks = [_breaks_by_ear(side.edited) if side.edited else side.layout.breaks for side in sides]
     choices = [
         (*choice, first, len(wanted))
@@ -125,7 +124,7 @@ def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, wa
             if is_grave and not side.is_draft:
                 raise _mismatch(f"{side.name}: {doubt}", [side], listed, speed)
             warn(f"{side.name}: {doubt}")
-    return Plan(tracks, first + 1, len(entries))
+    return Plan(tracks, first + 1, len(entries) - first - count)
 
 
 def _breaks_by_ear(tracks: Sequence[Track]) -> list[Break]:
@@ -153,15 +152,12 @@ def _readings(
 
 def _choose_freely(breaks: Sequence[Break]) -> list[Break]:
     """Choose the best breaks of one side, however many those are."""
-    scores = _scores(breaks, None)
-    best, previous = np.zeros(len(breaks)), np.zeros(len(breaks), int)
-    for index in range(1, len(breaks)):
+    scores, best, paths = _scores(breaks, None), np.zeros(len(breaks)), [[breaks[0]]]
+    for index, last in enumerate(breaks[1:], 1):
         options = best[:index] + scores[:index, index]
-        best[index], previous[index] = options.max(), options.argmax()
-    path = [len(breaks) - 1]
-    while path[-1]:
-        path.append(previous[path[-1]])
-    return [breaks[index] for index in reversed(path)]
+        best[index] = options.max()
+        paths.append([*paths[options.argmax()], last])
+    return paths[-1]
 
 
 def _choose_listed(sides: Sequence[Sequence[Break]], wanted: Sequence[Wanted]) -> Choice | None:
@@ -170,21 +166,18 @@ def _choose_listed(sides: Sequence[Sequence[Break]], wanted: Sequence[Wanted]) -
     done: dict[int, Choice] = {0: (0.0, [])}
     usual = sum(breaks[-1].end - breaks[0].start for breaks in sides) / len(wanted)
     for side, breaks in enumerate(sides):
-        best, steps, reached = np.full(len(breaks), -np.inf), [], {}
+        # For each break, the best score and path with which the latest track can end there.
+        best, paths, reached = np.full(len(breaks), -np.inf), [[breaks[0]]] * len(breaks), {}
         for count, (seconds, its_side) in enumerate(wanted):
-            best[0] = done[count][0] if count in done else -np.inf
+            best[0], paths[0] = done[count][0] if count in done else -np.inf, [breaks[0]]
             if its_side not in (None, side):
                 best[:] = -np.inf
             options = best[:, None] + _scores(breaks, seconds, usual)
             best = options.max(axis=0)
-            steps.append(options.argmax(axis=0))
+            paths = [[*paths[at], breaks[end]] for end, at in enumerate(options.argmax(axis=0))]
             if np.isfinite(best[-1]):
-                path = [len(breaks) - 1]
-                while path[-1]:
-                    path.append(steps[-len(path)][path[-1]])
-                earlier = done[count + 2 - len(path)][1]
-                chosen = [breaks[index] for index in reversed(path)]
-                reached[count + 1] = float(best[-1]), [*earlier, chosen]
+                earlier = done[count + 2 - len(paths[-1])][1]
+                reached[count + 1] = float(best[-1]), [*earlier, paths[-1]]
         done = reached
     return done.get(len(wanted))
 
@@ -315,6 +308,7 @@ def _as_timed(sides: Sequence[Side], entries: Sequence[Entry], warn: Warn) -> li
 
 
 def _timed_side(side: Side, entries: Sequence[Entry], warn: Warn) -> list[Track]:
+    """Cut one side at these times. A track with no end lasts until the next, or the run-out."""
     if not entries:
         warn(f"{side.name}: the list has no track for it, so they are found by ear, and numbered")
         return _as_heard([side], warn).tracks[0] if side.edited or side.layout.breaks else []

@@ -18,12 +18,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from vinyljax.clipping import Rails, wrapped_spans
-from vinyljax.runtime.spectra import istft, stft
+from vinyljax.runtime.spectra import stft
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
 from vinyljax.spans import Spans, join_spans, members, reduce_spans, span_mask, spans_of
-
-__all__ = ["restored", "window_frames"]
 
 Block = Float[np.ndarray, "frames channels"]
 Channel = Float[np.ndarray, " frames"]
@@ -45,7 +43,7 @@ _SCHEDULES = {0.003: (24, -5, -55, 0.84), 0.03: (80, 5, -55, 0.93), 0.15: (160, 
 
 
 def window_frames(rate: int) -> int:
-    """A passage is restored as in the whole side if it begins at a multiple of this frame."""
+    """Return a window's length. A passage that begins at a multiple comes out as in the whole."""
     return _WINDOW_HOPS * _hop_at(rate)
 
 
@@ -63,6 +61,7 @@ def _hop_at(rate: int) -> int:
 
 
 def _restored_window(rate: int, rails: Rails, pair: tuple[Window, Window]) -> Block:
+    """Restore the peaks in a window of the transfer, and set them into that of the master."""
     master, transfer = (np.asarray(window.data, np.float32) for window in pair)
     is_merged = not np.diff(master).any() and np.diff(transfer).any()
     is_clipped = (transfer >= np.float32(rails.top)) | (transfer <= np.float32(rails.bottom))
@@ -171,5 +170,5 @@ def _faint_part(sound: Hops, threshold: Array) -> Hops:
         + _NEXT_BIN * (around[:, 1:-1, :-2] + around[:, 1:-1, 2:])
     )
     threshold *= hop * (1 + 2 * _NEXT_FRAME + 2 * _NEXT_BIN)
-    faint = istft(spectra * (threshold / jnp.maximum(power, threshold)), window) / hop
-    return jnp.pad(faint.reshape(sound.shape)[:, 1:-1], [(0, 0), (1, 1), (0, 0)])
+    frames = jnp.fft.irfft(spectra * (threshold / jnp.maximum(power, threshold))) * window
+    return jnp.pad(frames[:, :-1, hop:] + frames[:, 1:, :hop], [(0, 0), (1, 1), (0, 0)])

@@ -7,8 +7,6 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-__all__ = ["FORMATS", "Format", "numbered", "safe_name"]
-
 COVER_NAME = "cover.jpg"  # one serves every format in a folder
 MAX_RATE = 384_000
 RPM_RANGE = (10, 130)  # of `--played-at` and `--rpm`
@@ -58,6 +56,15 @@ def safe_name(text: str) -> str:
     name = re.sub(r"^\.+", "_", re.sub(r"[<>?*]", "", name).strip())
     name = name[:_MOST_CHARACTERS].rstrip(". ")
     return f"_{name}" if not name or _DEVICE.match(name) else name
+
+
+def track_name(title: str, number: int, total: int, disc: int | None) -> str:
+    """Return the stem of a track's file. `disc` is given if the discs are written one at a time.
+
+    >>> track_name("So What?", 1, 5, None), track_name("Blues", 7, 120, 2)
+    ('01 So What', '2-007 Blues')
+    """
+    return f"{f'{disc}-' if disc else ''}{number:0{max(len(str(total)), 2)}d} {safe_name(title)}"
 
 
 def numbered(name: str, number: int) -> str:

@@ -19,8 +19,6 @@ from vinyljax.album.profile import FRAMES_IN_A_CHORD, Profile
 from vinyljax.album.profile import FRAMES_IN_A_SECOND as _SECOND
 from vinyljax.spans import Spans, join_spans, overlapped, reduce_spans, span_mask, spans_of
 
-__all__ = ["Break", "Layout", "layout_of"]
-
 Levels = Float[np.ndarray, " frames"]
 Mask = Bool[np.ndarray, " frames"]
 
@@ -161,7 +159,7 @@ def _sides(heard: Spans, *signs: Mask) -> Spans:
 
 
 def _locked_grooves(profile: Profile, heard: Spans) -> Spans:
-    """A locked groove closes its side, and never fades. A loop in a track is followed by more."""
+    """Find the repetitions that close a side without fading, which a loop in a track does not."""
     phrases, pieces = join_spans(heard, _PHRASE_SILENCE), join_spans(heard, _PIECE_SILENCE)
     repeating = np.rint(profile.repeating / profile.frame_seconds).astype(int).clip(0)
     locked, slack = [], _TURN_SLACK
@@ -225,7 +223,8 @@ def _until_noise(profile: Profile, edge: int, way: int) -> float:
     return float(np.clip((noises.min() - 1) * profile.frame_seconds, 0, _AFTER))
 
 
-def _until(height: Levels, is_reached: Mask) -> Levels:
+def _until(height: Levels, is_reached: Mask) -> Float[np.ndarray, " fewer"]:
+    """Return the heights before the first frame that `is_reached`, but for 10 s at most."""
     return height[: np.argmax(np.append(is_reached[: _LOOK_AHEAD * _SECOND], True))]
 
 

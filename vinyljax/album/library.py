@@ -15,7 +15,7 @@ from mutagen import MutagenError
 from mutagen.flac import Picture
 from mutagen.mp4 import MP4
 
-from vinyljax.album.formats import Format, safe_name
+from vinyljax.album.formats import Format
 from vinyljax.album.loudness import Meter, joined, measure
 from vinyljax.album.tags import write_tags
 from vinyljax.atomic import flush_to_disk
@@ -28,8 +28,6 @@ from vinyljax.io.audio.writer import ChunkWriter, FlacWriter, Writer
 from vinyljax.runtime.streams import Spool
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Progress
-
-__all__ = ["Album", "Cut", "write_lossless", "write_lossy", "write_tracks"]
 
 Block = Float[np.ndarray, "frames channels"]
 
@@ -52,11 +50,6 @@ class Album(NamedTuple):
     kind: Format
     rate: int
     bits: int
-    disc: int | None = None  # if the album's discs are written one at a time
-
-    def file_name(self, number: int, total: int, title: str) -> str:
-        disc = f"{self.disc}-" if self.disc else ""
-        return f"{disc}{number:0{max(len(str(total)), 2)}d} {safe_name(title)}{self.kind.suffix}"
 
 
 class Cut(NamedTuple):
@@ -66,11 +59,11 @@ class Cut(NamedTuple):
     start: int
     stop: int
     fades: tuple[bool, bool]  # at each end; it has none where it runs into its neighbour
-    number: int
-    title: str
+    file_name: str
     tags: dict[str, str]
 
     def blocks(self, rate: int, gain: float = 1.0) -> Iterator[Block]:
+        """Yield the track's samples, at this gain and with its fades."""
         ramp, at = round(_FADE_SECONDS * rate), self.start
         for block in self.spool.blocks(self.start, self.stop):
             block *= np.float32(gain)
@@ -84,15 +77,14 @@ class Cut(NamedTuple):
 
 
 def write_tracks(
-    folder: Path, album: Album, cuts: Sequence[Cut], total: int, progress: Progress
+    folder: Path, album: Album, cuts: Sequence[Cut], progress: Progress
 ) -> tuple[list[Path], float, Meter]:
     """Write the tracks into `folder`, and return the files, their gain and their loudness."""
-    paths = [folder / album.file_name(cut.number, total, cut.title) for cut in cuts]
+    paths = [folder / cut.file_name for cut in cuts]
     gain, meters = _encode(album, cuts, paths, progress)
     whole = joined(meters)
     for cut, path, meter in zip(cuts, paths, meters, strict=True):
-        tags = {"tracktotal": str(total), **cut.tags, "title": cut.title, "track": str(cut.number)}
-        write_tags(path, tags | _gain_tags(album.kind.suffix, meter, whole), album.cover)
+        write_tags(path, cut.tags | _gain_tags(album.kind.suffix, meter, whole), album.cover)
         flush_to_disk(path)
     return paths, gain, whole
 

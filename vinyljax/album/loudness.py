@@ -9,8 +9,6 @@ from scipy import signal
 
 from vinyljax.runtime.windows import windows
 
-__all__ = ["Meter", "joined", "measure"]
-
 _STEPS_IN_A_SECOND, _STEPS_IN_A_BLOCK, _STEPS_AT_ONCE = 10, 4, 32
 _OFFSET_DB, _ABSOLUTE_GATE_LUFS, _RELATIVE_GATE = -0.691, -70.0, 0.1
 # The analogue filters behind the standard's coefficients for 48 kHz are a shelf and a high-pass.

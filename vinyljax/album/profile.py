@@ -14,8 +14,6 @@ from vinyljax.runtime.windows import windows
 from vinyljax.spans import spans_of
 from vinyljax.surface.stream import STEP_SECONDS, hear_music
 
-__all__ = ["FRAMES_IN_A_CHORD", "FRAMES_IN_A_SECOND", "Profile", "profile_of"]
-
 Block = Float[np.ndarray, "_ channels"]
 Channels = Float[np.ndarray, "channels _"]
 

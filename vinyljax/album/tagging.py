@@ -10,8 +10,6 @@ from vinyljax.album.track_list.titles import includes, is_various
 from vinyljax.album.tracks import Entry, Track
 from vinyljax.errors import InputError
 
-__all__ = ["album_tags", "in_order_of", "track_tags", "with_album_tags"]
-
 Tags = dict[str, str]
 
 _SIDE_IN_NAME = re.compile(r"(?:side|seite|face)[ _-]*(aa|[a-p]|[1-9])(?![a-z\d])|^(aa|[a-h])$")
@@ -81,7 +79,7 @@ def track_tags(
 
 
 def with_album_tags(own: Sequence[Tags], album: Tags, given: Collection[str]) -> list[Tags]:
-    """What is known of a track overrules the album's tags, but for those that were `given`."""
+    """Add the album's tags to each track's own. They overrule those only if they were `given`."""
     is_one_disc = all(tags["disc"] == tags.get("disctotal") == "1" for tags in own)
     stated = {*given}
     if "disc" in given or (is_one_disc and "disc" in album):
@@ -93,6 +91,7 @@ def with_album_tags(own: Sequence[Tags], album: Tags, given: Collection[str]) ->
 
 
 def _artist_of(names: Sequence[str], tracks: int) -> str:
+    """Return who plays on most of the tracks, or nobody if the list names few artists."""
     if 2 * len(names) <= tracks:
         return ""
     likeliest = sorted(Counter(names).most_common(), key=lambda one: (-one[1], len(one[0])))
@@ -125,7 +124,7 @@ def _side(entry: Entry) -> str:
 
 
 def _discs(sides: Sequence[str]) -> dict[str, int]:
-    """A and B are the first disc, and C and D the second. Others, as A and AA, pair up in order."""
+    """Return each side's disc. C and D are disc 2, and odd sides such as AA pair up in order."""
     sides = list(dict.fromkeys(filter(None, sides)))
     if all(len(side) == 1 for side in sides) and min(sides, default="A") < "Q":
         return {side: (ord(side) - ord("A")) // 2 + 1 for side in sides}

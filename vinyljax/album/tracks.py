@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 from vinyljax.errors import InputError
 
-__all__ = ["Entry", "Track", "check_tracks", "named_after"]
-
 _SHORTEST_SECONDS, _LONGEST_TITLE = 0.1, 500
 
 

@@ -19,8 +19,6 @@ from vinyljax.runtime.spectra import stft
 from vinyljax.runtime.windows import windows
 from vinyljax.spans import join_spans, members
 
-__all__ = ["OFF_SPEED", "TURNTABLE_RPM", "Glides", "Sway", "WowWatch", "find_sway", "sway_of"]
-
 Block = Float[np.ndarray, "frames channels"]
 
 TURNTABLE_RPM = (100 / 3, 45.0, 78.0)

@@ -16,19 +16,13 @@ from vinyljax.errors import InputError, naming
 from vinyljax.io.maps.labels import parse_labels
 from vinyljax.text import read_text
 
-__all__ = ["Listing", "label_lines", "parse_track_list", "read_track_list"]
-
 _MAX_BYTES, _MAX_TRACKS, _MAX_LINES, _MAX_LINE = 1 << 20, 300, 3000, 1000
 _ROWS_SHOWN = 6
 _CUE_FRAMES = 75
-_CUE_TRACK_FIELDS = {
-    "TITLE": "title",
-    "PERFORMER": "artist",
-    "SONGWRITER": "composer",
-    "COMPOSER": "composer",
-}
+_CUE_CREDITS = {"PERFORMER": "artist", "SONGWRITER": "composer", "COMPOSER": "composer"}
+_CUE_TRACK_FIELDS = _CUE_CREDITS | {"TITLE": "title"}
 _CUE_TAGS = (
-    _CUE_TRACK_FIELDS
+    _CUE_CREDITS
     | {"TITLE": "album", "CATALOG": "barcode", "DISCNUMBER": "disc", "TOTALDISCS": "disctotal"}
     | {word: word.lower() for word in ("DATE", "GENRE", "LABEL", "CATALOGNUMBER")}
 )
@@ -116,7 +110,7 @@ def _both(*readings: list[Entry]) -> str:
 
 
 def _from_labels(text: str, judge: Judge) -> list[Entry]:
-    """A point label starts a track, which lasts until the next."""
+    """Read Audacity labels. A point label starts a track, which lasts until the next."""
     labels, entries = list(parse_labels(text)), []
     splits = split_positions([label.text for label in labels], judge)
     for label, (place, title) in zip(labels, splits, strict=True):
@@ -129,7 +123,7 @@ def _from_labels(text: str, judge: Judge) -> list[Entry]:
 
 
 def _from_cue_sheet(text: str) -> Listing:
-    """Each FILE is a side. INDEX 01 starts a track, so a pregap stays with the one before."""
+    """Read a cue sheet. Each FILE is a side, and a pregap stays with the track before it."""
     entries: list[Entry] = []
     file, tags = 0, {}
     for number, line in enumerate(text.split("\n"), 1):

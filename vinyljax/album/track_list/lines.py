@@ -8,8 +8,6 @@ from itertools import pairwise, takewhile
 from vinyljax.album.track_list.positions import positions_in
 from vinyljax.album.track_list.reading import DASH, Judge, Line
 
-__all__ = ["is_length", "lines_of", "set_length", "take_first_lengths", "take_last_lengths"]
-
 _CLOCK = (
     r"\d{1,3}(?::[0-5]\d){1,2}(?:[.,]\d+)?|[?\-\u2013]{1,2}:[?\-\u2013]{2}"
     r"|\d{1,2} ?(?:['\u2019\u2032]|m|min) ?[0-5]\d(?:''|[\"\u201d\u2033]| ?s)?"
@@ -64,7 +62,7 @@ def lines_of(text: str) -> Iterator[Line]:
 
 
 def _rows(lines: Sequence[str]) -> list[list[str]]:
-    """Commas, semicolons, bars and spaces part cells only where the lines show that they do."""
+    """Split the lines into cells, at the first delimiter that gives a header or a table."""
     for delimiter in "\t;|, ":
         rows = [_cells(line, delimiter) for line in lines]
         if any(map(_header, rows)):
@@ -91,6 +89,7 @@ def _is_position(cell: str) -> bool:
 
 
 def _position_first(rows: list[list[str]]) -> list[list[str]]:
+    """Move the column of positions to the front, if there is one."""
     for index, column in enumerate(zip(*rows, strict=False)):
         if all(map(_is_position, column)) and not re.match(r"\d+\.\d", column[0]):
             return [[row[index], *row[:index], *row[index + 1 :]] for row in rows]
@@ -137,16 +136,13 @@ def is_length(text: str) -> bool:
 
 
 def take_first_lengths(lines: Sequence[Line], judge: Judge) -> None:
-    """A time in front is no part of the title only if nearly every line has one, and no other."""
+    """Take a time off the front of each line, if most lines have one there and none behind."""
     found = [(line, match) for line in lines if (match := _FIRST_LENGTH.match(line.text))]
     timed = [match for line, match in found if not _last_length(line.text)]
     if len(timed) < max(2, 2 * len(lines) / 3):
         return
-    if (
-        len(timed) > 2
-        or not _seconds(timed[0]["clock"])
-        or not judge.doubt("time", timed[0].string)
-    ):
+    is_sure = len(timed) > 2 or not _seconds(timed[0]["clock"])  # 0:00 is a start
+    if is_sure or not judge.doubt("time", timed[0].string):
         for line, match in found:
             line.text, line.seconds = line.text[match.end() :], _seconds(match["clock"])
 
@@ -172,7 +168,7 @@ def take_last_lengths(lines: Sequence[Line], judge: Judge) -> None:
 
 
 def _take_loose_lengths(lines: Sequence[Line], tracks: int, judge: Judge) -> None:
-    """A time after only a space, as in "John 3:16", is a length where the other lines show it."""
+    """Take off the times that only a space sets off, as in "John 3:16", if most tracks have one."""
     loose = [
         (line, match)
         for line, after in pairwise([*lines, Line("", "")])
@@ -212,6 +208,7 @@ def set_length(line: Line, rest: str, length: str) -> None:
 
 
 def _seconds(clock: str) -> float | None:
+    """Read a printed length. It is None if it has no digits, as in `?:??`."""
     numbers = re.findall(r"\d+", re.sub(r"(?<=:\d\d)[.,]\d+", "", clock))
     if not numbers:
         return None

@@ -7,8 +7,6 @@ from itertools import groupby, pairwise
 from vinyljax.album.track_list.reading import DASH, Judge, Line, Position
 from vinyljax.album.tracks import Entry
 
-__all__ = ["entries_of", "positions_in", "split_positions"]
-
 Split = tuple[Position | None, str]  # a text's position, and the rest of it
 
 _SIDE = r"(?:LP-?)?(?P<side>(?P<letter>[A-Z])(?P=letter)?)"
@@ -66,13 +64,13 @@ def split_positions(texts: Sequence[str], judge: Judge) -> list[Split]:
 
 
 def _on_disc(position: Position) -> Position:
-    """Where every position is like 1.01 or 1A, the first number is the disc's."""
+    """Read a position such as 1.01 or 1A with its first number as the disc's."""
     number, side = (int(position.part), "") if position.part.isdigit() else (None, position.part)
     return position._replace(disc=position.number, side=side.upper(), number=number, part="")
 
 
 def _counted(texts: Sequence[str]) -> list[Split]:
-    """Take the form that continues the count. One that breaks it must be of the list's own kind."""
+    """Choose each text's position: one that continues the count, or else one of the list's kind."""
     options = [list(positions_in(text)) for text in texts]
     marked = [each[0][0] for each in options if each and each[0][0].is_marked]
     lettered = [one for one in marked if one.side]
@@ -103,18 +101,22 @@ def _counted(texts: Sequence[str]) -> list[Split]:
 
 
 def _is_like(old: Position, new: Position, rest: str) -> bool:
+    """Say whether `new` is the position after `old`, and not the start of its title."""
     is_marked_alike = not rest or (old.is_marked and new.is_marked and new.number != 1)
     return new.follows(old) and bool(new.side) == bool(old.side) and is_marked_alike
 
 
 def _are_scattered(sides: set[str]) -> bool:
-    """The sides of one set are neighbours in the alphabet, unlike the letters of "K2" and "U2"."""
+    """Say whether the letters lie too far apart to be sides, as those of "K2" and "U2" do."""
     letters = sorted(ord(side[0]) for side in sides if side)
     return any(new - old > 5 for old, new in pairwise(letters))
 
 
 def _is_numbered(splits: Sequence[Split], texts: Sequence[str], judge: Judge) -> bool:
-    """Positions count up, and leave few lines unexplained. The better marked, the more may be."""
+    """Say whether the list has positions, or only titles that begin as positions do.
+
+    Positions count up, and few lines lack one. The more clearly they are marked, the more may.
+    """
     found = [position for position, _ in splits if position]
     start = next(index for index, (position, _) in enumerate(splits) if position)
     # A position that stands alone has its title on the next line.
@@ -129,20 +131,20 @@ def _is_numbered(splits: Sequence[Split], texts: Sequence[str], judge: Judge) ->
         if first.is_marked and (is_first or first.number is None):
             return is_whole or (bool(first.side) and first.number == 1)
         is_sure, is_possible = False, is_whole and is_first
-    elif 2 * in_step < len(found) or _are_scattered({one.side for one in found}):
+    elif 2 * in_step < len(found) or _are_scattered({one.side for one in found}):  # no count
         titled = sum(bool(one and one.is_marked and rest) for one, rest in splits)
         is_sure, is_possible = titled == len(texts), 2 * titled > len(texts)
-    elif all(one.side for one in marked) and len(marked) > 1:
+    elif all(one.side for one in marked) and len(marked) > 1:  # A1, A2
         is_sure = is_possible = True
-    elif first.side and not first.is_marked:
+    elif first.side and not first.is_marked:  # A, B
         is_distinct = len({one[:3] for one in found}) == len(found)
         is_sure, is_possible = is_distinct and not strays, bool(marked)
-    elif 2 * len(marked) >= len(found):
+    elif 2 * len(marked) >= len(found):  # 1., 2. or 01, 02
         is_sure, is_possible = strays + max(start - 2, 0) < len(found), True
-    elif first.number == 1:
+    elif first.number == 1:  # 1, 2
         are_alone = not any(rest for position, rest in splits if position)
         is_sure, is_possible = are_alone or 3 * (strays + max(start - 1, 0)) < len(found), True
-    else:
+    else:  # 21, 22
         is_sure, is_possible = is_whole and len(found) > 3, is_whole and in_step == len(found) - 1
     return is_sure or (is_possible and not judge.doubt("numbers", texts[start]))
 
@@ -169,15 +171,13 @@ def entries_of(lines: list[Line], judge: Judge) -> list[Entry]:
             is_printed = line.position and line.position.side
             position = f"{side}{(line.number or '') if is_printed else count}" if side else ""
             title = ": ".join(filter(None, [line.work.removesuffix(":"), line.text]))
-            entry = Entry(
-                title, line.artist, line.seconds or None, name, position=position, disc=disc
-            )
-            entries.append(entry._replace(composer=line.composer))
+            entry = Entry(title, line.artist, line.seconds or None, name, position=position)
+            entries.append(entry._replace(disc=disc, composer=line.composer))
     return entries
 
 
 def _put_on_sides(lines: Sequence[Line]) -> None:
-    """A position overrules a heading. Letters that begin again mean the next disc."""
+    """Give each line the disc and side of its position. Letters that begin again are a new disc."""
     seen: set[object] = set()
     again, old = 0, Position()
     for line in lines:
@@ -195,7 +195,7 @@ def _put_on_sides(lines: Sequence[Line]) -> None:
 
 
 def _in_playing_order(lines: list[Line], letters_repeat: bool, judge: Judge) -> list[Line]:
-    """The discs of a set for a changer hold A and D, then B and C, and may be listed so."""
+    """Sort the lines by side, since a set for a changer may be listed as A, D, B, C."""
     has_z = any(line.side == "Z" for line in lines)  # only then is AA not the back of A
 
     def place(line: Line) -> tuple[int, bool, int, str]:

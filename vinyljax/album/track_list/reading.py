@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-__all__ = ["DASH", "PASSED_OVER", "Judge", "Line", "Position"]
-
 DASH = r"\-\u2010-\u2015\u2212"
 PASSED_OVER = "not taken for a track"
 _ADVICE = {
@@ -26,12 +24,12 @@ class Position(NamedTuple):
     number: int | None = None
     part: str = ""
     disc: int | None = None
-    is_marked: bool = False  # by more than a space, so that few titles begin like it
-    is_cell: bool = False  # of a table, so that no title does
+    is_marked: bool = False  # more than a space sets it off, so few titles begin like it
+    is_cell: bool = False  # it has a cell of a table to itself, so it is no title
 
     @property
     def track(self) -> tuple[int | None, str, int | None]:
-        """What the parts of one track share."""
+        """The position without its part, which B2a and B2b therefore share."""
         return self.disc, self.side, self.number
 
     def follows(self, old: "Position | None") -> bool:
@@ -51,13 +49,13 @@ class Line:
     text: str  # tabs part its cells
     position: Position | None = None
     seconds: float | None = None
-    is_bracketed: bool = False  # whether its length was, as Discogs prints that of a whole work
+    is_bracketed: bool = False  # its length was in brackets, as Discogs prints that of a work
     artist: str = ""
     composer: str = ""
     is_titled: bool = False  # whether `text` is known to hold no artist
     disc: int | None = None
     side: str = ""
-    work: str = ""
+    work: str = ""  # the title of the work that this is a movement of
 
     @property
     def number(self) -> int:
@@ -65,7 +63,10 @@ class Line:
 
 
 class Judge:
-    """Keeps the remarks and doubts of one reading, which settles only `other_way` the other way."""
+    """Collects the remarks and doubts of one reading of a list.
+
+    Each doubt is settled the usual way, except those of the kind `other_way`.
+    """
 
     def __init__(self, other_way: str | None = None) -> None:
         self._other_way = other_way

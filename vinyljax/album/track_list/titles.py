@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 from vinyljax.album.track_list.reading import DASH, PASSED_OVER, Judge, Line
 
-__all__ = ["MOVEMENT", "includes", "is_various", "take_artists", "take_discogs_artist"]
-
 MOVEMENT = re.compile(
     r"(?-i:[IVX]+)\s*[.:)]|\d\. |(\d\w*\.?|first|second|third|fourth) (mov|mvt|satz)|(no|nr)\. ?\d"
     r"|(part|pt\.|act|movement) (\d|[ivx]+\b|one|two|three)|allegr|adagi|andant|larg[oh]|lento"
@@ -57,7 +55,7 @@ def _letters(name: str) -> str:
 
 
 def take_discogs_artist(line: Line) -> None:
-    """Discogs joins an en dash to the artist's name."""
+    """Take off an artist that Discogs has marked with an en dash, as in `Name\u2013 Title`."""
     if match := _DISCOGS_ARTIST.fullmatch(line.text):
         line.artist, line.text, line.is_titled = match[1] or match[2], match[3], True
 
@@ -93,7 +91,7 @@ def take_artists(lines: Sequence[Line], artist: str, has_writers: bool, judge: J
 
 
 def _writers(note: str) -> re.Match[str] | None:
-    """Wikipedia's plain lists name the writers in brackets after the title."""
+    """Match the writers that Wikipedia's plain lists name in brackets after a title."""
     match = _NAMES.fullmatch(note)
     return None if match and re.search(rf"(?i){_VERSION}|^(feat|with|from)", match[2]) else match
 
@@ -112,7 +110,7 @@ def _halves(text: str, artist_column: int = 0) -> list[str]:
 
 
 def _take_other_halves(lines: Sequence[Line], artist: str, judge: Judge) -> None:
-    """A half is an artist if it is the album's, or if most lines have one in the same place."""
+    """Take half of a line for its artist, if that is the album's or most lines have two halves."""
     open_lines = [line for line in lines if not line.is_titled]
     cores = [_VERSION_TAIL.sub("", line.text) for line in open_lines]
     is_everywhere = 3 * sum(len(_halves(core)) == 2 for core in cores) > 2 * len(lines)
@@ -146,17 +144,17 @@ def _artist_column(
     line = next(line for line, core in zip(lines, cores, strict=True) if len(_halves(core)) == 2)
     named = [sum(_is_artist(_halves(core, n), n, artist) for core in cores) for n in (0, 1)]
     quoted = [sum(bool(_QUOTED.fullmatch(pair[n])) for pair in pairs) for n in (0, 1)]
-    heads, tails = (len({pair[n] for pair in pairs}) for n in (0, 1))
+    heads, tails = (len({pair[n] for pair in pairs}) for n in (0, 1))  # how many of each differ
     is_table = "\t" in line.text
-    is_open = not artist or is_various(artist)
+    is_open = not artist or is_various(artist)  # any track may have an artist of its own
     if quoted[0] > max(quoted[1], len(pairs) / 2) and is_table and not is_various(artist):
         return None  # Wikipedia's writers follow
     if 2 * max(named) >= len(pairs):
         return named.index(max(named))
-    if quoted[0] != quoted[1]:
+    if quoted[0] != quoted[1]:  # the quoted half is the title
         return quoted.index(min(quoted))
     if any(_QUOTED.fullmatch(core) and _PARTING.search(core) for core in cores):
-        return None
+        return None  # the user has quoted a whole title, as the advice on this doubt says
     if not is_table and not is_various(artist):
         has_own_cell = bool(line.position and line.position.is_cell)
         is_one_title = not is_open and (has_own_cell or 2 * min(heads, tails) <= len(pairs))

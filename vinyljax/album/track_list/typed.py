@@ -25,8 +25,6 @@ from vinyljax.album.track_list.reading import DASH, PASSED_OVER, Judge, Line, Po
 from vinyljax.album.track_list.titles import MOVEMENT, take_artists, take_discogs_artist
 from vinyljax.album.tracks import Entry
 
-__all__ = ["parse_typed"]
-
 _COUNTS = (
     ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"),
     ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"),
@@ -82,16 +80,16 @@ def parse_typed(text: str, artist: str, judge: Judge) -> list[Entry]:
     if composer := _ALL_COMPOSED_BY.search(all_by):
         for line in lines:
             line.composer = line.composer or composer[1]
-    # Times that rise from 0:00 are starts, as under a video. They may begin anew with a side.
+    _starts_to_lengths(lines)
+    return entries_of(lines, judge)
+
+
+def _starts_to_lengths(lines: Sequence[Line]) -> None:
+    """Times that rise from 0:00 are starts, as under a video. They may begin anew with a side."""
     times = [line.seconds or 0 for line in lines]
-    if (
-        lines
-        and lines[0].seconds == 0
-        and all(not new or new > old for old, new in pairwise(times))
-    ):
+    if lines and lines[0].seconds == 0 and all(not b or b > a for a, b in pairwise(times)):
         for line, (start, end) in zip(lines, pairwise([*times, 0]), strict=True):
             line.seconds = max(end - start, 0)
-    return entries_of(lines, judge)
 
 
 def _titled(lines: Sequence[Line]) -> list[Line]:
@@ -129,7 +127,7 @@ def _count(word: str) -> int:
 
 
 def _gathered(lines: Sequence[Line], judge: Judge) -> list[Line]:
-    """Give each line its length, and what the next lines say of it."""
+    """Give each line its length, and join to it the title, length or credits that follow it."""
     is_numbered = any(line.position for line in lines)
     has_length_lines = is_numbered or sum(is_length(line.text) for line in lines) > 1
     has_credits = is_numbered or any(_CREDIT.match(line.text) for line in lines)
@@ -160,14 +158,14 @@ def _gathered(lines: Sequence[Line], judge: Judge) -> list[Line]:
 
 
 def _has_rare_role(line: Line, last: Line) -> bool:
-    """Discogs has a role for every instrument. It indents a heading, but not a credit."""
+    """Say whether this is a credit such as "Oud - Name". Discogs indents only a heading."""
     is_heading = line.is_bracketed or line.raw.startswith("\t")
     has_dash = " \u2013 " in line.text or (" - " in line.text and bool(last.position))
     return has_dash and not (last.seconds and line.seconds) and not is_heading
 
 
 def _mark_tracks(lines: Sequence[Line]) -> None:
-    """Where nothing is numbered, every line is a track unless its form shows that it is none."""
+    """In a list with no numbers, give an empty position to each line that looks like a track."""
     quoted = [line for line in lines if line.text.startswith(('"', "\u201c"))]
     are_quoted = len(quoted) > 1 and all(line.seconds for line in quoted)  # as on Wikipedia
     for index, line in enumerate(lines):
@@ -186,7 +184,7 @@ def _count_movements(lines: Sequence[Line]) -> int:
 
 
 def _tracks(lines: Sequence[Line], judge: Judge) -> Iterator[Line]:
-    """A line with no position is a part of the track before, a work, a track, or a stray."""
+    """Yield the tracks. A line with no position may be a part, a medley, a work or a track."""
     numbered = [line for line in lines if line.position]
     brackets_are_usual = any(line.is_bracketed for line in numbered)
     work, movements_left, last, bonus = Line("", ""), 0, None, None
@@ -238,7 +236,7 @@ def _sums_to(whole: Line, lines: Sequence[Line]) -> int:
 
 
 def _with_parts_joined(lines: Sequence[Line], judge: Judge) -> list[Line]:
-    """The parts of a track, such as B2a and B2b, run into each other and so make one."""
+    """Make one track of parts such as B2a and B2b, since they run into each other."""
     runs: list[list[Line]] = []
     for line in lines:
         new, old = line.position, runs[-1][-1].position if runs else None

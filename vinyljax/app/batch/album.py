@@ -22,8 +22,6 @@ from vinyljax.store.place import Place
 from vinyljax.store.recordings import side_of
 from vinyljax.store.stamps import digest
 
-__all__ = ["LABELS_SUFFIX", "Edition", "decide", "plan_tracks", "playback_of", "with_typed_titles"]
-
 LABELS_SUFFIX = ".tracks.txt"
 Tell = Callable[[str], None]
 
@@ -44,7 +42,7 @@ class Edition(NamedTuple):
         return with_album_tags(own, self.album.tags, _given_tags(self.decisions)[0])
 
     def against(self, sides: Sequence[Decisions]) -> "Edition":
-        """A list with times overrules the cuts that were made before it, but not later ones."""
+        """Note the cuts of these sides as overruled, if a list with times has just been given."""
         found, chosen = self.albums.found, self.decisions
         if found and {one.stamp for one in found.tracks} == {one.stamp for one in chosen.tracks}:
             return self
@@ -117,20 +115,19 @@ def decide(
         kind=kind,
         rate=kind.nearest_rate(chosen.rate or max(rates)),
         bits=chosen.bits or (16 if max(depths) <= 16 else 24),
-        disc=chosen.disc,
     )
     inputs = [*sides, *(path for _, path in lists), *filter(None, [picture])]
     return Edition(albums, chosen, entries, album, inputs)
 
 
 def _given_tags(chosen: AlbumDecisions) -> tuple[dict[str, str], list[str]]:
-    """The file of decisions may have been edited, so they are checked again."""
+    """Return the user's own tags and their faults, since their file may have been edited."""
     tags, faults = usable_tags(chosen.tags)
     return tags | ({"disc": str(chosen.disc)} if chosen.disc else {}), faults
 
 
 def _with_other_sides(paths: list[Path], places: Sequence[Place]) -> list[Path]:
-    """One side's labels from a dry run bring those of the other sides, which lie beside them."""
+    """Given the labels that a dry run wrote for one side, return those of every side."""
     names = [place.stem + LABELS_SUFFIX for place in places]
     if len(paths) == 1 and getattr(paths[0], "name", "") in names and len(set(names)) == len(names):
         return [paths[0].with_name(name) for name in names]
@@ -138,6 +135,7 @@ def _with_other_sides(paths: list[Path], places: Sequence[Place]) -> list[Path]:
 
 
 def _read_lists(paths: Sequence[Path], artist: str, note: Tell) -> Listing:
+    """Read the lists as one. If there are several, no two of them share a side."""
     whole = Listing([], {})
     for number, path in enumerate(paths):
         entries, tags, notes = read_track_list(path, artist)
@@ -184,7 +182,7 @@ def plan_tracks(edition: Edition, sides: Sequence[Side], warn: Tell) -> Plan:
         named_after(by_ear.get(side.name, listed), listed)
         for side, listed in zip(sides, plan.tracks, strict=True)
     ]
-    return plan.with_tracks(tracks)
+    return plan._replace(tracks=tracks)
 
 
 def with_typed_titles(listed: Sequence[Track], decisions: Decisions, warn: Tell) -> list[Track]:

@@ -22,8 +22,6 @@ from vinyljax.scoring.against_truth import frame_labels, match, snr_gain
 from vinyljax.spans import event_spans
 from vinyljax.store.place import setting_aside, told_aside
 
-__all__ = ["demonstrate"]
-
 _COLUMNS = 70
 _LETTERS = ".SBdM"
 # A column shows the rarest regime in it: the dense ones would hide everything else.

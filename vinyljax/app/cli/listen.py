@@ -13,7 +13,6 @@ from vinyljax.app.batch.job import Outcome, run_job
 from vinyljax.app.batch.ranking import list_recordings, update_index
 from vinyljax.app.batch.settings import Settings
 from vinyljax.app.cli.run_jobs import entries, run_jobs, write_list
-from vinyljax.app.cli.terminal import Report
 from vinyljax.app.listen.record import Record
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.server import claim_port, serve
@@ -25,8 +24,6 @@ from vinyljax.io.maps.markers import MARKER_SUFFIXES
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import MAP_SUFFIX, Claim
 from vinyljax.store.recordings import owner_of
-
-__all__ = ["repair_and_serve"]
 
 # A request for sound waits this long, dozens of times, while another thread loads or saves.
 _TURN_SECONDS = 0.0005
@@ -98,7 +95,7 @@ def _is_free(job: Job, problems: list[str]) -> bool:
 def _recording(
     job: Job, summary: Summary, pair: Sequence[Path], outcomes: Sequence[Outcome]
 ) -> Recording:
-    """The command's flags are among the decisions by now, so a save must not give them again."""
+    """Hand a job to the page. Its flags are decisions by now, so a save does not repeat them."""
     formats = tuple(
         name for name in job.settings.formats if MARKER_SUFFIXES[name] not in job.inputs
     )
@@ -107,12 +104,13 @@ def _recording(
     return Recording(job, summary, pair, partial(_save, job, outcomes))
 
 
-def _write(record: Record, report: Report) -> str:
+def _write(record: Record, report: Callable[..., None]) -> str:
+    """Write the page's album with the code of `album`, and say where it is."""
     from vinyljax.app.cli.make_album import album_of
 
     jobs, layouts = [side.job for side in record.sides], record.layouts()
     with redirect_stdout(sys.stderr):
-        return album_of(jobs, record.flags, report, layouts=layouts)
+        return album_of(jobs, record.flags, lambda at: partial(report, step=at), layouts=layouts)
 
 
 def _save(

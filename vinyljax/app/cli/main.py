@@ -19,8 +19,6 @@ from vinyljax.app.cli.options import INPUTS, OUTPUT, REPAIR, SCHEDULER, option, 
 from vinyljax.app.process import leave, tune_process
 from vinyljax.errors import InputError, explain, printable
 
-__all__ = ["main", "run"]
-
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="vinyljax", message="vinyljax %(version)s")

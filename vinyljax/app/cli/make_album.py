@@ -2,9 +2,8 @@
 
 import math
 import zlib
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, nullcontext
 from functools import partial
 from itertools import chain, zip_longest
 from pathlib import Path
@@ -15,10 +14,11 @@ import numpy as np
 
 from vinyljax.album.correction import Block, Faults, corrected, faults_of, mended
 from vinyljax.album.cutting import Plan, Side
-from vinyljax.album.formats import COVER_NAME
+from vinyljax.album.formats import COVER_NAME, track_name
 from vinyljax.album.layout import Layout, layout_of
-from vinyljax.album.library import Cut, write_tracks
+from vinyljax.album.library import Album, Cut, write_tracks
 from vinyljax.album.profile import profile_of
+from vinyljax.album.tagging import Tags
 from vinyljax.album.tags import as_jpeg
 from vinyljax.album.track_list import label_lines
 from vinyljax.album.tracks import Track
@@ -33,13 +33,14 @@ from vinyljax.app.batch.album import (
 from vinyljax.app.batch.inputs import Job, plan_jobs
 from vinyljax.app.batch.job import rehearse, run_job
 from vinyljax.app.batch.settings import Settings
-from vinyljax.app.cli.terminal import Report, complain, progress_bar, say, show
+from vinyljax.app.cli.terminal import Steps, complain, progress_bar, say, show
 from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError
 from vinyljax.io.audio.pair import original_blocks
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.timecodes import format_time
 from vinyljax.runtime.streams import Spool
+from vinyljax.runtime.windows import Progress
 from vinyljax.store.albums import AlbumDecisions
 from vinyljax.store.cache import write_plan
 from vinyljax.store.decisions import Decisions
@@ -48,8 +49,6 @@ from vinyljax.store.recipes import album_recipe, repair_recipe
 from vinyljax.store.recordings import owner_of, settled
 from vinyljax.store.shelving import Shelving, write_labels
 from vinyljax.store.stamps import source_of, stamp
-
-__all__ = ["album_of", "make_album"]
 
 _REPAIRED = ".repaired"
 _OFFSET_WORTH_TELLING = 0.001
@@ -89,14 +88,14 @@ def make_album(
         raise InputError(problems[0])
     if "tracks" in flags:  # a pipe can be read only once
         flags["tracks"] = [one.read_bytes() if one.is_fifo() else one for one in flags["tracks"]]
-    with progress_bar() as report:
-        say(album_of(jobs, flags, report, forget, force=settings.force, dry_run=dry_run))
+    with progress_bar() as steps:
+        say(album_of(jobs, flags, steps, forget, force=settings.force, dry_run=dry_run))
 
 
 def album_of(
     jobs: Sequence[Job],
     flags: Mapping[str, Any],
-    report: Report,
+    steps: Steps,
     forget: Sequence[str] = (),
     *,
     force: bool = False,
@@ -114,7 +113,7 @@ def album_of(
             _note("a 78 was seldom cut for the RIAA curve; name its own with --curve")
 
     with ExitStack() as stack:
-        masters = [_master(job, report, stack if dry_run else None) for job in jobs]
+        masters = [_master(job, steps, stack if dry_run else None) for job in jobs]
         stack.enter_context(locked(Place(output, "")))
         edition = edition_of(_note).against([master.decisions for master in masters])
         album, chosen = edition.album, edition.decisions
@@ -127,26 +126,17 @@ def album_of(
             shelving.confirm(_note)
             return f"Already up to date in {shelving.folder}"
 
-        sides = [_survey(*both, edition, report) for both in zip_longest(masters, layouts)]
+        sides = [_survey(*both, edition, steps) for both in zip_longest(masters, layouts)]
         listed = plan_tracks(edition, [one.side for one in sides], _warn)
-        typed = zip(listed.tracks, (master.decisions for master in masters), strict=True)
-        titled = [with_typed_titles(*both, _warn) for both in typed]
-        # The other tracks close up their numbers where one is dropped.
-        tagged = zip(chain(*titled), edition.tags_of(listed), strict=True)
-        if not (tags := [own for track, own in tagged if not track.is_dropped]):
-            raise InputError("every track is dropped; take one back in `listen`")
-        kept = [[track for track in tracks if not track.is_dropped] for tracks in titled]
-        plan = listed.with_tracks(kept)
+        plan, tags = _as_edited(edition, listed, masters)
         for row in zip(sides, plan.tracks, plan.first_numbers, strict=True):
             _show(*row, chosen)
-
         if dry_run:
             _write_labels(jobs, edition, plan, force)
             said = f"Would write {shelving.folder}"
         else:
-            said = _write(
-                edition, shelving, recipe, plan, _cuts(edition, sides, plan, tags, report), report
-            )
+            cuts = _cuts(edition, sides, plan, tags, steps)
+            said = _write(album, cuts, shelving, recipe, steps("Writing"))
         for master, tracks in zip(masters, listed.tracks, strict=True):
             is_trial = master.rehearsal or (dry_run and edition.albums.found)
             if master.place.decisions.exists() and not is_trial:  # `listen` starts from it
@@ -155,12 +145,12 @@ def album_of(
 
 
 def _place(job: Job) -> Place:
-    """A repaired file that is named as a side has its decisions beside it."""
+    """Return where a side's decisions are. Those of a repaired file lie beside it."""
     stem, folder = job.source.stem, job.source.parent
     return Place(folder, stem.removesuffix(_REPAIRED)) if stem.endswith(_REPAIRED) else job.place
 
 
-def _master(job: Job, report: Report, dry_run: ExitStack | None) -> _Master:
+def _master(job: Job, steps: Steps, dry_run: ExitStack | None) -> _Master:
     """Bring a side's repair up to date. A dry run writes none, and keeps its reader open."""
     place, audio, rehearsal = _place(job), job.source, None
     transfer = partial(original_blocks, audio)
@@ -171,7 +161,7 @@ def _master(job: Job, report: Report, dry_run: ExitStack | None) -> _Master:
     if job.source.stem.endswith(_REPAIRED):
         if job.settings != Settings(repair=True):
             raise InputError(f"{job.name}: is repaired already; name the transfer to change that")
-        with locked(place) if owner_of(place) else ExitStack():
+        with locked(place) if owner_of(place) else nullcontext():
             decisions, recipe = settled(place, note), stamp(audio, is_fresh=True)
         if (pair := place.pair()) and pair[0] == audio:
             transfer = partial(original_blocks, *pair)
@@ -180,7 +170,7 @@ def _master(job: Job, report: Report, dry_run: ExitStack | None) -> _Master:
         audio, rehearsal = (sound, None) if isinstance(sound, Path) else (audio, sound)
         recipe = ""
     else:
-        outcome = run_job(job, lambda share: report(share, f"Repairing {job.source.name}"))
+        outcome = run_job(job, steps(f"Repairing {job.source.name}"))
         show(outcome, brief=True)
         if outcome.summary is None:
             raise InputError(f"{job.name}: {outcome.error}")
@@ -196,36 +186,49 @@ def _master(job: Job, report: Report, dry_run: ExitStack | None) -> _Master:
     return _Master(job.name, place, decisions, audio, transfer, recipe, rehearsal)
 
 
-def _reported(blocks: Iterable[Block], frames: int, step: str, report: Report) -> Iterator[Block]:
+def _reported(blocks: Iterable[Block], frames: int, progress: Progress) -> Iterator[Block]:
     done = 0
     for block in blocks:
         yield block
         done += len(block)
-        report(done / max(frames, done, 1), step)
+        progress(done / max(frames, done, 1))
 
 
-def _survey(master: _Master, layout: Layout | None, edition: Edition, report: Report) -> _Surveyed:
-    """Decode a side once into a spool, and meanwhile find its music. Then measure its faults."""
-    spool, chosen = Spool(edition.albums.root), edition.decisions
+def _spooled(blocks: Iterable[Block], edition: Edition) -> Spool:
+    spool = Spool(edition.albums.root)
+    for block in blocks:
+        spool.append(block)
+    return spool
 
-    def kept(blocks: Iterable[Block]) -> Iterator[Block]:
-        for block in blocks:
-            spool.append(block := block.astype(np.float32))
-            yield block
 
+def _survey(master: _Master, layout: Layout | None, edition: Edition, steps: Steps) -> _Surveyed:
+    """Decode a side once into a spool. Then find its music, and measure its faults."""
+    chosen, stem = edition.decisions, master.place.stem
     with open_audio(master.audio) as reader:
-        rate, step = reader.sample_rate, f"Reading {master.place.stem}"
-        blocks = _reported(master.rehearsal or reader.blocks(), reader.frames or 0, step, report)
-        layout = layout or layout_of(profile_of(kept(blocks), rate, chosen.speed_factor))
-        deque(map(spool.append, blocks), maxlen=0)  # which is all of them, if the page had a layout
-    transfer = _reported(master.transfer(), len(spool), "Measuring", report)
+        rate, blocks = reader.sample_rate, master.rehearsal or reader.blocks()
+        spool = _spooled(_reported(blocks, reader.frames or 0, steps(f"Reading {stem}")), edition)
+    heard = _reported(spool.blocks(), len(spool), steps(f"Finding the tracks of {stem}"))
+    layout = layout or layout_of(profile_of(heard, rate, chosen.speed_factor))
+    transfer = _reported(master.transfer(), len(spool), steps("Measuring"))
     rpm = chosen.played_at or chosen.rpm
     faults = faults_of(spool.blocks(), transfer, rate, rpm, declip=chosen.declip, wow=chosen.wow)
     edited = [Track(*span) for span in master.decisions.cuts] or None
     return _Surveyed(master, spool, rate, Side(master.name, layout, edited), faults)
 
 
+def _as_edited(edition: Edition, listed: Plan, masters: list[_Master]) -> tuple[Plan, list[Tags]]:
+    """Take in the titles that were typed, and leave out the tracks that were dropped."""
+    typed = zip(listed.tracks, (master.decisions for master in masters), strict=True)
+    titled = [with_typed_titles(*both, _warn) for both in typed]
+    tagged = zip(chain(*titled), edition.tags_of(listed), strict=True)
+    if not (tags := [own for track, own in tagged if not track.is_dropped]):
+        raise InputError("every track is dropped; take one back in `listen`")
+    kept = [[track for track in tracks if not track.is_dropped] for tracks in titled]
+    return listed._replace(tracks=kept), tags
+
+
 def _show(surveyed: _Surveyed, tracks: Sequence[Track], first: int, chosen: AlbumDecisions) -> None:
+    """Print what is put right on a side, and its tracks. `first` is the first one's number."""
     side, (rails, offset, sway) = surveyed.side, surveyed.faults
     say(side.name, "  (as cut in listen)" if side.edited else "")
     if rails:
@@ -253,40 +256,38 @@ def _write_labels(jobs: Sequence[Job], edition: Edition, plan: Plan, force: bool
 
 
 def _cuts(
-    edition: Edition, sides: list[_Surveyed], plan: Plan, tags: list[dict[str, str]], report: Report
+    edition: Edition, sides: list[_Surveyed], plan: Plan, tags: list[Tags], steps: Steps
 ) -> list[Cut]:
     """Correct each side, and find its tracks in the result."""
-    playback, new_rate, cuts = playback_of(edition.decisions), edition.album.rate, list[Cut]()
+    album, playback, cuts = edition.album, playback_of(edition.decisions), list[Cut]()
     for (master, spool, rate, _, faults), tracks in zip(sides, plan.tracks, strict=True):
-        source = _reported(spool.blocks(), len(spool), "Correcting", report)
+        source = _reported(spool.blocks(), len(spool), steps("Correcting"))
         blocks = mended(source, master.transfer(), rate, faults)
-        if (blocks := corrected(blocks, rate, new_rate, playback, faults.sway)) is not source:
-            old, spool = spool, Spool(edition.albums.root)
-            deque(map(spool.append, blocks), maxlen=0)
-            old.close()
+        if (blocks := corrected(blocks, rate, album.rate, playback, faults.sway)) is not source:
+            with closing(spool):
+                spool = _spooled(blocks, edition)
         starts, ends = {track.start for track in tracks}, {track.end for track in tracks}
         for track in tracks:
             times = np.array(track[:2])
             times = (times + faults.sway.lead(times) if faults.sway else times) / playback.speed
-            start, stop = np.rint(times * new_rate).clip(0, len(spool)).astype(int).tolist()
-            number, fades = (
-                plan.first_number + len(cuts),
-                (track.start not in ends, track.end not in starts),
-            )
-            own = tags[len(cuts)] | ({"artist": track.artist} if track.artist else {})
-            cuts.append(Cut(spool, start, stop, fades, number, track.named(number), own))
+            start, stop = np.rint(times * album.rate).clip(0, len(spool)).astype(int).tolist()
+            fades = track.start not in ends, track.end not in starts
+            title = track.named(number := plan.first_number + len(cuts))
+            own = {"tracktotal": str(plan.total)} | tags[len(cuts)]
+            own |= {"artist": track.artist or own["artist"], "title": title, "track": str(number)}
+            stem = track_name(title, number, plan.total, edition.decisions.disc)
+            cuts.append(Cut(spool, start, stop, fades, stem + album.kind.suffix, own))
     return cuts
 
 
 def _write(
-    edition: Edition, shelving: Shelving, recipe: str, plan: Plan, cuts: list[Cut], report: Report
+    album: Album, cuts: list[Cut], shelving: Shelving, recipe: str, progress: Progress
 ) -> str:
-    album, there = edition.album, shelving.folder / COVER_NAME
-    shelving.in_the_way([album.file_name(cut.number, plan.total, cut.title) for cut in cuts])
+    """Put the tracks and the cover in the album's folder, and say what was written."""
+    there = shelving.folder / COVER_NAME
+    shelving.in_the_way([cut.file_name for cut in cuts])
     with shelving.stage() as stage:
-        paths, gain, meter = write_tracks(
-            stage, album, cuts, plan.total, lambda share: report(share, "Writing")
-        )
+        paths, gain, meter = write_tracks(stage, album, cuts, progress)
         # A picture that someone else has put in the folder stays, and does not stop the album.
         if album.cover and shelving.is_free(COVER_NAME):
             paths.append(stage / COVER_NAME)

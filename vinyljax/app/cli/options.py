@@ -121,7 +121,7 @@ INPUTS = click.Argument(["inputs"], type=PATH, metavar="IN...", nargs=-1, requir
 OUTPUT = option(
     "-o --output DIR", "The folder to write to.", FOLDER, default="vinyljax-out", show_default=True
 )
-FORCE = option("--force", "Set aside what is in the way, and a repair's earlier decisions.")
+FORCE = option("--force", "Set aside files that are in the way. A repair also starts afresh.")
 SCHEDULER = option("--scheduler ADDRESS", "Hand the files to the Dask cluster at this address.")
 LIBRARY = option("--library DIR", "Write the tracks here, and not in -o.", FOLDER)
 DETECTION = [
@@ -149,7 +149,7 @@ REPAIR = [
     option("--spare SPAN ...", "Repair no click in a passage, but treat its steady noise.", _spans),
     option(
         "--strength X",
-        f"Scale the removal of crackle, from 0 to {MAX_STRENGTH:g}. The usual is 1.",
+        f"Scale the removal of crackle, from 0 to {MAX_STRENGTH:g}. The default is 1.",
         partial(_within, 0, MAX_STRENGTH),
     ),
     option("--auto/--no-auto", "Treat steady noise as the verdict suggests. Flags overrule it."),
@@ -186,11 +186,11 @@ ALBUM = [
     ),
     option(
         "--curve NAME|HZ/DB",
-        f"The record's curve: {', '.join(CURVES)}, or as in 300/-16. The usual is riaa.",
+        f"The record's curve: {', '.join(CURVES)}, or as in 300/-16. The default is riaa.",
         _curve,
     ),
     option("--wow/--no-wow", "Take out the sway in pitch of an off-centre hole."),
-    option("--declip/--no-declip", "Restore clipped peaks, as is usual."),
+    option("--declip/--no-declip", "Restore clipped peaks. This is on by default."),
 ]
 
 

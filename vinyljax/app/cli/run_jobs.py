@@ -15,8 +15,6 @@ from vinyljax.app.cli.terminal import complain, progress_bar, say, show, show_ra
 from vinyljax.store.place import REPORT_SUFFIX, Place
 from vinyljax.store.recordings import is_edited
 
-__all__ = ["entries", "run_batch", "run_jobs", "write_list"]
-
 
 def run_batch(
     inputs: Sequence[Path], output: Path, settings: Settings, scheduler: str | None = None
@@ -34,20 +32,20 @@ def run_jobs(
     settings: Settings,
     scheduler: str | None,
 ) -> list[Outcome]:
-    """Carry out what `plan_jobs` gave, and tell of it."""
+    """Run the jobs of `plan_jobs`, print each outcome, and bring the folder's lists up to date."""
     for problem in problems:
         complain(problem)
     if not jobs:
         return []
     many = len(jobs) > 1 or jobs[0].in_folder
     outcomes: list[Outcome] = []
-    with progress_bar() as report:
-        # Time goes with bytes. Files that take none leave the total, to keep the estimate true.
+    with progress_bar() as steps:
+        # Time goes with bytes. A file that is up to date takes none, and so leaves the total.
         done, total = 0, sum(job.size for job in jobs)
 
         def advance(job: Job, share: float) -> None:
-            step = f"{len(outcomes)}/{len(jobs)} files" if many else "Working"
-            report((done + share * job.size) / max(total, 1), step)
+            progress = steps(f"{len(outcomes)}/{len(jobs)} files" if many else "Working")
+            progress((done + share * job.size) / max(total, 1))
 
         here = (run_job(job, partial(advance, job)) for job in jobs)
         with closing(run_on_cluster(jobs, scheduler) if scheduler else here) as running:

@@ -3,23 +3,24 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 
+from rich import progress
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
 from vinyljax.app.batch.job import Outcome
 from vinyljax.errors import printable
 from vinyljax.io.timecodes import format_time
+from vinyljax.runtime.windows import Progress
 
-__all__ = ["Report", "complain", "progress_bar", "say", "show", "show_ranking"]
-
-Report = Callable[[float, str], object]  # it is told the share that is done, and of which step
+Steps = Callable[[str], Progress]  # given the name of a step, it returns where to report on it
 
 STYLES = {"clean": "dim", "sparse": "cyan", "burst": "yellow", "dense": "magenta", "mixed": "red"}
 
 
 def say(*parts: str | Text) -> None:
+    """Print one line of results. A control character in a plain string is spelled out."""
     line = Text.assemble(*(printable(part) if isinstance(part, str) else part for part in parts))
     console = Console(soft_wrap=True)
     with console.capture() as styled:
@@ -32,15 +33,15 @@ def complain(message: str, level: str = "error") -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Report]:
+def progress_bar() -> Iterator[Steps]:
     """Show progress, if standard error is a terminal."""
     console = Console(stderr=True, soft_wrap=True)
-    with Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(compact=True),
-        TextColumn("left"),
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(compact=True),
+        "left",
         console=console,
         transient=True,
         refresh_per_second=4,
@@ -50,12 +51,12 @@ def progress_bar() -> Iterator[Report]:
     ) as bar:
         task = bar.add_task("Working", total=1)
 
-        def report(share: float, step: str) -> None:
+        def report(step: str, share: float) -> None:
             if share < bar.tasks[0].completed:
                 bar.reset(task)  # a new step has a pace of its own
             bar.update(task, completed=share, description=step)
 
-        yield report
+        yield lambda step: partial(report, step)
 
 
 def show(outcome: Outcome, *, brief: bool) -> None:
@@ -110,6 +111,7 @@ def show(outcome: Outcome, *, brief: bool) -> None:
 
 
 def _say_why(outcome: Outcome, indent: int) -> None:
+    """Give the reason for each treatment that `--auto` chose."""
     for advice in outcome.summary.advice if outcome.summary and outcome.by_auto else ():
         if getattr(outcome.cleanup, advice.treatment, None) == advice.value:
             say(f"{' ' * indent}{advice.flag}: {advice.reason}.")

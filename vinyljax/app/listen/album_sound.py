@@ -81,8 +81,7 @@ class AlbumSound:
 
         samples = np.zeros((channels, stop - start), np.float32)
         if start * playback.speed < frames:
-            rest = faults._replace(rails=None)
-            sound = corrected_passage(master, lambda *_: (), (start, stop), rate, playback, rest)
+            sound = corrected_passage(master, (start, stop), rate, playback, faults)
             samples[:, : len(sound)] = sound.T * self._gain(playback)
         return samples
 
