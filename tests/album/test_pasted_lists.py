@@ -256,6 +256,8 @@ def test_a_list_with_two_readings_gives_both(text, artist, first, second):
         ("Disc 1¶1. a¶2. b¶Disc two¶1. c", [(1, "1"), (1, "1"), (2, "2")]),
         ("1-1 a¶1-2 b¶2-1 c", [(1, "1"), (1, "1"), (2, "2")]),
         ("1.01 a¶1.02 b¶2.01 c", [(1, "1"), (1, "1"), (2, "2")]),
+        ("No.,Title¶1.0,a¶2.0,b¶3.0,c", [(None, None)] * 3),
+        ("1.0|a|1:00¶2.0|b|2:00", [(None, None)] * 2),
         ("A1 a¶B1 b¶A1 c¶B1 d", [(1, "1A"), (1, "1B"), (2, "2A"), (2, "2B")]),
         ("LP 1, Side A¶a¶LP 2, Side A¶b", [(1, "1A"), (2, "2A")]),
         ("Side 1¶1. a¶Side 2¶2. b¶CD bonus tracks¶3. c", [(None, "A"), (None, "B"), (None, "3")]),

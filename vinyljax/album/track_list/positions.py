@@ -35,6 +35,7 @@ _FORMS = [
 
 def positions_in(text: str) -> Iterator[tuple[Position, str]]:
     """Yield each way in which the text may begin with a position, and what is then left of it."""
+    text = re.sub(r"^(\d+)\.0(?=\t|$)", r"\1", text)  # a spreadsheet may write 7 as 7.0
     for form in _FORMS:
         if match := form.match(text):
             found = match.groupdict()
