@@ -155,7 +155,9 @@ REPAIR = [
     option("--auto/--no-auto", "Treat steady noise as the verdict suggests. Flags overrule it."),
     option("--hum/--no-hum", "Subtract mains hum and every other steady tone."),
     option("--hum-hz HZ", "Subtract only the hum near this frequency.", parse_number),
-    option("--hiss DB", "Lower hiss by up to this much; 9 to 12 is usual.", parse_number),
+    option(
+        "--hiss DB", "Lower hiss by up to this much. 12 suits an LP, and 18 a 78.", parse_number
+    ),
     option("--noise SPAN", "Learn the hiss from this empty groove, as in 0:00.5-0:02.", parse_span),
     option(
         "--rumble/--no-rumble", f"Cut below {USUAL_RUMBLE_HZ:g} Hz, and take out vertical rumble."
