@@ -37,6 +37,7 @@ import numpy as np
 import soundfile
 import typer
 from jaxtyping import Float
+from threadpoolctl import threadpool_limits
 
 import vinyljax
 from eval.support.album_sides import BuiltSide, build_side, looped_groove, swayed, trimmed
@@ -56,7 +57,6 @@ from vinyljax.album.tracks import Entry
 from vinyljax.album.wow import TURNTABLE_RPM, sway_of
 from vinyljax.errors import InputError
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.runtime.threads import one_blas_thread
 
 Stereo = Float[np.ndarray, "samples 2"]
 Table = dict[str, dict[str, Any]]
@@ -308,7 +308,7 @@ def main(
         return _sides([Stock(pieces, one, _repaired(one), repaired) for one in noises], sides)
 
     tables = published(output) if only else {}
-    with TemporaryDirectory() as name, one_blas_thread():
+    with TemporaryDirectory() as name, threadpool_limits(1, "blas"):
         folder = Path(name)
         parts: dict[str, Callable[[], dict[str, Table]]] = {
             "tracks": lambda: tracks(built(), sides // 4),

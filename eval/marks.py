@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import soxr
 import typer
+from threadpoolctl import threadpool_limits
 
 from eval.support.marked_sets import CASES, Marked, drawn_map, marked
 from eval.support.options import ResultFile, publish
@@ -17,7 +18,6 @@ from vinyljax.pipeline.click_repair import repair_blocks, routed_estimates
 from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.record.record_model import network_of
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.runtime.threads import one_blas_thread
 from vinyljax.scoring.against_truth import snr_gain
 from vinyljax.shipped import DEFAULT_MODEL
 
@@ -75,7 +75,7 @@ def main(
     """Put each flaw of `eval/support/marked_sets.py` on each piece, mark it, and repair it."""
     network = network_of(DEFAULT_MODEL)
     tables: dict[str, Any] = {}
-    with progress_bars() as progress, one_blas_thread():
+    with progress_bars() as progress, threadpool_limits(1, "blas"):
         for folder in folders:
             pieces, ours, alone = read_folder(folder), [], []
             for number, whole in enumerate(progress.track(list(pieces.values()))):

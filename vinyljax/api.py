@@ -17,7 +17,6 @@ from vinyljax.errors import InputError
 from vinyljax.models.base import Model
 from vinyljax.noise.settings import read_choices
 from vinyljax.passes import Passes
-from vinyljax.runtime.threads import one_blas_thread
 from vinyljax.runtime.windows import Progress
 from vinyljax.shipped import DEFAULT_MODEL
 
@@ -99,7 +98,6 @@ def detect(
     return Passes(model, source).detect(_blocks(columns, progress), sensitivity)
 
 
-@one_blas_thread()
 def repair(
     audio: ArrayLike,
     sample_rate: int,
@@ -187,5 +185,5 @@ def repair(
         np.copyto(repaired[first : first + len(values)], values, "unsafe", where=correction != 0)
         first += len(original)
     for note in passes.warnings:
-        warnings.warn(note, stacklevel=3)  # past the decorator, to the caller
+        warnings.warn(note, stacklevel=2)
     return Repaired(repaired.reshape(np.shape(audio)), damage)

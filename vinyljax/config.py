@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from vinyljax.errors import InputError
+from vinyljax.limits import MAX_SETTINGS_BYTES
 from vinyljax.text import read_text
 
 CONFIG_VERSION = 1
-_MAX_CONFIG_BYTES = 16 << 20
 
 Schema = TypeVar("Schema")
 
@@ -47,6 +47,6 @@ def load_config(schema: type[Schema], path: str | Path) -> Schema:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path, _MAX_CONFIG_BYTES))
+        return tomllib.loads(read_text(path, MAX_SETTINGS_BYTES))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None

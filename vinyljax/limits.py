@@ -13,6 +13,7 @@ MAX_SECONDS = 12 * 3600
 MAX_DAMAGE_BYTES = 1 << 30
 MAX_LABEL_BYTES = 256 << 20
 MAX_METADATA_BYTES = 256 << 20
+MAX_SETTINGS_BYTES = 16 << 20  # of a training config, or of a model's JSON file
 
 
 def check_audio(name: object, sample_rate: int, channels: int, frames: int | None = None) -> None:

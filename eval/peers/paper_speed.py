@@ -6,6 +6,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 from jaxtyping import Array
+from threadpoolctl import threadpool_limits
 
 from eval.peers import reference
 from vinyljax.decoding.penalties import Penalties
@@ -14,7 +15,6 @@ from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.paper.descriptors import CORE, MARGIN, Features, extract_features
 from vinyljax.regimes import EXCERPT_FRAMES
-from vinyljax.runtime.threads import one_blas_thread
 from vinyljax.runtime.windows import windows
 
 __all__ = ["measure"]
@@ -32,7 +32,7 @@ def _seconds(job: Callable[[], object]) -> tuple[float, float]:
     return time.perf_counter() - wall, time.process_time() - cpu
 
 
-@one_blas_thread()  # more would only slow the reference
+@threadpool_limits.wrap(1, "blas")  # more would only slow the reference
 def measure(repeats: int = 5) -> dict[str, list[float]]:
     """Wall and CPU milliseconds per 15 s excerpt, over one excerpt of each recipe; best of runs."""
     rng, music, count = np.random.default_rng(0), demo_music(15, 0), len(RECIPE_NAMES)

@@ -66,6 +66,15 @@ def test_a_truncated_or_missing_file_is_named(folder, name):
         load_model(folder)
 
 
+def test_a_manifest_may_be_saved_as_an_editor_would(folder):
+    text = (folder / MANIFEST).read_text().rstrip().removesuffix("}")
+    (folder / MANIFEST).write_text(text + ",}", encoding="utf-8-sig", newline="\r\n")
+    chex.assert_trees_all_equal(load_model(folder), load_model("paper"))
+    (folder / MANIFEST).write_text(text + ', "name": "other"}')
+    with pytest.raises(InputError, match=r'model\.json: "name" appears twice'):
+        load_model(folder)
+
+
 def test_weights_must_be_finite(folder):
     weights = safetensors.numpy.load_file(folder / WEIGHTS)
     safetensors.numpy.save_file(

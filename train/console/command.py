@@ -10,10 +10,10 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
+from threadpoolctl import threadpool_limits
 
 from train.data.packages import DEBS_VARIABLE, MIRROR_VARIABLE
 from vinyljax.errors import InputError
-from vinyljax.runtime.threads import one_blas_thread
 
 __all__ = ["progress_bars", "run"]
 
@@ -48,7 +48,7 @@ def _with_package_options(main: Callable[..., None]) -> Callable[..., None]:
         for variable, value in ((DEBS_VARIABLE, debs), (MIRROR_VARIABLE, mirror)):
             if value:
                 os.environ[variable] = str(value)
-        with one_blas_thread():
+        with threadpool_limits(1, "blas"):
             main(**options)
 
     *added, _ = inspect.signature(command).parameters.values()

@@ -3,7 +3,7 @@
 Every kind of model shares these. Each expert, and each stage of the router, is a small `Network`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -116,7 +116,7 @@ class Hierarchy(NamedTuple):
 
     def __call__(self, table: Table) -> Float[Array, "*frames 5"]:
         """The chance of each regime in each frame, which is the paper's q_t(k)."""
-        return self.on_inputs(*_picked(self, table))
+        return self.on_inputs(*(pick(table, stage.features) for stage in self))
 
     def on_inputs(self, *inputs: Float[Array, "*frames features"]) -> Float[Array, "*frames 5"]:
         """The same from each stage's matrix of inputs."""
@@ -137,12 +137,6 @@ class Backend(NamedTuple):
     router: Hierarchy
     gate: Gate | SoftGate
     penalties: Penalties | CostMatrix
-
-
-def _picked(networks: Sequence[Network], table: Table) -> list[Float[Array, "*frames features"]]:
-    """Networks that read the same features share one matrix, which is slow to compile."""
-    matrices = {names: pick(table, names) for names in dict.fromkeys(n.features for n in networks)}
-    return [matrices[network.features] for network in networks]
 
 
 def gather_evidence(experts: Mapping[str, Network], table: Table) -> Float[Array, "*frames 3"]:

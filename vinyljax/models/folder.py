@@ -18,13 +18,15 @@ from vinyljax.atomic import atomic_path
 from vinyljax.config import parse_versioned
 from vinyljax.decoding.penalties import CostMatrix, Penalties
 from vinyljax.decoding.viterbi import Gate, SoftGate
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, explain, naming
+from vinyljax.limits import MAX_SETTINGS_BYTES
 from vinyljax.models.backend import Backend, Hierarchy, Network
 from vinyljax.models.base import Model, Parts
 from vinyljax.regimes import EVIDENCE_NAMES, SENSITIVITIES, Regime
 from vinyljax.runtime.layers import checked_weights
 from vinyljax.shipped import DEFAULT_MODEL, SHIPPED, shipped_names
 from vinyljax.surface.stored import read_surface, write_surface
+from vinyljax.text import load_json, read_text
 
 MANIFEST, WEIGHTS = "model.json", "weights.safetensors"
 MODEL_VERSION = 3  # 2 added "parts", and 3 "arguments"
@@ -192,13 +194,13 @@ def load_networks(folder: Path) -> dict[str, Network]:
 
 def _read_files(folder: Path) -> tuple[Any, dict[str, Any]]:
     """The parsed JSON, and the weights by role, nested as Flax has them."""
+    text = read_text(folder / MANIFEST, MAX_SETTINGS_BYTES)
+    with naming(folder / MANIFEST):
+        document = load_json(text)
     try:
-        document = json.loads((folder / MANIFEST).read_bytes())
         weights = safetensors.numpy.load((folder / WEIGHTS).read_bytes())
     except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{folder / MANIFEST}: not valid JSON: {error}") from None
+        raise InputError(explain(error)) from None
     except (safetensors.SafetensorError, KeyError) as error:
         raise InputError(f"{folder / WEIGHTS}: not readable as weights: {error}") from None
     if isinstance(document, dict) and document.get("version") in (1, 2):

@@ -4,12 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from importlib import import_module
-from threading import Lock
 from typing import TypeVar
-
-from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,26 +30,3 @@ def map_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-
-
-# The limit is the whole process's, so the first caller sets it and the last one lifts it.
-_lock, _limit = Lock(), ExitStack()
-_callers = 0
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread for a while. Each window has a thread, and more only spin."""
-    global _callers
-    import_module("scipy.linalg")  # JAX solves with SciPy's BLAS, and only a loaded one is limited
-    with _lock:
-        if not _callers:
-            _limit.enter_context(threadpool_limits(1, "blas"))
-        _callers += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _callers -= 1
-            if not _callers:
-                _limit.close()
