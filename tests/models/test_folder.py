@@ -68,7 +68,7 @@ def test_a_truncated_or_missing_file_is_named(folder, name):
 
 def test_a_manifest_may_be_saved_as_an_editor_would(folder):
     text = (folder / MANIFEST).read_text().rstrip().removesuffix("}")
-    (folder / MANIFEST).write_text(text + ",}", encoding="utf-8-sig", newline="\r\n")
+    (folder / MANIFEST).write_text(text.rstrip() + ",\n}", encoding="utf-8-sig", newline="\r\n")
     chex.assert_trees_all_equal(load_model(folder), load_model("paper"))
     (folder / MANIFEST).write_text(text + ', "name": "other"}')
     with pytest.raises(InputError, match=r'model\.json: "name" appears twice'):

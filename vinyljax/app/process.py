@@ -10,25 +10,32 @@ import os
 import re
 import sys
 import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from platformdirs import user_cache_path
+
+Item = TypeVar("Item")
 
 # Importing JAX and tracing make millions of lasting objects, and Python's default of 700 has the
 # collector walk them again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc.h
+_LARGE_PIECE_BYTES = 32 << 20
 _UNREADABLE = r"Error reading persistent compilation cache entry for '([\w.-]+)'"
 
 
-def _call_glibc(function: str, *arguments: int) -> None:
-    """Does nothing where the C library is another one."""
+def _call_glibc(function: str, *arguments: int) -> int:
+    """Call a function of glibc. With another C library, do nothing and return 0."""
     with suppress(AttributeError, OSError, ValueError):
         if os.confstr("CS_GNU_LIBC_VERSION"):
-            getattr(ctypes.CDLL(None), function)(*arguments)
+            call = getattr(ctypes.CDLL(None), function)
+            call.restype = ctypes.c_ssize_t
+            return call(*map(ctypes.c_ssize_t, arguments))
+    return 0
 
 
 def share_the_gpu() -> None:
@@ -52,8 +59,22 @@ def tune_process() -> None:
 
 
 def give_back_memory() -> None:
-    """Holes in the heap add up over a pass, and those of one pass are too small for the next."""
+    """Return the holes in the heap to the system."""
     _call_glibc("malloc_trim", 0)
+
+
+def trimming_the_heap(items: Iterable[Item]) -> Iterator[Item]:
+    """Pass a stream on, and give memory back whenever the heap has grown by a large piece.
+
+    glibc cannot fit an aligned block into the hole that one of the same size has left. So now and
+    then the network's scratch memory moves to the heap's end, and its old place lies idle.
+    """
+    furthest = _call_glibc("sbrk", 0)
+    for item in items:
+        yield item
+        if (end := _call_glibc("sbrk", 0)) > furthest + _LARGE_PIECE_BYTES:
+            furthest = end
+            give_back_memory()
 
 
 def leave(code: int) -> NoReturn:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vinyljax.app.batch.placing import find_places, root_labels, unique_stems
-from vinyljax.app.batch.settings import Settings
+from vinyljax.app.batch.run_settings import Settings
 from vinyljax.errors import explain
 from vinyljax.io.audio.wav import is_chunked
 from vinyljax.io.cue_sheet import CueSheets

@@ -13,7 +13,7 @@ from vinyljax.app.batch.inputs import Job
 from vinyljax.app.batch.mapping import Mapper
 from vinyljax.app.batch.patching import changed_spans, repaired_near
 from vinyljax.app.batch.unchanged import explaining_unchanged
-from vinyljax.app.process import give_back_memory
+from vinyljax.app.process import give_back_memory, trimming_the_heap
 from vinyljax.app.report.summary import Summary, summarise
 from vinyljax.damage import DamageMap, Stretch, overview
 from vinyljax.errors import InputError, explain
@@ -34,7 +34,6 @@ from vinyljax.store.stamps import digest, watched
 
 _PLOT_SUFFIXES = (".damage.png", ".damage.svg")
 _TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file of no stated length
-_FRAMES_BETWEEN_TRIMS = 1 << 21
 
 
 class Outcome(NamedTuple):
@@ -179,11 +178,9 @@ def _counted_reading(
 
     def read() -> Iterator[Audio]:
         done, seen = next(numbers), 0
-        for block in watched(reader):
+        for block in trimming_the_heap(watched(reader)):
             yield block
             seen += len(block)
-            if seen % _FRAMES_BETWEEN_TRIMS < len(block):
-                give_back_memory()
             progress((done + min(1.0, seen / frames)) / passes)
 
     return read

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from vinyljax.app.batch.inputs import INDEX_NAME
 from vinyljax.app.batch.job import Outcome
-from vinyljax.app.batch.settings import Settings
+from vinyljax.app.batch.run_settings import Settings
 from vinyljax.app.report.summary import Summary, worst_first
 from vinyljax.errors import InputError, printable
 from vinyljax.noise.settings import Cleanup

@@ -8,7 +8,7 @@ import soundfile
 from jaxtyping import Int
 from rich.text import Text
 
-from vinyljax.app.batch.settings import Settings
+from vinyljax.app.batch.run_settings import Settings
 from vinyljax.app.cli.run_jobs import run_batch
 from vinyljax.app.cli.terminal import STYLES, complain, say
 from vinyljax.atomic import atomic_path

@@ -11,7 +11,7 @@ from pathlib import Path
 from vinyljax.app.batch.inputs import Job, index_link, plan_jobs
 from vinyljax.app.batch.job import Outcome, run_job
 from vinyljax.app.batch.ranking import list_recordings, update_index
-from vinyljax.app.batch.settings import Settings
+from vinyljax.app.batch.run_settings import Settings
 from vinyljax.app.cli.run_jobs import entries, run_jobs, write_list
 from vinyljax.app.listen.record import Record
 from vinyljax.app.listen.recording import Recording

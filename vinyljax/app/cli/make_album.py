@@ -32,7 +32,7 @@ from vinyljax.app.batch.album import (
 )
 from vinyljax.app.batch.inputs import Job, plan_jobs
 from vinyljax.app.batch.job import rehearse, run_job
-from vinyljax.app.batch.settings import Settings
+from vinyljax.app.batch.run_settings import Settings
 from vinyljax.app.cli.terminal import Steps, complain, progress_bar, say, show
 from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError

@@ -14,7 +14,7 @@ import click
 
 from vinyljax.album.curves import CURVES, parse_curve
 from vinyljax.album.formats import FORMATS, MAX_RATE, MOST_PERCENT, RPM_RANGE
-from vinyljax.app.batch.settings import Settings
+from vinyljax.app.batch.run_settings import Settings
 from vinyljax.errors import InputError
 from vinyljax.io.timecodes import parse_number, parse_span
 from vinyljax.limits import MAX_STRENGTH

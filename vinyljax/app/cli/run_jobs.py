@@ -10,7 +10,7 @@ from vinyljax.app.batch.cluster import run_on_cluster
 from vinyljax.app.batch.inputs import Job, plan_jobs
 from vinyljax.app.batch.job import Outcome, run_job
 from vinyljax.app.batch.ranking import in_rank, list_recordings, update_index, write_ranking
-from vinyljax.app.batch.settings import Settings
+from vinyljax.app.batch.run_settings import Settings
 from vinyljax.app.cli.terminal import complain, progress_bar, say, show, show_ranking
 from vinyljax.store.place import REPORT_SUFFIX, Place
 from vinyljax.store.recordings import is_edited
