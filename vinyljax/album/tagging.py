@@ -84,7 +84,7 @@ def with_album_tags(own: Sequence[Tags], album: Tags, given: Collection[str]) ->
     stated = {*given}
     if "disc" in given or (is_one_disc and "disc" in album):
         stated |= {"disc", "disctotal"} if is_one_disc else {"disc"}
-    result = [album | {name: tags[name] for name in tags.keys() - stated} for tags in own]
+    result = [album | {name: tags[name] for name in tags if name not in stated} for tags in own]
     if any(int(tags["disc"]) > int(tags.get("disctotal", 999)) for tags in result):
         return [tags | {"disctotal": ""} for tags in result]
     return result

@@ -118,7 +118,7 @@ def album_of(
         edition = edition_of(_note).against([master.decisions for master in masters])
         album, chosen = edition.album, edition.decisions
         shelving = Shelving(edition.albums, chosen, album[:2], edition.inputs, force)
-        say(f"{album.artist} - {album.title}  {chosen.in_force}".rstrip())
+        say(f"{album.artist} - {album.title}", chosen.in_force and f"  with {chosen.in_force}")
         sides_recipe = [(one.recipe, one.decisions.chosen) for one in masters]
         cover = album.cover and zlib.crc32(album.cover.data)
         recipe = album_recipe(chosen, sides_recipe, album.tags, cover, album.bits, album.rate)

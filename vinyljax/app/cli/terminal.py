@@ -78,7 +78,8 @@ def show(outcome: Outcome, *, brief: bool) -> None:
             name.append(printable(f" ({job.output('.*')})"), "not bold")  # it cannot be guessed
         state = "" if outcome.written else "  (up to date)"
         state = f"  auto: {chosen}{state}" if outcome.by_auto else state
-        state = f"  {outcome.in_force}{state}" if outcome.in_force not in ("", "--auto") else state
+        if outcome.in_force not in ("", "--auto"):
+            state = f"  with {outcome.in_force}{state}"
         say(name, f"  {length}  ", _shares(summary.shares), f"  {events}{state}")
         _say_why(outcome, 2)
         return
