@@ -299,6 +299,8 @@ def test_a_dry_run_never_has_sound_on_the_disk_and_stores_no_decision(cli, monke
 
 def test_a_full_disk_is_named(cli, monkeypatch):
     class Full:
+        closed = False
+
         def seek(self, *where):
             pass
 
@@ -306,7 +308,9 @@ def test_a_full_disk_is_named(cli, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
 
         def close(self):
-            self.write(b"")
+            if not self.closed:  # as in a real file, only the first call flushes
+                self.closed = True
+                self.write(b"")
 
     cli(*REPAIR)
     monkeypatch.setattr("tempfile.TemporaryFile", lambda **_: Full())

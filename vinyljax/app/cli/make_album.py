@@ -196,8 +196,12 @@ def _reported(blocks: Iterable[Block], frames: int, progress: Progress) -> Itera
 
 def _spooled(blocks: Iterable[Block], edition: Edition) -> Spool:
     spool = Spool(edition.albums.root)
-    for block in blocks:
-        spool.append(block)
+    try:
+        for block in blocks:
+            spool.append(block)
+    except OSError:
+        spool.close()  # or a full disk would be told of again when the file is collected
+        raise
     return spool
 
 
