@@ -42,7 +42,10 @@ def jaxtyped_if_it_has_arrays(typechecker):
     def decorate(function):
         hints = inspect.get_annotations(function).values()
         has_arrays = any(_arrays_only(hint) is not object for hint in hints)
-        return jaxtyped(function, typechecker=typechecker) if has_arrays else function
+        # JAX rebuilds a pytree with placeholders for its arrays, or with a batch axis on each.
+        if not has_arrays or hasattr(function, "_flax_dataclass"):
+            return function
+        return jaxtyped(function, typechecker=typechecker)
 
     return decorate
 
