@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 _CHECKSUM_BYTES = 32
 # This changes only the order of the operations. It takes a third off the scratch memory, which each
 # window gets and frees in one piece, and so also off the holes that those leave in the heap.
-_LEAST_SCRATCH = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
+_LEAST_SCRATCH: dict[str, Any] = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
 
 
 @cache
