@@ -1,19 +1,16 @@
 """`python -m train.surface`: train the surface network. Run it again to resume."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from train.console.command import progress_bars, run
 from train.console.options import Config, Grooves, Music, Output, Seed
 from train.data.benchmark import load_benchmark
 from train.data.cache import cache_key
-from train.data.grooves import groove_files, split_groove
-from train.data.library import load_library
+from train.data.grooves import groove_files
 from train.data.packages import CONFIGS
-from train.surface_network.fitting import SurfaceConfig, fit_surface
-from train.surface_network.noises import make_banks
+from train.surface_network.fitting import SurfaceConfig, fit_surface, load_sources
 from vinyljax.app.process import tune_process
 from vinyljax.config import load_config
 from vinyljax.models.folder import MANIFEST, load_model, save_model
@@ -34,9 +31,8 @@ def main(
     settings = load_config(SurfaceConfig, config)
     settings = settings if seed is None else replace(settings, seed=seed)
     files, benchmark = groove_files(grooves), load_benchmark(music, 0)
-    rng = np.random.default_rng(settings.seed)
-    banks = make_banks([*map(split_groove, files)], settings.crackles, rng)
-    library = load_library(benchmark, ("fit", "unseen"), settings.lists, settings.phrases)
+    sources = partial(load_sources, benchmark, files, settings)
+    sources()  # fills the caches once, for all the workers, and refuses a bad groove at once
     # A checkpoint is named after all that shaped it, so a change starts afresh.
     checkpoint = output / f"checkpoint-{cache_key(benchmark.key, settings, *files)}.npz"
     with progress_bars() as progress:
@@ -47,7 +43,7 @@ def main(
             listed = ", ".join(f"{name} {value:.3f}" for name, value in losses.items())
             progress.console.print(f"step {step}: {listed}", soft_wrap=True)
 
-        surface = fit_surface(library, banks, settings, checkpoint, report)
+        surface = fit_surface(sources, settings, checkpoint, report)
     if not (output / MANIFEST).exists():
         save_model(load_model(), output)
     write_surface(surface, output)

@@ -7,7 +7,7 @@ import soxr
 from jaxtyping import Bool, Float
 from scipy import signal
 
-from train.data.flaws import Flaws
+from train.data.flaws import QUIET, Flaws
 from train.data.library import Library, draw_music, draw_recording
 from train.data.variation import band_limited, lossy
 from vinyljax.degradation.levels import from_db, log_uniform, rms
@@ -20,16 +20,16 @@ __all__ = [
     "ended_in_an_attack",
     "lay_over",
     "music_for",
+    "skipped",
     "spliced",
     "through_a_file",
+    "with_a_dead_channel",
     "with_a_gap",
 ]
 
 Stereo = Float[np.ndarray, "samples 2"]
 
-# By the flaws' source: harm comes easiest to sharp music on a quiet groove.
-_SHARP = {"none": 0.75, "good_copy": 0.75, "groove": 0.5}
-_SHARP_OTHERWISE = 0.3
+_SHARP_IF_QUIET, _SHARP = 0.5, 0.3  # the share of the music that is much like damage
 _OTHER_RATES = (8000, 8000, 11025, 16000, 22050, 22050, 32000, 48000, 48000, 48000)
 
 
@@ -46,9 +46,9 @@ def music_for(flaws: Flaws, library: Library, rng: np.random.Generator) -> Stere
     if flaws.source == "recipe":
         music = draw_recording(library, samples, rng).mean(axis=1, keepdims=True).repeat(2, axis=1)
         return music * np.float32(from_db(rng.uniform(-4, 2)) / (rms(music) + 1e-9))
-    if flaws.steady.any() and rng.random() < 0.03:  # the lead-in, or a gap
+    if rng.random() < 0.03 and flaws.steady.any():  # the lead-in, or a gap
         return np.zeros((samples, 2), np.float32)
-    music = draw_music(library, _SHARP.get(flaws.source, _SHARP_OTHERWISE), samples, rng)
+    music = draw_music(library, _SHARP_IF_QUIET if flaws.source in QUIET else _SHARP, samples, rng)
     if flaws.needs == "mono" and rng.random() < 0.7:
         music = music.mean(axis=1, keepdims=True) * np.array([1, from_db(rng.normal(0, 1))], "f4")
     # Music with no bass must be common without thumps too, or that alone would give them away.
@@ -94,6 +94,27 @@ def spliced(music: Stereo, rng: np.random.Generator) -> Stereo:
     other = np.roll(music[::-1] if rng.random() < 0.3 else music, cut, axis=0)
     other *= from_db(rng.choice([0, rng.uniform(-25, 0)]))
     return (music * fades[0, :, None] + other * fades[1, :, None]).astype(np.float32)
+
+
+def skipped(music: Stereo, flaws: Flaws, rng: np.random.Generator) -> Stereo:
+    """At the largest flaw the needle lands in another groove, and the music goes on from there."""
+    at, samples = int(np.abs(flaws.damage).argmax()) // 2, len(music)
+    if at < 100 or abs(flaws.damage[at]).max() < 1:
+        return music
+    # Played from a later place; what would lie past the end is taken backwards.
+    other = np.pad(music, ((0, samples), (0, 0)), "reflect")[rng.integers(samples) :][:samples]
+    landed = ((np.arange(samples) - at) / log_uniform(rng, 8, 150) + 0.5).clip(0, 1)[:, None]
+    return (music + landed * (other - music)).astype(np.float32)
+
+
+def with_a_dead_channel(clip: Clip, rng: np.random.Generator) -> Clip:
+    """It is silent, or holds only a converter's noise, or a trace of the other channel too."""
+    live = np.arange(2) == rng.integers(2)
+    leak, noise = (rng.integers(2) * from_db(rng.uniform(-90, top)) for top in (-45, -50))
+    sound, damage = (np.where(live, x, leak * x[:, ::-1]).astype(np.float32) for x in clip[:2])
+    sound[:, ~live] += noise * rng.standard_normal((len(sound), 1), np.float32)
+    events = [own[: len(own) * alive] for own, alive in zip(clip.events, live, strict=True)]
+    return Clip(sound, damage, events)
 
 
 def ended_in_an_attack(clip: Clip, rng: np.random.Generator) -> Clip:
@@ -147,12 +168,8 @@ def lay_over(music: Stereo, flaws: Flaws, rng: np.random.Generator) -> Clip:
     elif rng.random() < 0.6:  # a converter's noise, which a lost buffer does not have
         level = np.float32(from_db(rng.uniform(-90, -55)))
         clean = clean + level * rng.standard_normal(clean.shape, np.float32) * (clean != -damage)
-    turn, wall = rng.random(), int(rng.integers(2))
-    if turn < 0.16 and flaws.needs != "mono":  # one channel
+    if rng.random() < 0.16 and flaws.needs != "mono":  # one channel
+        wall = int(rng.integers(2))
         clean, damage, events = clean[:, [wall] * 2], damage[:, [wall] * 2], [events[wall]] * 2
-    elif turn > 0.99:  # a dead channel
-        live = np.arange(2) == wall
-        clean, damage = clean * live, damage * live
-        events = [own[: len(own) * alive] for own, alive in zip(events, live, strict=True)]
     clip = Clip(clean + damage, damage, events)
     return _with_one_end_silent(clip, rng) if rng.random() < 0.06 else clip

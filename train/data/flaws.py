@@ -31,16 +31,15 @@ from vinyljax.degradation.wear import (
 from vinyljax.regimes import SAMPLE_RATE, Form, Kind, kind_by_length
 from vinyljax.spans import join_spans, reduce_spans, spans_of
 
-__all__ = ["FlawMix", "Flaws", "draw_flaws"]
+__all__ = ["QUIET", "FlawMix", "Flaws", "draw_flaws"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 
+QUIET = ("none", "good_copy", "groove")  # the flaws under which harm comes easiest
 _FILE_RATES = (8000, 11025, 16000, 22050, 22050, 32000, *[SAMPLE_RATE] * 6)
 _LOUD_RATES = (
     *LOUD_RATES,
-    "dull_pop_rate",
-    "dropout_rate",
-    "buzz_rate",
+    *["dull_pop_rate", "dropout_rate", "buzz_rate"] * 2,  # the hardest to tell from music
     "pop_rate",
     "soft_thump_rate",
 )

@@ -1,8 +1,9 @@
 """The clean sound that `record` learns from, and random stretches of it."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import soxr
@@ -34,6 +35,9 @@ class Library:
     excerpts: Sequence[Stereo]  # of recordings
     phrases: Sequence[Stereo] = ()  # rendered from single sounds, and most like damage
 
+    def with_one_excerpt(self, rng: np.random.Generator) -> Self:
+        return replace(self, excerpts=[self.excerpts[int(rng.integers(len(self.excerpts)))]])
+
 
 def _phrases_of(rows: Sequence[Listed], count: int, seed: list[int]) -> Sequence[Stereo]:
     """Mapped from the cache, since they take minutes to render."""
@@ -41,6 +45,7 @@ def _phrases_of(rows: Sequence[Listed], count: int, seed: list[int]) -> Sequence
     key = cache_key([row.sha256 for row in rows], count, seed, *code)
     cached = cache_folder() / "phrases" / f"{key}.npy"
     if not cached.exists():
+        fetch(rows)
         banks = notes.read_banks(rows)
 
         def render(number: int) -> Stereo:
@@ -58,13 +63,13 @@ def load_library(
     """The music of these splits, in the benchmark and in these `lists` in `configs`."""
     recordings = [item for item in benchmark.recordings.values() if item.split in splits]
     rows = [row for name in lists if name for row in read_list(name)]
-    fetch(rows)
     recordings += listed_recordings([row for row in rows if row.split in splits])
+    sounds = [row for row in rows if row.split in notes.Banks._fields]
     by_recording = map_ahead(lambda item: excerpts_of(item, stereo=True), recordings)
     seed = [benchmark.seed, *"".join(splits).encode()]
     return Library(
         [excerpt for excerpts in by_recording for excerpt in excerpts],
-        _phrases_of(rows, phrase_count, seed) if phrase_count else (),
+        _phrases_of(sounds, phrase_count, seed) if phrase_count else (),
     )
 
 

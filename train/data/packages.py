@@ -5,6 +5,7 @@ import hashlib
 import http.client
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -35,27 +36,18 @@ __all__ = [
 CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 DEBS_VARIABLE, MIRROR_VARIABLE = "VINYLJAX_DEBS", "VINYLJAX_MIRROR"
 
-# A mirror files a package under the name of its source package.
+# A mirror files a package under the name of its source. Mostly that only lacks this ending.
+_ENDING = re.compile("-(data|music|music-ogg|common|common-sounds|samples|soundfont|effects)$")
 _SOURCE_PACKAGES = {
-    "avldrums.lv2-soundfont": "avldrums.lv2",
-    "colobot-common-sounds": "colobot",
-    "drascula-music": "drascula",
+    "asc-music": "asc-music",
+    "berusky2-data": "berusky2-data",
     "fluid-soundfont-gm": "fluid-soundfont",
-    "hedgewars-data": "hedgewars",
-    "hydrogen-data": "hydrogen",
-    "hydrogen-drumkits-effects": "hydrogen-drumkits",
-    "hyperrogue-music": "hyperrogue",
-    "klettres-data": "klettres",
-    "ktuberling-data": "ktuberling",
-    "lincity-ng-data": "lincity-ng",
-    "marsshooter-data": "marsshooter",
+    "freedink-data": "freedink-data",
+    "megaglest-data": "megaglest-data",
     "musescore-general-soundfont-lossless": "musescore-general-soundfont",
     "nexuiz-music": "nexuiz-data",
-    "planetblupi-music-ogg": "planetblupi",
-    "sonic-pi-samples": "sonic-pi",
-    "supertux-data": "supertux",
-    "warzone2100-music": "warzone2100",
-    "wesnoth-1.16-music": "wesnoth-1.16",
+    "singularity-music": "singularity-music",
+    "ufoai-music": "ufoai-music",
 }
 
 
@@ -92,6 +84,10 @@ class PackageSource(NamedTuple):
 def read_list(name: str) -> list[Listed]:
     with (CONFIGS / name).open(encoding="utf-8", newline="") as file:
         return [Listed(**row) for row in csv.DictReader(file, delimiter="\t")]
+
+
+def source_package(package: str) -> str:
+    return _SOURCE_PACKAGES.get(package, _ENDING.sub("", package))
 
 
 def _get_package(row: Listed, source: PackageSource, scratch: Path) -> Path:
@@ -135,7 +131,7 @@ def _download_with_apt(row: Listed, scratch: Path) -> Path:
 
 def _download_from_mirror(row: Listed, mirror: str, scratch: Path) -> Path:
     print(f"Downloading {row.package}", file=sys.stderr)
-    origin, package = _SOURCE_PACKAGES.get(row.package, row.package), scratch / _file_name(row)
+    origin, package = source_package(row.package), scratch / _file_name(row)
     root = Path(mirror).absolute().as_uri() if Path(mirror).is_dir() else mirror.rstrip("/")
     address = f"{root}/pool/main/{origin[0]}/{origin}/{quote(package.name)}"
     with urllib.request.urlopen(address, timeout=60) as reply, package.open("wb") as file:

@@ -12,7 +12,7 @@ from vinyljax.degradation.instruments import PERCUSSION, PITCHED, add_room, bras
 from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["draw_phrase", "draw_solo"]
+__all__ = ["draw_phrase", "draw_place", "draw_solo", "in_a_room"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 Player = Callable[[Banks, Stereo, np.random.Generator], None]
@@ -38,7 +38,7 @@ def _sampled(
     return note * np.sin(fade * np.pi / 2) ** 2 / (np.abs(note).max() + 1e-9)
 
 
-def _draw_place(rng: np.random.Generator) -> Callable[[Sound], Stereo]:
+def draw_place(rng: np.random.Generator) -> Callable[[Sound], Stereo]:
     """A place in the stereo field: central, panned, hard to one side, or between spaced mics."""
     pan = rng.choice([0, rng.uniform(-0.7, 0.7), rng.choice([-1, 1])], p=[0.45, 0.43, 0.12])
     gains = np.float32(np.cos(np.pi / 4 * (1 + np.array([pan, -pan]))))
@@ -67,7 +67,7 @@ def _drums(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
             hit = PERCUSSION[rng.integers(len(PERCUSSION))](0.0, length, rng)[:, None]
         else:
             hit = _sampled(_any(kit, rng), length, rng, rng.choice([0, 0.3, 0.9]))
-        hit = _draw_place(rng)(hit.astype(np.float32)) * from_db(rng.uniform(-14, 0))
+        hit = draw_place(rng)(hit.astype(np.float32)) * from_db(rng.uniform(-14, 0))
         chance, pace = log_uniform(rng, 0.12, 1), rng.choice([1, 1, 1, 1, 2, 3])
         for start in range(300, len(mix), tick // pace):
             if rng.random() < chance:
@@ -92,7 +92,7 @@ def _breakbeat(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
 def _melody(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
     source = _any(_any(banks.notes, rng), rng) if banks.notes and rng.random() < 0.65 else None
     instrument, pitch = PITCHED[rng.integers(len(PITCHED))], log_uniform(rng, 45, 800)
-    beat, place = int(log_uniform(rng, 0.1, 0.7) * SAMPLE_RATE), _draw_place(rng)
+    beat, place = int(log_uniform(rng, 0.1, 0.7) * SAMPLE_RATE), draw_place(rng)
     for start in range(rng.integers(2000), len(mix), beat):
         length = int(beat * rng.uniform(0.7, 2.0))
         if source is None:
@@ -105,7 +105,7 @@ def _melody(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
 def _speech(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
     if not banks.speech:
         return _melody(banks, mix, rng)
-    speaker, place, start = _any(banks.speech, rng), _draw_place(rng), 0
+    speaker, place, start = _any(banks.speech, rng), draw_place(rng), 0
     while start < len(mix):
         word = _any(speaker, rng)
         spoken = np.flatnonzero(np.abs(word).max(axis=1) > 0.03 * np.abs(word).max())
@@ -119,14 +119,14 @@ def _applause(banks: Banks, mix: Stereo, rng: np.random.Generator) -> None:
     """A crowd is always in a room, and that alone tells it from crackle."""
     crowd = np.zeros_like(mix)
     for _ in range(int(log_uniform(rng, 2, 30))):
-        hands = _draw_place(rng)(clap(0.0, 2500, rng)[:, None]) * from_db(rng.uniform(-20, 0))
+        hands = draw_place(rng)(clap(0.0, 2500, rng)[:, None]) * from_db(rng.uniform(-20, 0))
         beat = int(rng.uniform(0.16, 0.35) * SAMPLE_RATE)
         for start in range(rng.integers(beat), len(mix), beat):
             _add(crowd, start + int(rng.integers(900)), rng.uniform(0.5, 1) * hands)
-    mix += _in_a_room(crowd, rng, log_uniform(rng, 0.3, 2))
+    mix += in_a_room(crowd, rng, log_uniform(rng, 0.3, 2))
 
 
-def _in_a_room(dry: Stereo, rng: np.random.Generator, wet: float) -> Stereo:
+def in_a_room(dry: Stereo, rng: np.random.Generator, wet: float) -> Stereo:
     """Each ear gets a tail of its own from the same room, and a few early reflections."""
     source, seed = dry.mean(axis=1), rng.integers(1 << 30)
     tails = [
@@ -158,7 +158,7 @@ def draw_phrase(banks: Banks, samples: int, rng: np.random.Generator) -> Stereo:
             [*_PLAYERS][player](banks, part, rng)
             phrase += part * np.float32(from_db(rng.uniform(-12, 0)) / (rms(part) + 1e-12))
     if rng.random() < 0.5:
-        phrase = _in_a_room(phrase, rng, log_uniform(rng, 0.03, 1))
+        phrase = in_a_room(phrase, rng, log_uniform(rng, 0.03, 1))
     if rng.random() < 0.12:  # driven hard, as dance music is
         phrase = np.tanh(phrase * log_uniform(rng, 0.1, 1) / rms(phrase))
     if rng.random() < 0.15:  # a bright mix
@@ -168,7 +168,7 @@ def draw_phrase(banks: Banks, samples: int, rng: np.random.Generator) -> Stereo:
 
 def draw_solo(samples: int, rng: np.random.Generator) -> Stereo:
     """Close brass or a voice, with rests: trains of sharp pulses that look much like a buzz."""
-    solo, place = np.zeros((samples, 2), np.float32), _draw_place(rng)
+    solo, place = np.zeros((samples, 2), np.float32), draw_place(rng)
     instrument, pitch = brass if rng.random() < 0.75 else voice, log_uniform(rng, 90, 900)
     echoes = rng.standard_normal(48) * np.exp(-np.arange(48) / log_uniform(rng, 1, 12))
     colour, start = np.append(1, log_uniform(rng, 0.02, 0.6) * echoes), int(rng.integers(9000))
@@ -183,5 +183,5 @@ def draw_solo(samples: int, rng: np.random.Generator) -> Stereo:
         _add(solo, start, rng.uniform(0.3, 1) * place(np.convolve(note, colour)[:, None]))
         start += length + int(log_uniform(rng, 0.005, 0.4) * SAMPLE_RATE)
     if rng.random() < 0.6:
-        solo = _in_a_room(solo, rng, log_uniform(rng, 0.005, 0.3))
+        solo = in_a_room(solo, rng, log_uniform(rng, 0.005, 0.3))
     return (solo / (rms(solo) + 1e-12)).astype(np.float32)

@@ -51,6 +51,16 @@ def _vary_width(music: Audio, rng: np.random.Generator) -> Audio:
     return np.stack(pair[:: rng.choice([-1, 1])], axis=1)
 
 
+def _clipped(music: Audio, rng: np.random.Generator) -> Audio:
+    """A loud master. Later coding and filtering often hide how flat its peaks were."""
+    ceiling = np.abs(music).max() * rng.triangular(0.35, 0.85, 0.97) + 1e-12
+    hard = rng.random() < 0.8
+    music = np.clip(music, -ceiling, ceiling) if hard else ceiling * np.tanh(music / ceiling)
+    if rng.random() < 0.25:
+        music = signal.lfilter([1, -1], [1, log_uniform(rng, 0.001, 0.01) - 1], music, axis=0)
+    return lossy(music, rng) if rng.random() < 0.3 else music
+
+
 def vary(music: Float[np.ndarray, "samples 2"], rng: np.random.Generator) -> Audio:
     """Change width, tilt, bandwidth and clipping, and scale to an RMS of 1."""
     music = _vary_width(music, rng) * np.float32(rng.choice([-1, 1]))
@@ -65,8 +75,9 @@ def vary(music: Float[np.ndarray, "samples 2"], rng: np.random.Generator) -> Aud
         pole = 1 - 2 * np.pi * rng.uniform(80, 400) / SAMPLE_RATE
         music = signal.lfilter([1, -2, 1], np.poly([pole, pole]), music, axis=0)
     music = music / (rms(music) + 1e-12)
-    if rng.random() < 0.1:
-        ceiling = np.abs(music).max() * rng.uniform(0.55, 0.95) + 1e-12
-        hard = rng.random() < 0.6
-        music = np.clip(music, -ceiling, ceiling) if hard else ceiling * np.tanh(music / ceiling)
+    if rng.random() < 0.16:
+        music = _clipped(music, rng)
+    elif rng.random() < 0.02:  # from an early sampler: few bits, and each sample held
+        step, held = log_uniform(rng, 0.005, 0.1), rng.uniform(1, 6)
+        music = np.round(music[np.int32(np.arange(len(music)) // held * held)] / step) * step
     return music.astype(np.float32)

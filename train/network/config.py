@@ -8,7 +8,7 @@ from typing import Any
 from train.data.flaws import FlawMix
 from train.data.packages import CONFIGS
 from train.fitting.settings import NetworkSettings, RouterSettings, SelectionSettings
-from train.network.learner import Round
+from train.network.fitting import Round
 from vinyljax.config import parse_versioned, read_toml
 from vinyljax.record.network import Sizes
 from vinyljax.regimes import SENSITIVITIES

@@ -1,12 +1,12 @@
-"""An endless supply of examples, which learns from the network's own mistakes."""
+"""The examples that the click network learns from: music, flaws, and the truth about them."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from train.data.beats import draw_beat
 from train.data.clips import (
@@ -15,16 +15,20 @@ from train.data.clips import (
     ended_in_an_attack,
     lay_over,
     music_for,
+    skipped,
     spliced,
     through_a_file,
+    with_a_dead_channel,
     with_a_gap,
 )
 from train.data.ensembles import draw_ensemble
-from train.data.flaws import FlawMix, Flaws, draw_flaws
+from train.data.flaws import QUIET, FlawMix, Flaws, draw_flaws
 from train.data.grooves import Groove
-from train.data.library import Library
+from train.data.library import Library, draw_music
 from train.data.plosives import with_a_plosive
 from train.data.snaps import draw_snaps
+from train.data.synths import draw_bells, draw_synth
+from train.data.variation import vary
 from train.network.loss import Truth
 from vinyljax.degradation.levels import from_db, log_uniform
 from vinyljax.record.bands import BLOCK, STEP
@@ -32,12 +36,26 @@ from vinyljax.record.network import MARK
 from vinyljax.regimes import Form, Kind
 from vinyljax.spans import Spans, event_spans, span_mask
 
-__all__ = ["Example", "ExampleSettings", "Examples", "example_of"]
+__all__ = [
+    "SOURCES",
+    "Drawn",
+    "Example",
+    "ExampleSettings",
+    "Examples",
+    "Order",
+    "as_a_file_holds_it",
+    "example_of",
+    "music_under",
+]
 
 Sound = Float[np.ndarray, "2 samples"]
+Stereo = Float[np.ndarray, "samples 2"]
+Sources = Callable[[], tuple[Library, Sequence[Groove]]]
 
-_POOL, _HARD = 1500, 1200
-_HARMED_DB = 0.3
+SOURCES = tuple(vars(FlawMix()))
+_POOL = 600
+# False alarms come by the hundred in one piece, so this share of the replays is another part of it.
+_ELSEWHERE = 0.35
 
 
 @dataclass(frozen=True)
@@ -45,16 +63,20 @@ class ExampleSettings:
     samples: int = 9 * BLOCK
     flaws: FlawMix = field(default_factory=FlawMix)
     fresh: float = 0.2  # the share of the flaws that are newly drawn
-    hard: float = 0.15  # the share of the music that the network has harmed before
+    hard: float = 0.15  # the share of the examples whose music has misled the network before
     named: float = 0.06  # the share of the examples in which a map names damage
     ensembles: float = 0.0  # of the music under any flaw: smooth tones and soft notes
-    beats: float = 0.1  # of the music on quiet grooves: drum hits that open with a click
+    synths: float = 0.0  # likewise: synthesisers and electric guitars
+    bells: float = 0.0  # of the music on quiet grooves: small bells
+    beats: float = 0.1  # likewise: drum hits that open with a click
     snaps: float = 0.08  # likewise: snaps and claps in a room
     plosives: float = 0.0  # likewise: a puff of air at an attack
     splices: float = 0.0  # likewise: an edit, which is no dropout
     endings: float = 0.08  # likewise: a file that ends just after an attack
     resampled: float = 0.12  # the share that has been through a resampler, as detection hears it
     copies: float = 0.08  # the share from a mono cartridge, in two channels that differ a little
+    dead: float = 0.01  # the share in which one channel is dead, or nearly
+    skips: float = 0.0  # of the loud flaws: the music jumps there, as the needle does
     gaps: float = 0.03  # the share that is cut to silence for a while, which is no flaw
 
 
@@ -101,63 +123,93 @@ def example_of(clip: Clip, named: np.random.Generator | None = None) -> Example:
     return Example(sound, np.float32(hinted), truth)  # type: ignore[arg-type]
 
 
+class Order(NamedTuple):
+    """Which example to draw."""
+
+    settings: ExampleSettings
+    seed: tuple[int, ...]
+    again: tuple[int, ...] | None = None  # the seed of one whose music is to come again
+
+
 class Drawn(NamedTuple):
     example: Example
-    source: str
-    music: Float[np.ndarray, "samples 2"] | None  # None unless it is new
+    source: Int[np.ndarray, ""]  # of its flaws, in `SOURCES`
 
 
-@dataclass
 class Examples:
-    library: Library
-    grooves: Sequence[Groove]
-    settings: ExampleSettings
-    rng: np.random.Generator
-    _pool: deque[Flaws] = field(default_factory=lambda: deque(maxlen=_POOL))
-    _hard: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=_HARD))
+    """Draws what is ordered. Flaws take long to draw, so each is kept for several examples."""
 
-    def draw(self) -> Drawn:
-        settings, rng = self.settings, self.rng
-        if len(self._pool) < _POOL // 5 or rng.random() < settings.fresh:
-            self._pool.append(
-                flaws := draw_flaws(self.grooves, settings.flaws, settings.samples, rng)
-            )
+    def __init__(self, sources: Sources) -> None:
+        self._library, self._grooves = sources()
+        self._pools: dict[ExampleSettings, deque[Flaws]] = {}
+
+    def _flaws(self, order: Order, rng: np.random.Generator) -> Flaws:
+        settings = order.settings
+        if (pool := self._pools.get(settings)) is None:
+            self._pools = {settings: (pool := deque(maxlen=_POOL))}
+        if len(pool) < _POOL // 5 or rng.random() < settings.fresh:
+            pool.append(flaws := draw_flaws(self._grooves, settings.flaws, settings.samples, rng))
         else:
-            flaws = self._pool[rng.integers(len(self._pool))]
-        quiet = flaws.source in ("none", "good_copy", "groove")
-        is_hard = quiet and rng.random() < settings.hard * len(self._hard) / _HARD * 2
-        music = (
-            self._hard[rng.integers(len(self._hard))]
-            if is_hard
-            else music_for(flaws, self.library, rng)
-        )
-        takes_any_music, is_new_and_quiet = not (is_hard or flaws.needs), quiet and not is_hard
-        # With no ensembles or splices, no number is drawn for them, so a seed gives the same clips.
-        if takes_any_music and settings.ensembles and rng.random() < settings.ensembles:
-            music = draw_ensemble(settings.samples, rng)
-        elif is_new_and_quiet and rng.random() < settings.beats:
-            music = draw_beat(settings.samples, rng) + music * np.float32(rng.choice([0, 0.3]))
-        elif is_new_and_quiet and rng.random() < settings.snaps:
-            backing = from_db(rng.uniform(-30, -3)) * rng.integers(2)
-            music = draw_snaps(settings.samples, rng) + music * np.float32(backing)
-        elif is_new_and_quiet and rng.random() < settings.plosives:
-            music = with_a_plosive(music, rng)
-        if is_new_and_quiet and settings.splices and rng.random() < settings.splices:
-            music = spliced(music, rng)
-        named = rng if flaws.source != "none" and rng.random() < settings.named else None
-        clip = lay_over(music, flaws, rng)
-        if rng.random() < settings.gaps:
-            clip = with_a_gap(clip, rng)
-        if quiet and rng.random() < settings.endings:
-            clip = ended_in_an_attack(clip, rng)
-        if flaws.needs != "mono" and rng.random() < settings.copies:
-            clip = as_near_copies(clip, rng)
-        if rng.random() < settings.resampled:
-            clip = through_a_file(clip, rng)
-        example = example_of(clip, rng if flaws.source == "labelled" else named)
-        return Drawn(example, flaws.source, None if is_hard else music)
+            flaws = pool[rng.integers(len(pool))]
+        return self._flaws(order, rng) if order.again and flaws.source not in QUIET else flaws
 
-    def learn(self, drawn: Drawn, error: float) -> None:
-        """Keep music that was harmed for another turn."""
-        if error > _HARMED_DB and drawn.music is not None:
-            self._hard.append(drawn.music)
+    def __call__(self, order: Order) -> Drawn:
+        settings, rng = order.settings, np.random.default_rng(order.seed)
+        flaws = self._flaws(order, rng)
+        for_music = np.random.default_rng([*(order.again or order.seed), 1])
+        library = self._library.with_one_excerpt(for_music)
+        if order.again and rng.random() < _ELSEWHERE:
+            music = draw_music(library, 0.0, settings.samples, rng)
+        else:
+            music = music_under(flaws, library, settings, for_music)
+        clip = as_a_file_holds_it(music, flaws, settings, rng)
+        is_named = flaws.source != "none" and rng.random() < settings.named
+        example = example_of(clip, rng if is_named or flaws.source == "labelled" else None)
+        return Drawn(example, np.array(SOURCES.index(flaws.source), np.int32))
+
+
+def music_under(
+    flaws: Flaws, library: Library, settings: ExampleSettings, rng: np.random.Generator
+) -> Stereo:
+    """The same generator gives the same music under any of the `QUIET` flaws."""
+    samples, is_quiet, is_free = len(flaws.damage), flaws.source in QUIET, not flaws.needs
+
+    def backed(front: Stereo, lowest: float, highest: float) -> Stereo:
+        if rng.random() < 0.35:
+            return front
+        backing = draw_music(library, 0.3, samples, rng)
+        return front + np.float32(from_db(rng.uniform(lowest, highest))) * backing
+
+    if is_free and rng.random() < settings.ensembles:
+        music = draw_ensemble(samples, rng)
+    elif is_free and rng.random() < settings.synths * (1 if is_quiet else 0.5):
+        music = vary(backed(draw_synth(samples, rng), -15, 22), rng)
+    elif is_quiet and rng.random() < settings.bells:
+        music = vary(backed(draw_bells(samples, rng), -35, 3), rng)
+    elif is_quiet and rng.random() < settings.beats:
+        music = backed(draw_beat(samples, rng).repeat(2, axis=1), -25, -3)
+    elif is_quiet and rng.random() < settings.snaps:
+        music = backed(draw_snaps(samples, rng), -35, -3)
+    else:
+        music = music_for(flaws, library, rng)
+        if is_quiet and rng.random() < settings.plosives:
+            music = with_a_plosive(music, rng)
+    return spliced(music, rng) if is_quiet and rng.random() < settings.splices else music
+
+
+def as_a_file_holds_it(
+    music: Stereo, flaws: Flaws, settings: ExampleSettings, rng: np.random.Generator
+) -> Clip:
+    """Lay the flaws over the music, and vary all that is no damage."""
+    if flaws.source == "loud" and rng.random() < settings.skips:
+        music = skipped(music, flaws, rng)
+    clip = lay_over(music, flaws, rng)
+    if rng.random() < settings.gaps:
+        clip = with_a_gap(clip, rng)
+    if flaws.source in QUIET and rng.random() < settings.endings:
+        clip = ended_in_an_attack(clip, rng)
+    if flaws.needs != "mono" and rng.random() < settings.copies:
+        clip = as_near_copies(clip, rng)
+    elif flaws.needs != "mono" and rng.random() < settings.dead:
+        clip = with_a_dead_channel(clip, rng)
+    return through_a_file(clip, rng) if rng.random() < settings.resampled else clip

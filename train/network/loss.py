@@ -49,6 +49,7 @@ class LossWeights:
     marks: float = 1.4
     thumps: float = 1.5  # against the other marks
     kinds: float = 0.4
+    alarms: float = 0.0  # on any mark that nears the threshold in a clip with no flaw
 
 
 class Truth(NamedTuple):
@@ -110,6 +111,13 @@ def _event_losses(
     return marks, kinds
 
 
+def _alarms(seen: Pass, truth: Truth) -> Float[Array, ""]:
+    """One false mark makes an event, so it costs almost as much as a hundred."""
+    is_spotless = ~truth.damage.any() & (truth.kinds < 0).all()
+    logits = jnp.concatenate([seen.output.marks.ravel(), seen.output.thumps.ravel()])
+    return is_spotless * jax.nn.softplus(jax.nn.logsumexp(2 * logits) - 1.5) / 2
+
+
 def losses_of(seen: Pass, truth: Truth, weights: LossWeights) -> dict[str, Float[Array, ""]]:
     """`total` is what is minimised. `error` is the change of the error's energy, in dB."""
     damage, sound = to_bands(stft(truth.damage / seen.unit)), seen.features.signals[0]
@@ -136,5 +144,7 @@ def losses_of(seen: Pass, truth: Truth, weights: LossWeights) -> dict[str, Float
     total = change + weights.harm * jax.nn.relu(change) + weights.heard * heard
     total += weights.holes * holes + weights.pops * _pops_left(error, before, music)
     total += truth.is_marked * (weights.marks * marks + weights.kinds * kinds)
+    alarms = _alarms(seen, truth)
+    parts = {"holes": holes, "marks": marks, "kinds": kinds, "alarms": alarms}
     error_change = decibels(error, _ABOVE_RUMBLE, floor)
-    return {"total": total, "error": error_change, "holes": holes, "marks": marks, "kinds": kinds}
+    return {"total": total + weights.alarms * alarms, "error": error_change, **parts}

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from train.data.benchmark import Benchmark
 from train.data.cache import cache_key
 from train.data.grooves import Groove, split_groove
 from train.data.library import Library, load_library
+from train.fitting.batches import drawing
 from train.network.config import RecordConfig
+from train.network.examples import Examples
 from train.network.fitting import first_state, fit_round
 from train.network.regimes import excerpt_sets, fit_regimes, look_at
 from vinyljax.record.network import DamageNetwork
@@ -30,7 +33,7 @@ def _sources(
     benchmark: Benchmark, grooves: Sequence[Path], config: RecordConfig
 ) -> tuple[Library, list[Groove]]:
     split = [*map(split_groove, grooves)]
-    return load_library(benchmark, ("fit", "unseen"), config.lists, config.phrases), split
+    return load_library(benchmark, ("fit",), config.lists, config.phrases), split
 
 
 def train_network(
@@ -44,7 +47,7 @@ def train_network(
     task = progress.add_task("network", total=sum(one.steps for one in config.rounds))
 
     sources = partial(_sources, benchmark, grooves, config)
-    sources()  # fills the caches once, for all the learners, and refuses a bad groove at once
+    sources()  # fills the caches once, for all the workers, and refuses a bad groove at once
 
     def report(before: int, step: int, figures: dict[str, float]) -> None:
         progress.update(task, completed=before + step)
@@ -56,14 +59,16 @@ def train_network(
     key = cache_key(
         benchmark.key, config.seed, config.lists, config.phrases, config.network, *grooves
     )
-    for number, settings in enumerate(config.rounds):
-        key = cache_key(key, settings)
-        checkpoint, seed = folder / f"round-{number + 1}-{key}.npz", (config.seed, number)
-        state = fit_round(
-            network, state, sources, settings, seed, checkpoint, partial(report, done)
-        )
-        done += settings.steps
-        progress.update(task, completed=done)
+    with drawing(partial(Examples, sources)) as batches:
+        for number, (last, settings) in enumerate(pairwise((None, *config.rounds))):
+            assert settings
+            key = cache_key(key, settings)
+            checkpoint, seed = folder / f"round-{number + 1}-{key}.npz", (config.seed, number)
+            state = fit_round(
+                network, state, batches, settings, last, seed, checkpoint, partial(report, done)
+            )
+            done += settings.steps
+            progress.update(task, completed=done)
     return jax.device_get(state.average)
 
 

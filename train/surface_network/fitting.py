@@ -1,7 +1,7 @@
 """The surface network's training loop. An example depends only on the seed and on its number."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,16 +13,20 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from train.data.library import Library
+from train.data.benchmark import Benchmark
+from train.data.grooves import split_groove
+from train.data.library import Library, load_library
+from train.fitting.batches import drawing, for_each_example
 from train.fitting.checkpoints import load_checkpoint, save_checkpoint
 from train.surface_network.examples import Example, Round, draw_example
 from train.surface_network.loss import Charges, losses_of
-from train.surface_network.noises import Banks
-from vinyljax.runtime.threads import map_ahead
+from train.surface_network.noises import Banks, make_banks
 from vinyljax.surface.estimate import Surface, first_weights
 from vinyljax.surface.network import SurfaceSizes
 
-__all__ = ["SurfaceConfig", "fit_surface"]
+__all__ = ["SurfaceConfig", "fit_surface", "load_sources"]
+
+Sources = Callable[[], tuple[Library, Banks]]
 
 _WARM_UP = 60
 _HEAD_SCALE = 0.3  # the last layers' jitter goes straight into the result
@@ -38,9 +42,7 @@ class SurfaceConfig:
     crackles: int = 16  # how many kinds of synthetic wear are made
     rounds: tuple[Round, ...] = (Round(),)
     batch: int = 8
-    learning_rate: float = (
-        0.006  # at the start; it falls in a straight line to 0 over all the rounds
-    )
+    learning_rate: float = 0.006  # at the start; it falls in a straight line to 0
     weight_decay: float = 0.02
     checkpoint_every: int = 100
     network: SurfaceSizes = field(default_factory=SurfaceSizes)
@@ -62,18 +64,33 @@ class State(NamedTuple):
     usual_norms: dict[str, Array]  # of an example's gradient, in the listener and in the filter
 
 
-@partial(jax.jit, static_argnums=0)
-def _lesson(config: SurfaceConfig, state: State, example: Example) -> tuple[Any, Any, Any]:
+def load_sources(
+    benchmark: Benchmark, grooves: Sequence[Path], config: SurfaceConfig
+) -> tuple[Library, Banks]:
+    rng = np.random.default_rng(config.seed)
+    banks = make_banks([*map(split_groove, grooves)], config.crackles, rng)
+    return load_library(benchmark, ("fit",), config.lists, config.phrases), banks
+
+
+def _drawer(sources: Sources) -> Callable[[tuple[Round, list[int]]], Example]:
+    library, banks = sources()
+    return lambda order: draw_example(library, banks, order[0], np.random.default_rng(order[1]))
+
+
+def _lesson(
+    static: tuple[SurfaceSizes, Charges], shared: tuple[Any, Any], example: Example
+) -> tuple[Any, Any, Any]:
     """One example's clipped gradient, its norms, and its losses."""
+    (sizes, charges), (weights, usual_norms) = static, shared
 
     def total(weights: Any) -> tuple[Array, dict[str, Array]]:
-        losses = losses_of(Surface(weights, config.network), example, config.loss)
+        losses = losses_of(Surface(weights, sizes), example, charges)
         return losses.pop("total"), losses
 
-    gradient, losses = jax.grad(total, has_aux=True)(state.weights)
+    gradient, losses = jax.grad(total, has_aux=True)(weights)
     norms = {part: optax.tree.norm(own) for part, own in gradient.items()}
     for part, norm in norms.items():
-        scale = 1 / jnp.maximum(norm, _CLIP_NORMS * state.usual_norms[part])
+        scale = 1 / jnp.maximum(norm, _CLIP_NORMS * usual_norms[part])
         gradient[part] = {name: jnp.nan_to_num(scale * x) for name, x in gradient[part].items()}
     return gradient, norms, losses
 
@@ -84,18 +101,17 @@ def _updated(state: State, gradients: Any, norms: Any, rate: float, decay: float
         scale = _HEAD_SCALE if path[-1].key.startswith("head") else 1
         return weight + rate * (scale * update - decay * weight * (weight.ndim == 2))
 
-    def nearer(usual: Array, *seen: Array) -> Array:
-        return usual * jnp.where(jnp.stack(seen) > usual, 1.01, 1 / 1.01).prod()
+    def nearer(usual: Array, seen: Array) -> Array:
+        return usual * jnp.where(seen > usual, 1.01, 1 / 1.01).prod()
 
-    summed = jax.tree.map(lambda *parts: sum(parts), *gradients)
+    summed = jax.tree.map(lambda stacked: stacked.sum(axis=0), gradients)
     updates, optimiser = _OPTIMISER.update(summed, state.optimiser, state.weights)
     weights = jax.tree.map_with_path(moved, state.weights, updates)
-    return State(state.step, weights, optimiser, jax.tree.map(nearer, state.usual_norms, *norms))
+    return State(state.step, weights, optimiser, jax.tree.map(nearer, state.usual_norms, norms))
 
 
 def fit_surface(
-    library: Library,
-    banks: Banks,
+    sources: Sources,
     config: SurfaceConfig,
     checkpoint: Path,
     report: Callable[[int, dict[str, float]], object] = lambda step, losses: None,
@@ -106,21 +122,18 @@ def fit_surface(
     state = load_checkpoint(state, checkpoint) if checkpoint.exists() else state
 
     mixes = [one for one in config.rounds for _ in range(one.steps)]
-
-    def learn(number: int) -> tuple[Any, Any, Any]:
-        mix, rng = mixes[number // config.batch - 1], np.random.default_rng([config.seed, number])
-        example = draw_example(library, banks, mix, rng)
-        return jax.block_until_ready(_lesson(config, state, example))
-
-    figures = []
-    for step in range(state.step + 1, config.steps + 1):
-        numbers = range(step * config.batch, (step + 1) * config.batch)
-        gradients, norms, losses = zip(*map_ahead(learn, numbers), strict=True)
-        rate = config.learning_rate * min(step / _WARM_UP, 1 - (step - 1) / config.steps)
-        state = _updated(state, gradients, norms, rate, config.weight_decay)._replace(step=step)
-        figures += jax.device_get(losses)
-        if step % config.checkpoint_every == 0 or step == config.steps:
-            save_checkpoint(state, checkpoint)
-            report(step, {name: float(np.mean([x[name] for x in figures])) for name in figures[0]})
-            figures = []
+    steps, figures = range(state.step + 1, config.steps + 1), []
+    orders = ([(mixes[x - 1], [config.seed, x, n]) for n in range(config.batch)] for x in steps)
+    with drawing(partial(_drawer, sources)) as batches:
+        for step, batch in zip(steps, batches(orders), strict=True):
+            static, shared = (config.network, config.loss), (state.weights, state.usual_norms)
+            gradients, norms, losses = for_each_example(_lesson, static, shared, batch)
+            rate = config.learning_rate * min(step / _WARM_UP, 1 - (step - 1) / config.steps)
+            state = _updated(state, gradients, norms, rate, config.weight_decay)._replace(step=step)
+            figures.append(losses)
+            if step % config.checkpoint_every == 0 or step == config.steps:
+                save_checkpoint(state, checkpoint)
+                figures = jax.device_get(figures)
+                report(step, {name: float(np.mean([x[name] for x in figures])) for name in losses})
+                figures = []
     return Surface(jax.device_get(state.weights), config.network, json.dumps(asdict(config)))

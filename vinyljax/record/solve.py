@@ -107,7 +107,9 @@ _exactly = partial(jnp.dot, precision="highest")
 
 
 def _solution(matrix: Float[Array, "n n"], vector: Float[Array, " n"]) -> Float[Array, " n"]:
-    """One system at a time, even under `vmap`. On a CPU, two batches of them at once deadlock."""
+    """A CPU takes one system at a time, even under `vmap`, since two batches at once deadlock."""
+    if jax.default_backend() != "cpu":
+        return jnp.linalg.solve(matrix, vector)
     solve, fixed = sequential_vmap(jnp.linalg.solve), jax.lax.stop_gradient(matrix)
     return jax.lax.custom_linear_solve(
         partial(_exactly, matrix),
@@ -173,7 +175,8 @@ def solve_largest_flaws(sound: Sound, damage: Sound, named: Steps, output: Outpu
         nothing = jnp.zeros((2, _UNKNOWNS), sound.dtype)
         return jax.lax.cond(matters, _posterior_mean, lambda *_: nothing, *parts)
 
-    means = jax.lax.map(one_flaw, jax.vmap(near)(steps))
+    at_once = None if jax.default_backend() == "cpu" else len(steps)
+    means = jax.lax.map(one_flaw, jax.vmap(near)(steps), batch_size=at_once)
     waves = (means * counts[:, None, None]) @ _upsampling()
     rows = steps[:, None] + np.arange(-_BEFORE - _RINGING, _STEPS - _BEFORE + _RINGING)
     added = jnp.zeros((2, sound.shape[1] // STEP, STEP))

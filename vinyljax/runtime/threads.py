@@ -13,15 +13,17 @@ Result = TypeVar("Result")
 _MOST_THREADS = 4
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     """Those that this process may use, which in a container or under `taskset` are not all."""
     allowed = getattr(os, "sched_getaffinity", None)
     return len(allowed(0)) if allowed else os.cpu_count() or 1
 
 
-def map_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def map_ahead(
+    work: Callable[[Item], Result], items: Iterable[Item], count: int | None = None
+) -> Iterator[Result]:
     """Like `map`, in order, with only a few items in flight. `items` is read on this thread."""
-    count = min(_cores(), _MOST_THREADS)
+    count = count or min(usable_cores(), _MOST_THREADS)
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(count) as threads:
         for item in items:
