@@ -111,7 +111,8 @@ def _compiled(work: Callable[..., Any], batched: bool) -> Callable[..., Any]:
 def for_each_example(work: Callable[..., Any], static: Any, shared: Any, batch: Any) -> Any:
     """Stack the results of `work(static, shared, example)`, which is jitted here."""
     if not _on_cpu():
-        return _compiled(work, True)(static, shared, batch)
+        with jax.default_matmul_precision("highest"):  # as on a CPU, where the weights will run
+            return _compiled(work, True)(static, shared, batch)
 
     def one(number: int) -> Any:
         example = jax.tree.map(lambda leaf: leaf[number], batch)
