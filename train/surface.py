@@ -32,7 +32,6 @@ def main(
     settings = settings if seed is None else replace(settings, seed=seed)
     files, benchmark = groove_files(grooves), load_benchmark(music, 0)
     sources = partial(load_sources, benchmark, files, settings)
-    sources()  # fills the caches once, for all the workers, and refuses a bad groove at once
     # A checkpoint is named after all that shaped it, so a change starts afresh.
     checkpoint = output / f"checkpoint-{cache_key(benchmark.key, settings, *files)}.npz"
     with progress_bars() as progress:

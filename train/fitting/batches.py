@@ -16,7 +16,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from vinyljax.app.process import tune_process
@@ -41,8 +40,8 @@ def _start_worker(make_draw: Callable[[], Draw]) -> None:
     _worker["draw"] = make_draw()
 
 
-def _draw_one(order: Any) -> Any:
-    return jax.tree.map(np.asarray, _worker["draw"](order))
+def _stacked(trees: Iterable[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
 @lru_cache(1)
@@ -52,19 +51,22 @@ def _mapped(file: Path, layout: np.dtype) -> np.memmap:
 
 def _fill(file: Path, layout: np.dtype, slot: int, orders: Sequence[Any]) -> None:
     for number, order in enumerate(orders):
-        for field, leaf in enumerate(jax.tree.leaves(_draw_one(order))):
+        for field, leaf in enumerate(jax.tree.leaves(_worker["draw"](order))):
             _mapped(file, layout)[slot][field][number] = leaf
 
 
 def _from_processes(
-    pool: ProcessPoolExecutor, workers: int, all_orders: Iterable[Sequence[Any]]
+    pool: ProcessPoolExecutor,
+    workers: int,
+    made: Callable[[], Draw],
+    all_orders: Iterable[Sequence[Any]],
 ) -> Iterator[Any]:
     """The batches come through a mapped file, since a pipe would be the slowest part of a step."""
     all_orders = iter(all_orders)
     if (first := next(all_orders, None)) is None:
         return
-    examples = [*pool.map(_draw_one, first)]
-    batch = jax.tree.map(lambda *leaves: np.stack(leaves), *examples)
+    # The first is drawn here, which fills the caches once for all, and shows bad input at once.
+    batch = _stacked(map(made(), first))
     leaves, tree = jax.tree.flatten(batch)
     layout = np.dtype([("", leaf.dtype, leaf.shape) for leaf in leaves], align=True)
     yield batch
@@ -91,16 +93,13 @@ def drawing(make_draw: Callable[[], Draw], workers: int | None = None) -> Iterat
         workers: How many processes draw. With 0, threads do.
     """
     workers = (0 if _on_cpu() else usable_cores()) if workers is None else workers
+    made = cache(make_draw)
     if workers:
         context = get_context("spawn")
         with ProcessPoolExecutor(workers, context, _start_worker, (make_draw,)) as pool:
-            yield partial(_from_processes, pool, workers)
+            yield partial(_from_processes, pool, workers, made)
         return
-    made = cache(make_draw)
-    yield lambda all_orders: (
-        jax.tree.map(lambda *leaves: np.stack(leaves), *map_ahead(made(), orders))
-        for orders in all_orders
-    )
+    yield lambda all_orders: (_stacked(map_ahead(made(), orders)) for orders in all_orders)
 
 
 @cache
@@ -118,5 +117,4 @@ def for_each_example(work: Callable[..., Any], static: Any, shared: Any, batch: 
         example = jax.tree.map(lambda leaf: leaf[number], batch)
         return jax.device_get(_compiled(work, False)(static, shared, example))
 
-    results = map_ahead(one, range(len(jax.tree.leaves(batch)[0])))
-    return jax.tree.map(lambda *leaves: jnp.asarray(np.stack(leaves)), *results)
+    return _stacked(map_ahead(one, range(len(jax.tree.leaves(batch)[0]))))

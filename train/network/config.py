@@ -8,6 +8,7 @@ from typing import Any
 from train.data.flaws import FlawMix
 from train.data.packages import CONFIGS
 from train.fitting.settings import NetworkSettings, RouterSettings, SelectionSettings
+from train.network.examples import ExampleSettings
 from train.network.fitting import Round
 from vinyljax.config import parse_versioned, read_toml
 from vinyljax.record.network import Sizes
@@ -21,6 +22,7 @@ VERSION = 2  # version 1 described the chain of locator, verifier and weigher
 # Keys of version 1, in its `record.toml` or its `weigher.toml`.
 _EXCERPT_KEYS_STILL_READ = ("fit", "validation", "phrases", "stride", "mixed")
 _RETIRED = ("weigher", "locator", "later_runs", "verifier", "standout", "examples", "fit")
+_PLAIN = ExampleSettings(beats=0, snaps=0, endings=0, gaps=0, copies=0.12, resampled=0.2)
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class ExcerptSettings:
     flaws: FlawMix = field(default_factory=lambda: FlawMix(none=0.4, recipe=0.0))
     stride: int = 1  # of the benchmark's own excerpts, one in this many is used
     mixed: int = 100  # more of the rarest regime
+    recipes: int = 0  # of all five, on any of the training music; half as many more validate
+    spotless: int = 0  # of the validation music, as it is
+    music: ExampleSettings = field(default_factory=lambda: _PLAIN)  # what lies under the flaws
 
 
 @dataclass(frozen=True)

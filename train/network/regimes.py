@@ -5,7 +5,6 @@ The router has the last word on a repair, so it also learns to overrule false ma
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import jax
@@ -13,8 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from train.data.benchmark import Benchmark
-from train.data.clips import as_near_copies, lay_over, music_for, through_a_file
+from train.data.benchmark import NOISE_FLOOR_DB, Benchmark
 from train.data.flaws import draw_flaws
 from train.data.grooves import Groove
 from train.data.library import Library, load_library
@@ -22,9 +20,11 @@ from train.fitting.backend import Fitted, fit_backend, score_backend
 from train.fitting.network import fit_expert
 from train.fitting.router import Scored
 from train.network.config import RecordConfig
+from train.network.examples import as_a_file_holds_it, music_under
+from vinyljax.degradation.levels import from_db, rms
 from vinyljax.degradation.naming import name_flaws
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
-from vinyljax.degradation.truth import Damaged, regimes_of
+from vinyljax.degradation.truth import TRUE_EVENT_DTYPE, Damaged, regimes_of
 from vinyljax.models.backend import EXPERT_INPUTS, Network, gather_evidence
 from vinyljax.models.table import Table, with_lag_and_lead
 from vinyljax.record.bands import STEP
@@ -45,6 +45,7 @@ _AROUND = tuple(
 )
 _FAR_AROUND = tuple(name for name in _AROUND if name.endswith("96"))
 _FAINT_CRACKLE = 0.12  # a true impulse with such a mark counts towards crackle
+_MIXED = RECIPE_NAMES.index("mixed")
 _LULL = 130  # frames, or 1.5 s
 
 
@@ -71,15 +72,25 @@ def excerpt_sets(
     def worn(library: Library, *seed: int) -> Excerpt:
         rng = np.random.default_rng([config.seed, *seed])
         flaws = draw_flaws(grooves, sizes.flaws, EXCERPT_SAMPLES, rng)
-        clip = lay_over(music_for(flaws, library, rng), flaws, rng)
-        clip = as_near_copies(clip, rng) if flaws.needs != "mono" and rng.random() < 0.12 else clip
-        sound, damage, events = through_a_file(clip, rng) if rng.random() < 0.2 else clip
+        music = music_under(flaws, library, sizes.music, rng)
+        sound, damage, events = as_a_file_holds_it(music, flaws, sizes.music, rng)
         walls = zip((sound - damage).T, sound.T, events, strict=True)
         return Excerpt(sound, [Damaged(*wall, np.zeros(0, bool)) for wall in walls], False)
 
-    def mixed(number: int, case: Any) -> Excerpt:
-        rng = np.random.default_rng([config.seed, number, *b"mixed"])
-        return by_recipe(apply_recipe(benchmark.clean(case), RECIPE_NAMES.index("mixed"), rng))
+    def over_a_floor(music: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        floor = rms(music) * from_db(NOISE_FLOOR_DB)
+        return music + np.float32(floor) * rng.standard_normal(music.shape, np.float32)
+
+    def under_a_recipe(library: Library, recipe: int, *seed: int) -> Excerpt:
+        rng = np.random.default_rng([config.seed, *seed])
+        music = library.with_one_excerpt(rng).excerpts[0].mean(axis=1)
+        return by_recipe(apply_recipe(over_a_floor(music, rng), recipe % len(RECIPE_NAMES), rng))
+
+    def spotless(library: Library, number: int) -> Excerpt:
+        music = library.excerpts[number * len(library.excerpts) // sizes.spotless]
+        sound = over_a_floor(music, np.random.default_rng([config.seed, number]))
+        no_flaws = np.zeros(0, TRUE_EVENT_DTYPE), np.zeros(0, bool)
+        return Excerpt(sound, [Damaged(wall, wall, *no_flaws) for wall in sound.T], False)
 
     def own(case: Any) -> Excerpt:
         return by_recipe(benchmark.excerpt(case))
@@ -91,9 +102,12 @@ def excerpt_sets(
     )
     return {
         "fit, recipes": [partial(own, case) for case in fit],
-        "fit, mixed": [partial(mixed, *x) for x in enumerate(islice(cycle(fit), sizes.mixed))],
+        "fit, mixed": [partial(under_a_recipe, heard, _MIXED, 2, n) for n in range(sizes.mixed)],
+        "fit, more": [partial(under_a_recipe, heard, n, 3, n) for n in range(sizes.recipes)],
         "fit, wear": [partial(worn, heard, 0, n) for n in range(sizes.fit)],
         "recipes": [partial(own, case) for case in validation],
+        "more": [partial(under_a_recipe, unheard, n, 4, n) for n in range(sizes.recipes // 2)],
+        "spotless": [partial(spotless, unheard, n) for n in range(sizes.spotless)],
         "wear": [partial(worn, unheard, 1, n) for n in range(sizes.validation)],
     }
 

@@ -46,9 +46,6 @@ def train_network(
     """The weights. A checkpoint is named after all that shaped it, so a change starts afresh."""
     task = progress.add_task("network", total=sum(one.steps for one in config.rounds))
 
-    sources = partial(_sources, benchmark, grooves, config)
-    sources()  # fills the caches once, for all the workers, and refuses a bad groove at once
-
     def report(before: int, step: int, figures: dict[str, float]) -> None:
         progress.update(task, completed=before + step)
         listed = ", ".join(f"{name} {value:.2f}" for name, value in figures.items())
@@ -59,7 +56,7 @@ def train_network(
     key = cache_key(
         benchmark.key, config.seed, config.lists, config.phrases, config.network, *grooves
     )
-    with drawing(partial(Examples, sources)) as batches:
+    with drawing(partial(Examples, partial(_sources, benchmark, grooves, config))) as batches:
         for number, (last, settings) in enumerate(pairwise((None, *config.rounds))):
             assert settings
             key = cache_key(key, settings)
