@@ -1,7 +1,5 @@
 import json
-from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 
 import jax
 import numpy as np
@@ -11,24 +9,24 @@ from rich.progress import Progress
 
 import vinyljax
 from train.data.benchmark import load_benchmark
-from train.data.clips import lay_over, music_for, spliced
+from train.data.clips import Clip, lay_over, music_for, skipped, spliced, with_a_dead_channel
 from train.data.ensembles import draw_ensemble
-from train.data.flaws import FlawMix, draw_flaws
+from train.data.flaws import FlawMix, Flaws, draw_flaws
 from train.data.grooves import groove_files, split_groove
 from train.data.library import Library
 from train.data.plosives import with_a_plosive
+from train.data.synths import draw_bells, draw_synth
 from train.fitting.settings import NetworkSettings, RouterSettings, SelectionSettings
-from train.network import fitting, learner
+from train.network import fitting
 from train.network.config import DEFAULT_CONFIG, ExcerptSettings, RecordConfig, read_record_config
-from train.network.examples import ExampleSettings, example_of
-from train.network.learner import Round
+from train.network.examples import Examples, ExampleSettings, Order, example_of
+from train.network.fitting import Round
 from train.network.loss import LossWeights
 from train.network.run import train_network, train_record
 from vinyljax.config import parse_fields
 from vinyljax.degradation.music import demo_music
 from vinyljax.models.folder import save_model
-from vinyljax.record.network import MARK, DamageNetwork, Sizes, weight_shapes
-from vinyljax.runtime.devices import fastest_operands
+from vinyljax.record.network import MARK, Sizes
 
 MUSIC = demo_music(15)
 LIBRARY = Library([np.column_stack([MUSIC, np.roll(MUSIC, 9)])], [np.tile(MUSIC[:88_200, None], 2)])
@@ -100,17 +98,54 @@ def test_an_ensemble_holds_no_click(seed):
     assert np.abs(np.diff(music, axis=0)).max() < np.abs(music).max()
 
 
+@pytest.mark.parametrize("draw", [draw_synth, draw_bells])
+def test_synthesised_music_is_whole_and_a_synthesiser_holds_no_lone_spike(draw):
+    pieces = np.stack([draw(20_480, np.random.default_rng(seed)) for seed in range(20)])
+    assert pieces.shape == (20, 20_480, 2) and pieces.dtype == np.float32
+    assert np.median(np.sqrt(np.mean(pieces**2, axis=(1, 2)))) == pytest.approx(1, abs=1e-3)
+    assert draw is draw_bells or np.abs(pieces).max() < 9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_skip_is_at_the_pop_and_a_dead_channel_has_no_events(seed):
+    rng, damage = np.random.default_rng(seed), np.zeros((16_384, 2), np.float32)
+    damage[9000], music = 5, LIBRARY.excerpts[0][50_000:][:16_384]
+    jumped = skipped(music, Flaws("loud", damage, damage, []), rng)
+    assert np.array_equal(jumped[:8900], music[:8900]) and (jumped != music)[9100:].mean() > 0.9
+
+    sound, left, events = with_a_dead_channel(Clip(music + damage, damage, [np.ones(1)] * 2), rng)
+    live = int(np.abs(sound).max(axis=0).argmax())
+    assert np.array_equal(sound[:, live], (music + damage)[:, live])
+    assert np.abs(sound[:, 1 - live]).max() < 0.05 and left[9000, live] == 5
+    assert [len(events[live]), len(events[1 - live])] == [1, 0]
+
+
+def test_music_that_is_ordered_again_mostly_comes_again():
+    settings = ExampleSettings(16_384, FlawMix(**NO_FLAWS | {"none": 1}), synths=0.3, endings=0)
+    draw = Examples(lambda: (LIBRARY, []))
+
+    def likeness(seed, again):
+        orders = Order(settings, (seed,)), Order(settings, (seed, 2, 1), (seed,) if again else None)
+        first, second = (draw(order).example.sound.sum(axis=0) + 1e-9 for order in orders)
+        return abs(first @ second) / np.linalg.norm(first) / np.linalg.norm(second)
+
+    assert sum(likeness(seed, True) > 0.7 for seed in range(30)) >= 12
+    assert sum(likeness(seed, False) > 0.7 for seed in range(30)) <= 2
+
+
 def test_a_round_that_restarts_keeps_only_the_averaged_weights(tmp_path, monkeypatch):
     last, average = ({"bias": np.full(2, x, "f")} for x in (1, 2))
     state = fitting.State(5, last, average, None, np.float32(3))
 
-    def first_order(weights, usual):
-        raise StopIteration(weights["bias"][0], usual)
+    def first_lesson(work, static, shared, batch):
+        raise KeyboardInterrupt(shared[0]["bias"][0], shared[1].harm)
 
-    monkeypatch.setattr(fitting, "learners", lambda *_: nullcontext(first_order))
-    for restarts, expected in ((False, (1, 3)), (True, (2, 10))):
-        with pytest.raises(StopIteration) as stop:
-            fitting.fit_round(None, state, None, Round(restarts=restarts), [0], tmp_path / "none")
+    monkeypatch.setattr(fitting, "for_each_example", first_lesson)
+    before = Round(loss=LossWeights(harm=1))
+    for restarts, ramp, expected in ((False, 0, (1, 4)), (True, 3, (2, 2))):
+        one = Round(restarts=restarts, ramp=ramp)
+        with pytest.raises(KeyboardInterrupt) as stop:
+            fitting.fit_round(None, state, iter, one, before, (0,), tmp_path / "none")
         assert stop.value.args == expected
 
 
@@ -125,7 +160,7 @@ def test_a_tiny_run_learns_resumes_and_gives_a_model_that_detects(tmp_path, monk
     tiny = NetworkSettings(hidden=(8,), steps=200, balance=0.5, learning_rate=0.01)
     config = replace(
         RecordConfig("tiny", phrases=2, network=TINY, rounds=(one,)),
-        excerpts=ExcerptSettings(fit=1, validation=1, phrases=0, mixed=1),
+        excerpts=ExcerptSettings(fit=1, validation=1, phrases=0, mixed=1, recipes=2, spotless=1),
         experts=tiny,
         router=RouterSettings(tiny, tiny, tiny, refit=False),
         selection=SelectionSettings(rounds=0),
@@ -154,20 +189,3 @@ def test_a_tiny_run_learns_resumes_and_gives_a_model_that_detects(tmp_path, monk
     damage = vinyljax.detect(audio, 44100, model=tmp_path / "model")
     assert damage.model == "tiny"
     assert any(event.start <= 50_000 / 44100 < event.end for event in damage.events)
-
-
-@pytest.mark.slow
-def test_learners_in_processes_of_their_own_draw_different_examples(monkeypatch):
-    # With the tiny run's shapes and settings, they find its program compiled.
-    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir)
-    settings = Round(100, 6, examples=CLICKS)
-    if len(learner._cores(settings)) < 2:
-        pytest.skip("needs two cores that a process can be tied to")
-    network = DamageNetwork(TINY, fastest_operands())
-    weights = {name: np.zeros(shape, "f") for name, shape in weight_shapes(network.sizes).items()}
-    with learner.learners(network, partial(tuple, [LIBRARY, []]), settings, [0]) as order:
-        first, second = (lesson.result() for lesson in order(weights, 10.0))
-    assert len(first.figures["recipe"]) == len(second.figures["recipe"]) == 3
-    assert first.gradient.size == sum(x.size for x in weights.values())
-    assert np.isfinite(first.gradient).all() and np.any(first.gradient != second.gradient)

@@ -49,11 +49,11 @@ def test_a_stopped_run_goes_on_to_the_same_weights(sources, tmp_path):
         assert np.isfinite([*losses.values()]).all()
         raise KeyboardInterrupt
 
-    whole = fit_surface(*sources, config, tmp_path / "whole.npz")
+    whole = fit_surface(lambda: sources, config, tmp_path / "whole.npz")
     with pytest.raises(KeyboardInterrupt):
-        fit_surface(*sources, config, tmp_path / "stopped.npz", stop)
+        fit_surface(lambda: sources, config, tmp_path / "stopped.npz", stop)
     resumed = fit_surface(
-        *sources, config, tmp_path / "stopped.npz", lambda step, _: steps.append(step)
+        lambda: sources, config, tmp_path / "stopped.npz", lambda step, _: steps.append(step)
     )
     assert steps == [4]
     jax.tree.map(np.testing.assert_array_equal, resumed.weights, whole.weights)
