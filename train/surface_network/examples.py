@@ -50,6 +50,7 @@ class Round:
     """Some steps of training, and what their examples are drawn from."""
 
     steps: int = 1000
+    learning_rates: tuple[float, float] = (0.006, 0.0)  # at its start and at its end
     # The chances that the music plays on, starts, stops, has a gap, grows soft, or is absent.
     courses: tuple[float, float, float, float, float, float] = (0.55, 0.1, 0.12, 0.08, 0.09, 0.06)
     sharp: float = 0.0  # the chance that an LP's music is much like clicks

@@ -42,7 +42,6 @@ class SurfaceConfig:
     crackles: int = 16  # how many kinds of synthetic wear are made
     rounds: tuple[Round, ...] = (Round(),)
     batch: int = 8
-    learning_rate: float = 0.006  # at the start; it falls in a straight line to 0
     weight_decay: float = 0.02
     checkpoint_every: int = 100
     network: SurfaceSizes = field(default_factory=SurfaceSizes)
@@ -122,13 +121,14 @@ def fit_surface(
     state = load_checkpoint(state, checkpoint) if checkpoint.exists() else state
 
     mixes = [one for one in config.rounds for _ in range(one.steps)]
+    rates = np.concatenate([np.linspace(*x.learning_rates, x.steps, False) for x in config.rounds])
     steps, figures = range(state.step + 1, config.steps + 1), []
     orders = ([(mixes[x - 1], [config.seed, x, n]) for n in range(config.batch)] for x in steps)
     with drawing(partial(_drawer, sources)) as batches:
         for step, batch in zip(steps, batches(orders), strict=True):
             static, shared = (config.network, config.loss), (state.weights, state.usual_norms)
             gradients, norms, losses = for_each_example(_lesson, static, shared, batch)
-            rate = config.learning_rate * min(step / _WARM_UP, 1 - (step - 1) / config.steps)
+            rate = float(min(rates[step - 1], rates[0] * step / _WARM_UP))
             state = _updated(state, gradients, norms, rate, config.weight_decay)._replace(step=step)
             figures.append(losses)
             if step % config.checkpoint_every == 0 or step == config.steps:
