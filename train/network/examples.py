@@ -21,6 +21,7 @@ from train.data.clips import (
     with_a_dead_channel,
     with_a_gap,
 )
+from train.data.crowds import draw_crowd
 from train.data.ensembles import draw_ensemble
 from train.data.flaws import QUIET, FlawMix, Flaws, draw_flaws
 from train.data.grooves import Groove
@@ -67,6 +68,7 @@ class ExampleSettings:
     named: float = 0.06  # the share of the examples in which a map names damage
     ensembles: float = 0.0  # of the music under any flaw: smooth tones and soft notes
     synths: float = 0.0  # likewise: synthesisers and electric guitars
+    crowds: float = 0.0  # likewise: applause
     bells: float = 0.0  # of the music on quiet grooves: small bells
     beats: float = 0.1  # likewise: drum hits that open with a click
     snaps: float = 0.08  # likewise: snaps and claps in a room
@@ -184,6 +186,8 @@ def music_under(
         music = draw_ensemble(samples, rng)
     elif is_free and rng.random() < settings.synths * (1 if is_quiet else 0.5):
         music = vary(backed(draw_synth(samples, rng), -15, 22), rng)
+    elif is_free and rng.random() < settings.crowds * (1 if is_quiet else 0.5):
+        music = vary(backed(draw_crowd(samples, rng), -40, 10), rng)
     elif is_quiet and rng.random() < settings.bells:
         music = vary(backed(draw_bells(samples, rng), -35, 3), rng)
     elif is_quiet and rng.random() < settings.beats:
