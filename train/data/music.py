@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ SPLITS = ("fit", "validation", "test")
 MOST_EXCERPTS = 16
 QUIETEST_DBFS = -50.0
 _EXCERPT_SECONDS = EXCERPT_SAMPLES / SAMPLE_RATE
+# NumPy parses a file's header with `ast`, which two threads at once can crash in Python 3.11.
+_ONE_LOAD_AT_A_TIME = Lock()
 
 
 class Recording(NamedTuple):
@@ -102,4 +105,5 @@ def excerpts_of(recording: Recording, stereo: bool = False) -> Float[np.ndarray,
         audible = np.array([rms(excerpt) >= from_db(QUIETEST_DBFS) for excerpt in cut], bool)
         with atomic_path(cached) as partial, partial.open("wb") as stream:
             np.save(stream, cut[audible])
-    return np.load(cached, mmap_mode="r")
+    with _ONE_LOAD_AT_A_TIME:
+        return np.load(cached, mmap_mode="r")
