@@ -19,6 +19,7 @@ import jax
 import numpy as np
 
 from vinyljax.app.process import tune_process
+from vinyljax.runtime.devices import full_precision
 from vinyljax.runtime.threads import map_ahead, usable_cores
 
 __all__ = ["Batches", "drawing", "for_each_example"]
@@ -110,7 +111,7 @@ def _compiled(work: Callable[..., Any], batched: bool) -> Callable[..., Any]:
 def for_each_example(work: Callable[..., Any], static: Any, shared: Any, batch: Any) -> Any:
     """Stack the results of `work(static, shared, example)`, which is jitted here."""
     if not _on_cpu():
-        with jax.default_matmul_precision("highest"):  # as on a CPU, where the weights will run
+        with full_precision():
             return _compiled(work, True)(static, shared, batch)
 
     def one(number: int) -> Any:

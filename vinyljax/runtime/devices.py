@@ -1,7 +1,8 @@
 """What suits the device: the type that matrix products take, and how much work at once."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 
@@ -29,6 +30,15 @@ def fastest_operands() -> DTypeLike:
         if jax.default_backend() == "cpu" and "avx512_bf16" in flags:
             return jnp.bfloat16
     return jnp.float32
+
+
+@contextmanager
+def full_precision() -> Iterator[None]:
+    """Keep a GPU from rounding its products to 10 bits, which changes the hiss that is taken."""
+    with (
+        nullcontext() if jax.default_backend() == "cpu" else jax.default_matmul_precision("highest")
+    ):
+        yield
 
 
 def excerpts_at_once(on_a_cpu: int = 2) -> int:

@@ -19,7 +19,7 @@ import jax
 import jax.export
 
 from vinyljax.atomic import atomic_path
-from vinyljax.runtime.devices import fastest_operands
+from vinyljax.runtime.devices import fastest_operands, full_precision
 
 Result = TypeVar("Result")
 
@@ -54,6 +54,7 @@ def _exported(path: Path, trace: Callable[[], jax.export.Exported]) -> jax.expor
 
 def disk_cached_jit(function: Callable[..., Result]) -> Callable[..., Result]:
     """For a function of this package. A named tuple in its result must be registered for export."""
+    function = full_precision()(function)
     jitted, lock = jax.jit(function), Lock()
     programs: dict[object, Callable[..., Result]] = {}
 
