@@ -1,30 +1,20 @@
 """One excerpt of audio to its regimes or its damage, as pure functions of a model."""
 
 from functools import partial
-from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Float
 
 from vinyljax.errors import InputError
 from vinyljax.limits import check_audio, check_sensitivity
 from vinyljax.models.backend import Classified, classify_frames
 from vinyljax.models.base import Model
-from vinyljax.pipeline.detection import in_damaged_frames, join_touching
-from vinyljax.record.estimate import Estimate, estimate_excerpt
+from vinyljax.record.estimate import estimate_excerpt
 from vinyljax.record.record_model import (
-    CORE,
-    MARGIN,
     RecordModel,
-    agreeing,
-    core_events,
-    estimate_windows,
 )
-from vinyljax.record.rules import EventRules
 from vinyljax.regimes import FRAME, SAMPLE_RATE, frame_count
-from vinyljax.runtime.windows import windows
 from vinyljax.surface.estimate import estimate_noise
 from vinyljax.surface.stored import shipped_surface
 
@@ -40,38 +30,14 @@ def _as_columns(excerpt: Float[ArrayLike, "samples *channels"]) -> Float[Array, 
     return sound.reshape(len(sound), -1)
 
 
-def _as_detected(
-    rules: EventRules,
-    threshold: Float[Array, ""],
-    sound: Float[Array, "samples channels"],
-    estimates: Estimate,
-    regimes: Int[Array, " frames"],
-) -> Int[np.ndarray, " frames"]:
-    """The decoded regimes once the events have had their say, by the code that `detect` runs."""
-    stacked, decoded = jax.device_get(estimates), np.asarray(regimes)
-    found = [
-        core_events(window, jax.tree.map(itemgetter(number), stacked), float(threshold), rules)
-        for number, window in enumerate(windows([np.asarray(sound)], CORE, MARGIN))
-    ]
-    events = in_damaged_frames(join_touching(np.concatenate(found)), decoded)
-    return agreeing(rules, decoded, events).astype(decoded.dtype)
-
-
 @partial(jax.jit, static_argnames="sensitivity")
-def _classify_record(
-    model: RecordModel, sound: Float[Array, "samples channels"], sensitivity: str
+def _classify(
+    model: Model, sound: Float[Array, "samples channels"], sensitivity: str
 ) -> Classified:
-    table, estimates = estimate_windows(model.sizes, model.weights, sound)
+    table = model.frame_table(sound, sensitivity)
     found = classify_frames(model.backend, table, model.clean_bias[sensitivity])
-    # A list of events has no fixed shape, so it is made in NumPy. The regimes have no gradient.
-    regimes = jax.pure_callback(
-        partial(_as_detected, model.rules),
-        jax.ShapeDtypeStruct(found.regimes.shape, found.regimes.dtype),
-        *jax.lax.stop_gradient((model.thresholds[sensitivity], sound, estimates, found.regimes)),
-        vmap_method="sequential",
-    )
     # A stream also has a last frame that is not whole.
-    return Classified(*(x[: frame_count(len(sound))] for x in found._replace(regimes=regimes)))
+    return Classified(*(x[: frame_count(len(sound))] for x in found))
 
 
 def classify(
@@ -98,10 +64,7 @@ def classify(
     ((2, 15, 5), [False, True])
     """
     check_sensitivity(sensitivity)
-    if isinstance(model, RecordModel):
-        return _classify_record(model, _as_columns(excerpt), sensitivity)
-    table = model.frame_table(_as_columns(excerpt), sensitivity)
-    return classify_frames(model.backend, table, model.clean_bias[sensitivity])
+    return _classify(model, _as_columns(excerpt), sensitivity)
 
 
 def estimate_damage(

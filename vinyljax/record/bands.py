@@ -15,23 +15,6 @@ from jaxtyping import Array, Complex, Float
 
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = [
-    "BANDS",
-    "BINS",
-    "BLOCK",
-    "HERTZ",
-    "SHARES",
-    "STEP",
-    "STEPS_IN_BLOCK",
-    "WIDTHS",
-    "WINDOW",
-    "Banded",
-    "from_bands",
-    "istft",
-    "stft",
-    "to_bands",
-]
-
 BLOCK = 4096  # samples from one frame to the next; a frame holds two blocks
 STEP = 32
 BANDS = 32

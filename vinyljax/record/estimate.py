@@ -20,17 +20,6 @@ from vinyljax.runtime.devices import fastest_operands
 from vinyljax.runtime.layers import pooled, repeated
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
-__all__ = [
-    "Estimate",
-    "Pass",
-    "estimate_channels",
-    "estimate_excerpt",
-    "estimate_pair",
-    "joined",
-    "one_pass",
-    "pairs_of",
-]
-
 Sound = Float[Array, "walls samples"]
 Steps = Float[Array, "walls steps"]
 

@@ -11,56 +11,20 @@ from vinyljax.record.rules import EventRules
 from vinyljax.regimes import SAMPLE_RATE, Kind, kind_by_length
 from vinyljax.spans import Spans, join_spans, members, reduce_spans, spans_of
 
-__all__ = ["list_events"]
-
 Wave = Float[np.ndarray, " samples"]
 
 _SUREST = 0.999  # a confidence of 1 is a user's label
 
 
-def _runs(chances: Float[np.ndarray, " n"], floor: float, gap: int) -> tuple[Spans, np.ndarray]:
-    """The runs above the floor, and the highest chance in each."""
-    runs = join_spans(spans_of(chances > floor), gap)
-    return runs, reduce_spans(np.maximum, chances, runs)
+def _runs(
+    chances: Float[np.ndarray, " n"], threshold: float, edge: float, gap: int
+) -> tuple[Spans, Float[np.ndarray, " spans"]]:
+    """Find the runs of chances that reach the threshold, and the highest chance in each.
 
-
-def _prominence(spans: Spans, damage: Wave, music: Wave, reach: int) -> Float[np.ndarray, " spans"]:
-    """The damage's peak over the RMS of the music around, as it is or in the treble."""
-
-    def ratio(damage: Wave, music: Wave) -> np.ndarray:
-        steps = music.reshape(-1, STEP)
-        around = (spans // STEP + np.array([-reach, reach])).clip(0, len(steps))
-        energy = reduce_spans(np.add, np.einsum("ij,ij->i", steps, steps), around)
-        peak = reduce_spans(np.maximum, np.abs(damage), spans)
-        return peak / np.sqrt(energy / (STEP * np.diff(around)[:, 0]) + 1e-30)
-
-    treble = (np.diff(x, 2, prepend=x[:1], append=x[-1:]) for x in (damage, music))
-    return np.maximum(ratio(damage, music), ratio(*treble))
-
-
-def _flaw_runs(
-    marks: Float[np.ndarray, " marks"],
-    damage: Wave,
-    sound: Wave,
-    threshold: float,
-    rules: EventRules,
-) -> tuple[Spans, np.ndarray]:
-    """The runs that reach the threshold, and the confidence of each."""
-    runs, highest = _runs(marks, rules.edge * threshold, rules.flaw_gap)
-    if not len(runs):
-        return runs, highest
-    # The estimate is a second witness: a spike is too short to fill a mark.
-    prominence = _prominence(runs * MARK, damage, sound - damage, rules.around_steps)
-    weighed = highest * prominence.clip(1e-3, rules.most_weight)
-    confidence = weighed / (weighed + 1 - highest)
-    return runs[confidence >= threshold], confidence[confidence >= threshold]
-
-
-def _thump_runs(
-    thumps: Float[np.ndarray, " steps"], threshold: float, rules: EventRules
-) -> tuple[Spans, np.ndarray]:
-    threshold = max(threshold, rules.least_thump)
-    runs, highest = _runs(thumps, rules.edge * threshold, rules.thump_gap)
+    A run lasts while the chances stay above `edge` times the threshold, but for gaps under `gap`.
+    """
+    runs = join_spans(spans_of(chances > edge * threshold), gap)
+    highest = reduce_spans(np.maximum, chances, runs)
     return runs[highest >= threshold], highest[highest >= threshold]
 
 
@@ -92,17 +56,12 @@ def _measured(spans: Spans, confidence: np.ndarray, damage: Wave) -> np.ndarray:
     return events
 
 
-def list_events(
-    sound: Float[np.ndarray, "channels samples"],
-    estimate: Estimate,
-    threshold: float,
-    rules: EventRules,
-) -> np.ndarray:
-    """A table of `EVENT_DTYPE`. Events that touch are not yet joined."""
+def list_events(estimate: Estimate, threshold: float, rules: EventRules) -> np.ndarray:
+    """List the flaws and thumps as rows of `EVENT_DTYPE`. Those that touch are not joined."""
     tables = [np.zeros(0, EVENT_DTYPE)]
     rows = zip(*map(np.asarray, estimate[:4]), strict=True)
     for channel, (damage, marks, thumps, crackle) in enumerate(rows):
-        runs, confidence = _flaw_runs(marks, damage, sound[channel], threshold, rules)
+        runs, confidence = _runs(marks, threshold, rules.edge, rules.flaw_gap)
         if len(runs):
             spans = _extents(runs, damage, rules.extent, rules.tail_marks) * MARK
             flaws = _measured(spans + np.multiply(rules.flaw_room, (-1, 1)), confidence, damage)
@@ -112,7 +71,9 @@ def list_events(
             flaws["kind"] = np.where(blends_in, Kind.CRACKLE, kind_by_length(np.diff(spans)[:, 0]))
             flaws["channel"] = channel
             tables.append(flaws)
-        runs, confidence = _thump_runs(thumps, threshold, rules)
+        runs, confidence = _runs(
+            thumps, max(threshold, rules.least_thump), rules.edge, rules.thump_gap
+        )
         if len(runs):
             low = _measured(
                 runs * STEP + np.multiply(rules.thump_room, (-1, 1)), confidence, damage

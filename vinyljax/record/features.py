@@ -25,8 +25,6 @@ from vinyljax.record.bands import (
     to_bands,
 )
 
-__all__ = ["Features", "describe", "smoothed"]
-
 Spectra = Complex[Array, "walls frames bins"]
 Levels = Float[Array, "walls frames bands"]
 
@@ -99,7 +97,9 @@ def _at_every_step(by_frame: Float[Array, "*rows frames"]) -> Float[Array, "*row
     return by_frame[..., :-1, None] * (1 - ramp) + by_frame[..., 1:, None] * ramp
 
 
-def _by_block(values: Float[Array, "rows walls steps"]) -> Float[Array, "rows walls blocks steps"]:
+def _by_block(
+    values: Float[Array, "rows walls steps"],
+) -> Float[Array, "rows walls blocks steps_in_block"]:
     """A CPU vectorises a formula only if no reshape lies within it."""
     return values.reshape(*values.shape[:2], -1, STEPS_IN_BLOCK)
 

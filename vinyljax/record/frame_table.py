@@ -16,8 +16,6 @@ from vinyljax.record.network import MARK
 from vinyljax.regimes import HOP, Kind
 from vinyljax.runtime.layers import pooled
 
-__all__ = ["COLUMNS", "Columns", "frame_columns"]
-
 Columns = dict[str, Float[Array, " frames"]]
 Steps = Float[Array, "walls steps"]
 

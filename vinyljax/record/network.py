@@ -19,16 +19,6 @@ from vinyljax.regimes import Kind
 from vinyljax.runtime.layers import pooled, product, repeated, shifted
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
-__all__ = [
-    "HEADS",
-    "MARK",
-    "DamageNetwork",
-    "Output",
-    "Sizes",
-    "first_weights",
-    "weight_shapes",
-]
-
 MARK = 8  # samples that one mark stands for
 # How the names of the last layers open.
 HEADS = ("gate", "coarse_gate", "mix", "side", "events", "spreads")
@@ -38,7 +28,7 @@ _SHORT_KINDS = len(Kind) - 1  # a thump lies under the others, and has a mark of
 _FLAW_PARTS = 4
 _FIRST_MIX = (0.1, 0.4, 0.1, 0.4)
 
-Stream = Float[Array, "width walls steps"]
+Stream = Float[Array, "_width walls _steps"]
 
 
 @jax.tree_util.register_static

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import struct
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from vinyljax.config import parse_fields
 from vinyljax.errors import InputError
@@ -23,27 +23,13 @@ from vinyljax.record.events import list_events
 from vinyljax.record.frame_table import Columns
 from vinyljax.record.network import MARK, Sizes, weight_shapes
 from vinyljax.record.rules import EventRules
-from vinyljax.regimes import FRAME, Regime, frame_at
 from vinyljax.runtime.layers import checked_weights
 from vinyljax.runtime.windows import Window, windows
-from vinyljax.spans import event_spans, overlapped, reduce_spans, span_mask, spans_of
-
-__all__ = [
-    "CORE",
-    "MARGIN",
-    "RecordModel",
-    "agreeing",
-    "core_events",
-    "estimate_window",
-    "estimate_windows",
-    "for_repair",
-    "network_of",
-]
 
 CORE, MARGIN = 42 * BLOCK, 3 * BLOCK
 
 
-def for_repair(estimate: Estimate) -> Float[np.ndarray, "channels core+steps"]:
+def for_repair(estimate: Estimate) -> Float[np.ndarray, "channels core_and_steps"]:
     """What the repair needs of a window's estimate, as one array that a spool can hold.
 
     The core's damage comes first. The chance of a flaw or a thump in every step follows it.
@@ -79,51 +65,27 @@ def estimate_window(
 
 
 @jax.jit
-def estimate_windows(
-    sizes: Sizes, weights: Any, excerpt: Float[Array, "samples channels"]
-) -> tuple[Columns, Estimate]:
-    """Run the network on the windows that a stream of this excerpt has, as a pure function.
-
-    Returns:
-        The stream's frame table, and the windows' estimates, stacked along a first axis.
-    """
+def _frame_table(sizes: Sizes, weights: Any, excerpt: Float[Array, "samples channels"]) -> Columns:
+    """Run the network on the windows that a stream of this excerpt has, so that the two agree."""
     grid = list(windows([np.zeros((len(excerpt), 0))], CORE, MARGIN))
     sound = jnp.pad(excerpt.T, ((0, 0), (MARGIN, MARGIN + -len(excerpt) % CORE)))
 
-    def one_window(start: Array) -> Estimate:
+    def one_window(start: Array) -> Columns:
         own = jax.lax.dynamic_slice_in_dim(sound, start, CORE + 2 * MARGIN, axis=1)
-        return estimate_channels(sizes, weights, own)
+        return estimate_channels(sizes, weights, own).frames
 
-    estimates = jax.lax.map(one_window, jnp.array([window.start for window in grid]))
+    tables = jax.lax.map(one_window, jnp.array([window.start for window in grid]))
     rows = [(number, core_frames(window)) for number, window in enumerate(grid)]
-    table = {name: jnp.concatenate([x[at] for at in rows]) for name, x in estimates.frames.items()}
-    return table, estimates
+    return {name: jnp.concatenate([x[at] for at in rows]) for name, x in tables.items()}
 
 
-def core_events(
-    window: Window, estimate: Estimate, threshold: float, rules: EventRules
-) -> np.ndarray:
-    """The events that touch a window's core, in samples from the stream's start."""
-    events = list_events(np.asarray(window.data.T, np.float32), estimate, threshold, rules)
+def _in_core(events: np.ndarray, window: Window) -> np.ndarray:
+    """Keep the events that touch a window's core, in samples from the stream's start."""
     # An event on a border is seen from both windows, and joined later.
     events = events[(events["end"] > window.core.start) & (events["start"] < window.core.stop)]
     for side in ("start", "end"):
         events[side] += window.start - window.core.start
     return events
-
-
-def agreeing(
-    rules: EventRules, regimes: Int[np.ndarray, " frames"], events: np.ndarray
-) -> Int[np.ndarray, " frames"]:
-    """Make the map agree with itself: damage has an event, and no long event ends as clean."""
-    frames = frame_at(event_spans(events) - np.array([0, 1]), len(regimes)) + np.array([0, 1])
-    runs = spans_of(regimes != Regime.CLEAN)
-    crackles = reduce_spans(np.maximum, regimes, runs) >= Regime.DENSE
-    reach = rules.dense_reach * (crackles & (np.diff(runs)[:, 0] > rules.short_run))
-    witnessed = runs[overlapped(runs + np.outer(reach, (-1, 1)), frames)]
-    regimes = np.where(span_mask(witnessed, len(regimes)), regimes, 0)
-    long = span_mask(frames[events["end"] - events["start"] > FRAME], len(regimes))
-    return np.where(long & (regimes == Regime.CLEAN), Regime.BURST, regimes)
 
 
 class RecordModel(Model):
@@ -153,12 +115,12 @@ class RecordModel(Model):
 
     def analyse(self, window: Window, sensitivity: str) -> Analysis:
         estimate = estimate_window(self.sizes, self.weights, window.data)
-        events = core_events(window, estimate, self.thresholds[sensitivity], self.rules)
+        events = _in_core(list_events(estimate, self.thresholds[sensitivity], self.rules), window)
         frames = {name: np.asarray(x)[core_frames(window)] for name, x in estimate.frames.items()}
         return Analysis(frames, events, for_repair(estimate))
 
-    def revise(self, regimes: Int[np.ndarray, " frames"], events: np.ndarray) -> np.ndarray:
-        return agreeing(self.rules, regimes, events)
+    def frame_table(self, excerpt: Float[Array, "samples channels"], sensitivity: str) -> Columns:
+        return _frame_table(self.sizes, self.weights, excerpt)
 
 
 def network_of(model: str | Path | Model) -> RecordModel:

@@ -18,8 +18,6 @@ from vinyljax.record.features import smoothed
 from vinyljax.record.network import MARK, Output
 from vinyljax.runtime.layers import pooled, repeated
 
-__all__ = ["solve_largest_flaws"]
-
 Sound = Float[Array, "walls samples"]
 Steps = Float[Array, "walls steps"]
 
