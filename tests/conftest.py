@@ -4,14 +4,13 @@ import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
-import jaxtyping
 import numpy as np
 import pytest
 from platformdirs import user_cache_path
 
 from tests.support import shapes
 
-jaxtyping.jaxtyped = shapes.jaxtyped_if_it_has_arrays
+sys.meta_path.insert(0, shapes.CheckingImporter)
 _reported = set()
 
 

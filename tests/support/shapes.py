@@ -1,12 +1,14 @@
-"""Check arrays against their annotations. This is the type checker of jaxtyping's pytest hook.
+"""Check the package's arrays against their annotations, while the tests run.
 
 Only the shapes and dtypes of arguments and results are checked. mypy checks the other types, and
 tests may pass stand-ins for them. A NumPy array may stand for a JAX one, and a Python number for an
 array with no axes. A call that raises is not checked, so tests may pass bad input.
 """
 
+import ast
 import inspect
 from functools import cache, reduce
+from importlib.machinery import PathFinder, SourceFileLoader
 from operator import or_
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
@@ -34,20 +36,6 @@ def _arrays_only(hint):
         parts = tuple(map(_arrays_only, parts))
         return tuple[parts] if set(parts) - {object} else object
     return object
-
-
-def jaxtyped_if_it_has_arrays(typechecker):
-    """Stands in for `jaxtyped` in the hook, which would slow every call and deepen every stack."""
-
-    def decorate(function):
-        hints = inspect.get_annotations(function).values()
-        has_arrays = any(_arrays_only(hint) is not object for hint in hints)
-        # JAX rebuilds a pytree with placeholders for its arrays, or with a batch axis on each.
-        if not has_arrays or hasattr(function, "_flax_dataclass"):
-            return function
-        return jaxtyped(function, typechecker=typechecker)
-
-    return decorate
 
 
 def _described(value):
@@ -83,3 +71,38 @@ def checked(outline):
             )
 
     return check
+
+
+def _checked_if_it_has_arrays(definition):
+    hints = inspect.get_annotations(definition).values()
+    has_arrays = any(_arrays_only(hint) is not object for hint in hints)
+    # JAX rebuilds a pytree with placeholders for its arrays, or with a batch axis on each.
+    if not has_arrays or hasattr(definition, "_flax_dataclass"):
+        return definition
+    return jaxtyped(definition, typechecker=checked)
+
+
+class CheckingImporter(SourceFileLoader):
+    """In `sys.meta_path`, it adds the check to each function and dataclass of the package.
+
+    jaxtyping's own hook wraps every function, which is slow. It also fails on Python 3.15.
+    """
+
+    @classmethod
+    def find_spec(cls, name, path, target=None):
+        spec = name.startswith("vinyljax.") and PathFinder.find_spec(name, path, target)
+        if not (spec and isinstance(spec.loader, SourceFileLoader)):
+            return None
+        spec.loader = cls(name, spec.origin)
+        return spec
+
+    def exec_module(self, module):
+        tree = ast.parse(self.get_data(self.path))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                check = ast.copy_location(ast.Name("__checked__", ast.Load()), node)
+                # A function is checked under its decorators, and a class after `dataclass`.
+                at = 0 if isinstance(node, ast.ClassDef) else len(node.decorator_list)
+                node.decorator_list.insert(at, check)
+        module.__checked__ = _checked_if_it_has_arrays
+        exec(compile(tree, self.path, "exec"), vars(module))
