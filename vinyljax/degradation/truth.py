@@ -48,7 +48,7 @@ class Damaged:
     clean: Float[np.ndarray, " samples"]
     corrupted: Float[np.ndarray, " samples"]
     events: np.ndarray
-    dense_region: Bool[np.ndarray, " samples"]
+    dense_region: Bool[np.ndarray, " _samples"]  # training leaves it empty
 
     def mask(self, *kinds: Kind) -> Bool[np.ndarray, " samples"]:
         """The samples that audible events of these kinds cover."""

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from flax.traverse_util import flatten_dict
 from jax.typing import DTypeLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Shaped
 
 __all__ = ["Layer", "padded", "residual_blocks", "trimmed", "weight_shapes"]
 
@@ -22,7 +22,7 @@ def padded(rows: Float[Array, "steps width"], count: int) -> Float[Array, "more 
     return jnp.pad(rows, ((count, count), (0, 0)))
 
 
-def trimmed(rows: Float[Array, "steps width"], count: int) -> Float[Array, "fewer width"]:
+def trimmed(rows: Shaped[Array, "steps width"], count: int) -> Shaped[Array, "fewer width"]:
     return rows[count:-count]
 
 

@@ -31,7 +31,7 @@ class Difference(NamedTuple):
 @partial(jax.jit, static_argnames="draws")
 def resample(
     counts: Num[Array, "*systems units classes classes"], seed: int = 0, draws: int = DRAWS
-) -> Float[Array, "*systems 1+draws classes classes"]:
+) -> Float[Array, "*systems scores classes classes"]:
     """Pool the units' counts as they are, and again for each draw of the units.
 
     Args:
@@ -52,14 +52,14 @@ def resample(
     return jnp.einsum("du,...uij->...dij", weights, counts, precision="highest")
 
 
-def interval(scores: Float[Array | np.ndarray, " 1+draws"]) -> Interval:
+def interval(scores: Float[Array | np.ndarray, " scores"]) -> Interval:
     """Find the percentile interval of a score that was computed on the result of `resample`."""
     values = np.asarray(scores, float)
     return Interval(float(values[0]), *np.percentile(values[1:], [2.5, 97.5]).tolist())
 
 
 def difference(
-    scores: Float[Array | np.ndarray, " 1+draws"], baseline: Float[Array | np.ndarray, " 1+draws"]
+    scores: Float[Array | np.ndarray, " scores"], baseline: Float[Array | np.ndarray, " scores"]
 ) -> Difference:
     """Measure by how much one system beats another on the same draws.
 

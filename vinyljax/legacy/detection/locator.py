@@ -44,7 +44,7 @@ _TILE, _FITS_IN_CACHE = 48, 128
 # A model folder of version 1 lacks these layers. With zero weights they change nothing.
 _LATER_LAYERS = ("walls", "far", "forms")
 
-Fine = Float[Array, "steps width"]
+Fine = Float[Array, "_steps width"]
 Coarse = Float[Array, "pools width"]
 Cut = Callable[[Array, int], Array]  # gives a tile's part of a table, along an axis
 
@@ -88,7 +88,7 @@ class Locator(nn.Module):
         return Layer(self.fine[0], self.operands, 0.3, name="up")(coarse)
 
     @nn.compact
-    def late(self, fine: Fine, context: Coarse) -> Float[Array, "steps heads"]:
+    def late(self, fine: Fine, context: Coarse) -> Float[Array, "fewer heads"]:
         fine = (fine.reshape(len(context), POOL, -1) + context[:, None]).reshape(fine.shape)
         fine = trimmed(fine, POOL - sum(_LATE))
         fine = residual_blocks(fine, self.fine[1], _LATE, self.operands, "late")

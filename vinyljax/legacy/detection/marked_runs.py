@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
 __all__ = ["CELL", "Runs", "find_runs", "running_sums"]
 
@@ -18,7 +18,7 @@ _BRIDGED_GAP = 12
 _GROUP = 32
 
 
-def running_sums(rows: Float[Array, "n *columns"]) -> Float[Array, "n+1 *columns"]:
+def running_sums(rows: Shaped[Array, "n *columns"]) -> Float[Array, "n+1 *columns"]:
     """Row `n` is the sum of the rows before it. On a CPU, matrix products beat a long `cumsum`."""
     widths = [(1, -(len(rows) + 1) % _GROUP)] + [(0, 0)] * (rows.ndim - 1)
     groups = jnp.pad(rows.astype(jnp.float32), widths).reshape(-1, _GROUP, *rows.shape[1:])
@@ -37,7 +37,7 @@ class Runs(NamedTuple):
     def total(self, cells: Float[Array, "cells *columns"]) -> Float[Array, "slots *columns"]:
         return jax.ops.segment_sum(cells, self.slot, len(self.start), indices_are_sorted=True)
 
-    def most(self, cells: Float[Array, "cells *columns"]) -> Float[Array, "slots *columns"]:
+    def most(self, cells: Shaped[Array, "cells *columns"]) -> Shaped[Array, "slots *columns"]:
         return jax.ops.segment_max(cells, self.slot, len(self.start), indices_are_sorted=True)
 
 

@@ -55,7 +55,7 @@ def _recurrence(error: Float[Array, "steps step"]) -> list[Float[Array, " steps"
     envelope = jnp.sqrt(short_sum(error.reshape(-1, _GRAIN) ** 2) / _GRAIN)
     length, per_step = BLOCK // _GRAIN, STEP // _GRAIN
 
-    def in_threes(values: Array) -> Float[Array, "blocks 3*length"]:
+    def in_threes(values: Array) -> Float[Array, "blocks three_lengths"]:
         blocks = jnp.pad(values.reshape(-1, length), ((1, 1), (0, 0)), "edge")
         return jnp.concatenate([blocks[:-2], blocks[1:-1], blocks[2:]], axis=1)
 
@@ -70,7 +70,7 @@ def _recurrence(error: Float[Array, "steps step"]) -> list[Float[Array, " steps"
     return [*peaks, jnp.repeat(likeness.max(axis=1), BLOCK // STEP)]
 
 
-def _running_measures(inputs: Inputs) -> Float[Array, "steps+1 measures"]:
+def _running_measures(inputs: Inputs) -> Float[Array, "edges measures"]:
     """The sum of each measure before each step."""
     # By rows, as `wall_inputs` made them: slices of columns, or one product for all, are slow.
     rows = jnp.asarray(inputs.walls).T
