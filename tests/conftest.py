@@ -1,6 +1,5 @@
 import gc
 import sys
-import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -57,13 +56,13 @@ def _compile_once():
 
 @pytest.fixture(autouse=True)
 def _shapes_are_as_annotated():
+    """Fail the first test in which a function meets arrays unlike its annotations."""
     yield
-    for name in shapes.mismatches.keys() - _reported:
-        _reported.add(name)
-        line = f"wrong annotation in {name}: {shapes.mismatches[name]}"
-        with (user_cache_path("vinyljax-tests") / "wrong-shapes.log").open("a") as log:
-            print(line, file=log)
-        warnings.warn(line, stacklevel=1)
+    wrong = sorted(shapes.mismatches.keys() - _reported)
+    _reported.update(wrong)
+    if wrong:
+        lines = (f"wrong annotation in {name}: {shapes.mismatches[name]}" for name in wrong)
+        pytest.fail("\n".join(lines), pytrace=False)
 
 
 @pytest.fixture
