@@ -8,6 +8,9 @@ Each figure is stored as soon as it is measured, and the others stay:
 """
 
 import datetime
+import os
+import platform
+import re
 import sys
 from fnmatch import fnmatchcase
 from itertools import product
@@ -16,6 +19,7 @@ from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Annotated, Any
 
+import jax
 import typer
 
 from eval.peers.programs import PeerPython
@@ -45,6 +49,19 @@ Folder = Annotated[
     typer.Option(file_okay=False, help="Keep the sides and their repairs here, for the next run."),
 ]
 Seed = Annotated[int | None, typer.Option(min=0, help="Of the sides. By default, today's date.")]
+
+
+def machine() -> dict[str, dict[str, Any]]:
+    """The processor's name, with its cores and the versions that ran on it."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    facts = {
+        "cores": os.cpu_count(),
+        "JAX's device": jax.devices()[0].device_kind,
+        "Python": platform.python_version(),
+        "JAX": jax.__version__,
+    }
+    return {named[1] if named else platform.machine(): facts}
 
 
 def is_figure(cell: object) -> bool:
@@ -84,7 +101,8 @@ def main(
     output: ResultFile = Path("runs/speed.json"),
 ) -> None:
     """Time the features, and store each figure beside those that the output has. Run it alone."""
-    tables = {"features": {}, "memory": {}, "sides": {}} | published(output)
+    tables: dict[str, Any] = {name: {} for name in ("machine", "features", "memory", "sides")}
+    tables |= published(output) | {"machine": machine()}
     table = tables["features"] = feature_table(tables["features"])
     names, patterns = [*table, *([] if size else [COMPARISONS])], only or ["*"]
     for given, known in ((patterns, names), (size or [], SIZES)):
@@ -93,6 +111,11 @@ def main(
                 raise InputError(f"{pattern!r} is none of: {'; '.join(known)}")
     chosen = {name for name, pattern in product(names, patterns) if fnmatchcase(name, pattern)}
     seed = int(f"{datetime.date.today():%Y%m%d}") if seed is None else seed
+
+    # These come first, so that a run which is stopped leaves only gaps that `--missing` can see.
+    if COMPARISONS in chosen and not (missing and "against" in tables):
+        tables |= compare(audio, peers, minutes)
+    write_page("speed", tables, output)
 
     with TemporaryDirectory() as scratch:
         sizes = [
@@ -109,14 +132,11 @@ def main(
             for name, (seconds, megabytes) in module.measure(side, features) if features else ():
                 row = f"{way}: {name}"
                 print(f"{own.heading}, {row}: {seconds:.2f} s", flush=True)
-                table[row][own.heading] = round(seconds, 2 if seconds < 10 else 1)
+                table[row][own.heading] = round(seconds, 1 + (seconds < 10) + (seconds < 0.1))
                 if row in MEMORY_ROWS:
                     tables["memory"].setdefault(name, {})[own.heading] = round(megabytes)
                 tables["sides"][own.heading] = {"bits": own.bits, "seed of the last run": seed}
                 write_page("speed", tables, output)
-    if COMPARISONS in chosen and not (missing and "against" in tables):
-        tables |= compare(audio, peers, minutes)
-    write_page("speed", tables, output)
     left = sum(cell == UNMEASURED for row in table.values() for cell in row.values())
     print(f"wrote {output}; {left} cells are {UNMEASURED}")
 
