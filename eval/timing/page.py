@@ -74,6 +74,10 @@ class _Listener:
             self.settle()
         self.hear(at, "album-sound" if name == "album" else "sound")
 
+    def mark_and_undo(self, at: float) -> None:
+        self.edit(at, "spare", 0.5)
+        self.choose(at, "undo")
+
     def settle(self, name: str = "state") -> None:
         """Wait for what the server does in the background, for the side or for its record."""
         for _ in range(round(_PATIENCE_SECONDS / _POLL_SECONDS)):
@@ -122,7 +126,7 @@ _ACTIONS: dict[str, Callable[[_Listener, float], object]] = {
     "draw 20 s of spectrogram": lambda one, at: one.see("spectrogram", at, 20),
     "list the worst events": lambda one, at: one.get("events", order="worst", page=0),
     "mark as music": lambda one, at: one.edit(at, "spare", 0.5),
-    "mark, and undo": lambda one, at: (one.edit(at, "spare", 0.5), one.choose(at, "undo")),
+    "mark, and undo": _Listener.mark_and_undo,
     "find and repair a click": lambda one, at: one.edit(at, "repair", 1),
     "rebuild 20 ms": lambda one, at: one.edit(at, "repair", 0.02, as_drawn=True),
     "try a sensitivity": lambda one, at: one.choose(at, "clicks", sensitivity="gentle", strength=1),
