@@ -7,15 +7,14 @@ up, at the whole way from one limit to the other.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from vinyljax.runtime.windows import Audio, Pairs
 from vinyljax.spans import Spans, reduce_spans, spans_of
-
-Audio = Float[np.ndarray, "_samples channels"]
 
 _AT, _NEAR = 0.999, 0.99  # of the peak; the first allows for dither
 _LOWEST_LIMIT = 0.01  # under this, the steps of the samples look like limits
@@ -161,7 +160,7 @@ class Overs:
     def __init__(self) -> None:
         self._count, self._peak = 0, 1.0
 
-    def passing(self, pairs: Iterable[tuple[Audio, Audio]]) -> Iterator[tuple[Audio, Audio]]:
+    def passing(self, pairs: Iterable[tuple[Audio, Audio]]) -> Pairs:
         for original, correction in pairs:
             result = original - correction
             if (peak := max(result.max(initial=0), -result.min(initial=0))) > 1:

@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from vinyljax.damage import DamageMap, SteadyNoise
 from vinyljax.errors import InputError
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.noise.walls import are_identical
+from vinyljax.runtime.windows import Audio
 from vinyljax.spans import Spans
 from vinyljax.surface.estimate import Surface
 
-Blocks = Iterable[Float[np.ndarray, "_ channels"]]
+Blocks = Iterable[Audio]
 
 
 class NoisePlan(NamedTuple):

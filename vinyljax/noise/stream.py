@@ -18,15 +18,13 @@ from vinyljax.noise.settings import USUAL_RUMBLE_HZ
 from vinyljax.noise.walls import across_the_music, merge_walls
 from vinyljax.runtime.spectra import istft, sine_window, stft
 from vinyljax.runtime.threads import map_ahead
-from vinyljax.runtime.windows import Window
+from vinyljax.runtime.windows import Audio, Pairs, Window
 from vinyljax.spans import Spans, span_mask, spans_of
 from vinyljax.surface.groove import groove_powers
 from vinyljax.surface.spectra import hop_at
 from vinyljax.surface.stream import FADE_HOPS, MARGIN_HOPS, hiss_in, window_frames, windows_of
 
-Audio = Float[np.ndarray, "_samples channels"]
 Channels = Float[np.ndarray, "channels samples"]
-Pairs = Iterator[tuple[Audio, Audio]]  # the original, and the correction to subtract from it
 
 _HIGHCUT_ORDER = 12  # 72 dB an octave: the noise is gone within half of one, and it rings for 1 ms
 _RAMP_SECONDS = 0.1

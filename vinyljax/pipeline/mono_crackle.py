@@ -6,8 +6,9 @@ The hiss falls with it, and must not come and go. So this is done all along a re
 
 from vinyljax.damage import DamageMap
 from vinyljax.noise.choice import is_mono
-from vinyljax.noise.stream import Pairs, after_repair, ease_around
+from vinyljax.noise.stream import after_repair, ease_around
 from vinyljax.noise.walls import unshared
+from vinyljax.runtime.windows import Pairs
 from vinyljax.spans import Spans
 
 _WALLS_OVER_WEAR_DB = 6.0  # more than for a merge, since `unshared` spares the loud notes

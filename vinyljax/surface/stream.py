@@ -11,12 +11,11 @@ from scipy.special import expit
 
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.threads import map_ahead
-from vinyljax.runtime.windows import Window, windows
+from vinyljax.runtime.windows import Audio, Window, windows
 from vinyljax.surface.estimate import MARGIN, Surface, hear, lateral_shares, noise_in, pairs_of
 from vinyljax.surface.spectra import BANDS, HOP, OVERLAP, hop_at
 from vinyljax.surface.stored import shipped_surface
 
-Audio = Float[np.ndarray, "_ channels"]
 Channels = Float[np.ndarray, "channels samples"]
 
 STEP_SECONDS = OVERLAP * HOP / SAMPLE_RATE
