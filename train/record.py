@@ -11,6 +11,7 @@ from train.data.benchmark import load_benchmark
 from train.data.grooves import groove_files
 from train.network.config import DEFAULT_CONFIG, read_record_config
 from train.network.run import train_record
+from vinyljax.app.process import tune_process
 from vinyljax.models.folder import save_model
 
 
@@ -31,4 +32,5 @@ def main(
 
 
 if __name__ == "__main__":
+    tune_process()
     run(main)

@@ -15,6 +15,7 @@ from train.data.benchmark import load_benchmark
 from train.data.grooves import groove_files
 from train.network.config import DEFAULT_CONFIG, read_record_config
 from train.network.run import train_network
+from vinyljax.app.process import tune_process
 from vinyljax.atomic import atomic_path
 from vinyljax.models.folder import load_model, save_model
 from vinyljax.record.record_model import network_of
@@ -51,4 +52,5 @@ def main(
 
 
 if __name__ == "__main__":
+    tune_process()
     run(main)

@@ -87,6 +87,17 @@ def test_generated_wear_falls(wear, least):
     assert np.mean(gains) > least and min(gains) > -0.1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_thick_applause_is_not_taken_for_crackle(seed):
+    rng = np.random.default_rng(seed)
+    claps = rng.standard_normal(len(MUSIC)) * np.repeat(rng.rayleigh(1, len(MUSIC) // 105), 105)
+    band = signal.butter(6, (900, 4000), "band", fs=RATE, output="sos")
+    applause = 0.1 * signal.sosfilt(band, claps)[:, None].repeat(2, axis=1)
+    crackle = worn(Wear(crackle_rate=100, crackle_level=-30), seed) - MUSIC
+    left = vinyljax.repair(applause + crackle, RATE).audio - applause
+    assert np.sum(left**2) < 1e-3 * np.sum(applause**2)
+
+
 @pytest.mark.parametrize("hiss", [0, 1e-3])
 def test_generated_music_is_not_harmed(hiss):
     audio = MUSIC + groove_noise(np.random.default_rng(0), len(MUSIC), hiss, hiss)

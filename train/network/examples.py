@@ -187,7 +187,7 @@ def music_under(
     elif is_free and rng.random() < settings.synths * (1 if is_quiet else 0.5):
         music = vary(backed(draw_synth(samples, rng), -15, 22), rng)
     elif is_free and rng.random() < settings.crowds * (1 if is_quiet else 0.5):
-        music = vary(backed(draw_crowd(samples, rng), -40, 10), rng)
+        music = vary(backed(draw_crowd(samples, rng), -60, 6), rng)
     elif is_quiet and rng.random() < settings.bells:
         music = vary(backed(draw_bells(samples, rng), -35, 3), rng)
     elif is_quiet and rng.random() < settings.beats:
