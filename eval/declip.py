@@ -131,7 +131,8 @@ def main(
     output: ResultFile = Path("docs/figures/declip.json"),
 ) -> None:
     """Clip clean music, and measure how much of it comes back."""
-    tables = {"speed": {}, "vinyljax": {}, "adeclip": {}} | (published(output) if only else {})
+    tables: dict[str, dict] = {"speed": {}, "vinyljax": {}, "adeclip": {}}
+    tables |= published(output) if only else {}
     music, by_tool = _pieces(masters), (tables["vinyljax"], tables["adeclip"])
     if "speed" in (only or ["speed"]):
         tables["speed"] = speed(list(music.values()))

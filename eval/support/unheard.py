@@ -74,6 +74,6 @@ def false_events(pieces: Sequence[Heard], channels: int) -> dict[str, Any]:
         "false events a minute": round(counts.mean() * 60 * SAMPLE_RATE / EXCERPT_SAMPLES, 1),
         "pieces with none, %": round(100 * np.mean(counts == 0), 1),
         "events in all": int(counts.sum()),
-        "worst piece": pieces[counts.argmax()].name,
+        "worst piece": pieces[int(counts.argmax())].name,
         "its events": int(counts.max()),
     }

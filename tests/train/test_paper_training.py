@@ -49,5 +49,5 @@ def test_the_default_variants_cover_every_part():
 
 def test_the_feature_cache_follows_only_the_papers_front_end():
     names = {file.stem for file in paper_features._front_end_files()}
-    assert {"features", "signals", "lpc"} <= names
+    assert {"descriptors", "signals", "candidates"} <= names
     assert "whitening" not in names

@@ -29,9 +29,9 @@ def _score(seconds: Wave, rng: np.random.Generator) -> tuple[Wave, Wave, Wave]:
     position = seconds / beat + rng.random()
     note = position.astype(np.int32)
     age, count = (position - note.astype(np.float32)) * beat, note[-1] + 1
-    semitones = np.float32(rng.choice(_SCALE, count) * (rng.random() < 0.75))[note]
+    semitones = np.asarray(rng.choice(_SCALE, count) * (rng.random() < 0.75), np.float32)[note]
     if (kind := rng.random()) < 0.1:  # a chip's chord, played as a quick arpeggio
-        semitones += np.float32([0, 4, 7])[np.int32(seconds * rng.uniform(15, 60)) % 3]
+        semitones += np.array([0, 4, 7], np.float32)[np.int32(seconds * rng.uniform(15, 60)) % 3]
     elif kind < 0.3:  # a slide into each note
         semitones += rng.uniform(-12, 12) * np.exp(-age / float(log_uniform(rng, 0.01, 0.5)))
     if rng.random() < 0.5:
@@ -42,7 +42,7 @@ def _score(seconds: Wave, rng: np.random.Generator) -> tuple[Wave, Wave, Wave]:
     held = float(rng.choice([1, rng.uniform(0.3, 1)])) * beat
     gate = (age / attack).clip(0, 1) * ((held - age) / release).clip(0, 1)
     decay = np.exp(-age / float(log_uniform(rng, 0.05, 4)))
-    struck = np.float32(rng.uniform(0.4, 1, count) * (rng.random(count) > 0.15))
+    struck = np.asarray(rng.uniform(0.4, 1, count) * (rng.random(count) > 0.15), np.float32)
     return semitones, age, gate * decay * struck[note]
 
 
@@ -57,7 +57,7 @@ def _sawtooth(phase: Wave, speed: Wave, aliases: bool) -> Wave:
 
 def _oscillator(speed: Wave, sweep: Wave, rng: np.random.Generator) -> Wave:
     """`speed` is in periods a sample. `sweep`, from 0 to 1, changes the tone."""
-    phase = np.float32((np.cumsum(speed, dtype=np.float64) + rng.random()) % 64)
+    phase = np.asarray((np.cumsum(speed, dtype=np.float64) + rng.random()) % 64, np.float32)
     kind, aliases = rng.random(), rng.random() < 0.3
     if kind < 0.36:
         return _sawtooth(phase, speed, aliases)
@@ -69,7 +69,7 @@ def _oscillator(speed: Wave, sweep: Wave, rng: np.random.Generator) -> Wave:
         size = int(rng.choice([8, 16, 32, 64]))
         triangle, noise = np.abs(np.linspace(-2, 2, size, False)), rng.normal(size=size).cumsum()
         table = triangle if rng.random() < 0.5 else noise
-        return np.float32(table - table.mean())[np.int32(phase * size) % size]
+        return np.asarray(table - table.mean(), np.float32)[np.int32(phase * size) % size]
     restarted = phase - np.floor(phase)
     if kind < 0.88:  # a second oscillator, which the first restarts
         return np.sin(restarted * (7 + rng.uniform(3, 40) * sweep))
@@ -84,14 +84,16 @@ def _low_passed(sound: np.ndarray, hertz: float, resonance: float = 0.7) -> np.n
         2 * corner**2 - 2,
         1 - corner / resonance + corner**2,
     ]
-    return np.float32(signal.lfilter(corner**2 * np.array([1, 2, 1]), poles, sound, axis=0))
+    return np.asarray(
+        signal.lfilter(corner**2 * np.array([1, 2, 1]), poles, sound, axis=0), np.float32
+    )
 
 
 def _amplified(dry: Wave, rng: np.random.Generator) -> Wave:
     """Through a valve or a fuzz box, and mostly a loudspeaker."""
     drive, bias = float(log_uniform(rng, 0.7, 60)) / (rms(dry) + 1e-9), rng.uniform(0, 0.6)
     driven = np.tanh(drive * dry + bias) - float(np.tanh(bias))
-    driven = np.float32(signal.lfilter([1, -1], [1, -rng.uniform(0.85, 0.995)], driven))
+    driven = np.asarray(signal.lfilter([1, -1], [1, -rng.uniform(0.85, 0.995)], driven), np.float32)
     for _ in range(rng.choice([0, 1, 1, 2])):
         driven = _low_passed(driven, rng.uniform(2500, 8000), log_uniform(rng, 0.6, 3))
     return driven
@@ -138,7 +140,7 @@ def _guitar(samples: int, rng: np.random.Generator) -> Stereo:
         played = np.concatenate([notes[n] for n in rng.integers(2, size=samples // beat + 3)])
         pace = 1 + log_uniform(rng, 1e-4, 0.02) * np.sin(np.arange(samples) / rng.uniform(1e3, 9e3))
         bent = np.interp(rng.integers(beat) + np.cumsum(pace), np.arange(len(played)), played)
-        takes.append(_amplified(np.float32(bent), np.random.default_rng(amplifier)))
+        takes.append(_amplified(np.asarray(bent, np.float32), np.random.default_rng(amplifier)))
     return (
         np.column_stack(takes) if len(takes) > 1 else draw_place(rng)(takes[0][:, None])[:samples]
     )
@@ -153,7 +155,7 @@ def _with_effects(dry: Stereo, rng: np.random.Generator) -> Stereo:
     if rng.random() < 0.25:  # with its bass taken out, a sawtooth is a train of spikes
         pole = 1 - 2 * np.pi * log_uniform(rng, 60, 1500) / SAMPLE_RATE
         dry = signal.lfilter([1, -1], [1, -pole], dry, axis=0)
-    return np.float32(dry / (rms(dry) + 1e-9))
+    return np.asarray(dry / (rms(dry) + 1e-9), np.float32)
 
 
 def draw_synth(samples: int, rng: np.random.Generator) -> Stereo:
@@ -169,7 +171,7 @@ def draw_synth(samples: int, rng: np.random.Generator) -> Stereo:
 def draw_bells(samples: int, rng: np.random.Generator) -> Stereo:
     """A glockenspiel, a music box or a triangle, struck with something hard. The RMS is 1."""
     seconds = np.arange(min(samples, SAMPLE_RATE), dtype=np.float32) / SAMPLE_RATE
-    ratios = np.r_[1, np.sort(log_uniform(rng, 1.5, 14, rng.integers(2, 7)))]
+    ratios = np.r_[1, np.sort(log_uniform(rng, 1.5, 14, int(rng.integers(2, 7))))]
     ring, tick = float(log_uniform(rng, 0.04, 0.5)), float(log_uniform(rng, 0.0002, 0.004))
     fade = (seconds / float(log_uniform(rng, 2e-5, 5e-4))).clip(0, 1) * (1 - seconds / seconds[-1])
     mix, beat = np.zeros((samples, 2), np.float32), int(rng.uniform(0.15, 0.9) * SAMPLE_RATE)

@@ -79,7 +79,7 @@ def _from_processes(
             pool.submit(_fill, file, layout, *task).result()
             # On a CPU, an array would go on sharing the slot's memory.
             move = np.array if _on_cpu() else jax.device_put
-            return jax.block_until_ready(tree.unflatten([*map(move, slots[task[0]])]))
+            return jax.block_until_ready(jax.tree.unflatten(tree, map(move, slots[task[0]])))
 
         yield from map_ahead(fetched, zip(cycle(range(len(slots))), all_orders), workers)
 
