@@ -132,7 +132,9 @@ def test_an_ogg_file_with_the_end_mark_on_several_pages_is_read_whole(encoded, t
     for page in pages[-3:]:
         page.last = True
     path.write_bytes(b"".join(page.write() for page in pages))
-    np.testing.assert_allclose(read_audio(path)[0], expected, atol=1e-6)
+    sound, padding = np.split(read_audio(path)[0], [len(expected)])
+    np.testing.assert_allclose(sound, expected, atol=1e-6)
+    assert len(padding) < 1024  # the FFmpeg of PyAV 19 keeps the end of the last packet
 
 
 def test_chained_ogg_streams_are_read_to_the_end(encoded, tmp_path):

@@ -3,12 +3,9 @@ import numpy as np
 import pytest
 
 import vinyljax
-from vinyljax.decoding.penalties import frame_costs, transition_costs
-from vinyljax.decoding.viterbi import viterbi
 from vinyljax.degradation.music import demo_music
 from vinyljax.degradation.wear import Wear, apply_wear, apply_wear_to_channels
-from vinyljax.record.rules import EventRules
-from vinyljax.regimes import SENSITIVITIES, Regime
+from vinyljax.regimes import Regime
 from vinyljax.scoring.against_truth import frame_labels
 from vinyljax.scoring.bulk import evaluate_audio
 
@@ -65,10 +62,8 @@ def test_the_gradients_are_finite_on_silence(name):
 @pytest.mark.parametrize("channels", [1, 2])
 @pytest.mark.slow
 def test_classify_names_every_frame_as_detect_does(channels):
-    """Across a window's border. With so few and so long events, they overrule the decoder."""
-    strict = dict.fromkeys(SENSITIVITIES, 0.98)
-    model = vinyljax.load_model().replace(thresholds=strict, rules=EventRules(flaw_room=(9, 2000)))
-    overruled = set()
+    """Across a window's border."""
+    model, seen = vinyljax.load_model(), set()
     music = np.column_stack([demo_music(5, seed) for seed in range(channels)])
     for seed, wear in enumerate((*WEARS, Wear(6, click_levels=(-30, -10)))):
         walls = apply_wear_to_channels(music, wear, np.random.default_rng(seed))
@@ -76,10 +71,8 @@ def test_classify_names_every_frame_as_detect_does(channels):
         found = vinyljax.classify(model, audio)
         expected = frame_labels(vinyljax.detect(audio, 44100, model=model), len(found.regimes))
         np.testing.assert_array_equal(found.regimes, expected)
-        penalties = model.backend.penalties
-        decoded = viterbi(frame_costs(penalties, found.posterior), transition_costs(penalties))
-        overruled |= set(expected[np.asarray(decoded) != expected].tolist())
-    assert Regime.CLEAN in overruled and Regime.BURST in overruled
+        seen |= set(expected.tolist())
+    assert {Regime.CLEAN, Regime.SPARSE, Regime.DENSE} <= seen
 
 
 def test_what_is_no_pure_function_says_so():

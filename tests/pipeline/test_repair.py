@@ -69,13 +69,17 @@ def test_only_the_events_of_their_own_channel_change(seed):
 
 
 def test_a_50_ms_burst_is_bridged_and_the_other_channel_helps():
-    spans = [(30_000, 30_000 + 2205)]
-    mono = noisy(MUSIC, spans, 0.3)
-    stereo = np.column_stack([mono, 0.7 * np.roll(MUSIC, 3)])
-    alone = snr_gain(MUSIC, mono, repaired(mono, map_of(mono, "burst", spans, Kind.SCRATCH)))
-    helped = repaired(stereo, map_of(stereo, "burst", spans, Kind.SCRATCH))[:, 0]
-    assert alone > 12
-    assert snr_gain(MUSIC, mono, helped) > alone + 6
+    """One burst's gain swings by 2 dB with its place, so the help is the mean of four."""
+    alone, helped = [], []
+    for start in range(10_000, 50_000, 10_000):
+        spans = [(start, start + 2205)]
+        mono = noisy(MUSIC, spans, 0.3)
+        stereo = np.column_stack([mono, 0.7 * np.roll(MUSIC, 3)])
+        one, both = (repaired(x, map_of(x, "burst", spans, Kind.SCRATCH)) for x in (mono, stereo))
+        alone.append(snr_gain(MUSIC, mono, one))
+        helped.append(snr_gain(MUSIC, mono, both[:, 0]))
+    assert min(alone) > 12
+    assert np.mean(helped) > np.mean(alone) + 6
 
 
 def test_a_thump_is_found_and_subtracted_with_the_music_left_on_it():

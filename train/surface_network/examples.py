@@ -108,7 +108,7 @@ def _add_distortion(noise: Spectra, music: Music, hops: Hops, rng: np.random.Gen
     assert music.top_hz
     real, imag = music.spectra[:, 0] * high_pass(log_uniform(rng, 300, 3000), 1)
     # The threshold is under the window too, so the frames stay those of one sound.
-    frames = fft.irfft(real + 1j * imag, len(WINDOW)) * rng.choice(np.float32([-1, 1]))
+    frames = fft.irfft(real + 1j * imag, len(WINDOW)) * rng.choice(np.array([-1, 1], np.float32))
     limit = np.quantile(frames.max(axis=-1), rng.uniform(0.4, 0.97)) * rng.uniform(0.5, 1)
     peaks = np.maximum(frames - np.float32(limit / WINDOW.max()) * WINDOW, 0)
     if len(lost := np.flatnonzero(peaks.any(axis=-1))) == 0 or limit < 1e-4:

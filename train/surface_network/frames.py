@@ -55,7 +55,7 @@ HZ = np.maximum(BIN_HZ, 5)
 WINDOW = hann_window(OVERLAP * HOP)
 _ABOVE_RUMBLE = int(np.searchsorted(HZ, 200))
 _OCTAVES = np.log2(HZ)
-_BANDS_OF_BINS = np.float32(to_bands(np.diag(1 / CELL_BINS))).repeat(CELL_BINS, axis=0)
+_BANDS_OF_BINS = np.float32(to_bands(np.diag(1 / CELL_BINS))).repeat(CELL_BINS, axis=0)  # type: ignore[arg-type]
 _BANDS_OF_BINS[:DC_BINS] = 0
 
 
@@ -120,4 +120,4 @@ def wavy(decibels: float, rng: np.random.Generator) -> Curve:
     """A random response that wanders by about so many decibels in an octave."""
     knots = np.linspace(4, 15, 11) + rng.uniform(-0.4, 0.4, 11)
     levels = np.cumsum(rng.normal(0, decibels, len(knots)))
-    return 10 ** np.float32(np.interp(_OCTAVES, knots, levels - levels[6]) / 20)
+    return 10 ** np.asarray(np.interp(_OCTAVES, knots, levels - levels[6]) / 20, np.float32)

@@ -80,7 +80,7 @@ def _bin_hz(excerpt: Excerpt) -> float:
 def _stretches(excerpt: Excerpt, played: Bool[np.ndarray, " steps"]) -> Stretches:
     """The spectrum of each 1.4 s that has the needle down. A line's bins sum to its own power."""
     size = excerpt.audio.shape[1] // _FRAMES
-    usable = excerpt.sounding_in(played).reshape(_FRAMES, -1).all(axis=1)
+    usable = np.asarray(excerpt.sounding_in(played).reshape(_FRAMES, -1).all(axis=1))
     top = int(min(_TOP_HZ / excerpt.rate, 0.48) * size)
     powers = power(stft(excerpt.audio, hann_window(size), 1)[..., :top]).mean(axis=0) * (2 / size)
     return (powers[1:] + powers[:-1])[usable[1:] & usable[:-1]] / 2

@@ -121,7 +121,7 @@ def after_repair(
         audio = np.array(window.data.T, order="C")
         if needed and first - lead + window.start + core // 2 not in needed:
             return audio[:, margin:]
-        runs = spans_of(~audio.any(axis=0))
+        runs = spans_of(np.logical_not(audio.any(axis=0)))
         is_long = runs[:, 1] - runs[:, 0] >= max(_SILENCE_SECONDS * rate, 32)
         live = ~span_mask(runs[is_long], audio.shape[1])
         return np.where(live, work(audio, live), 0)[:, margin:]
