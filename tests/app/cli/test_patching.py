@@ -42,6 +42,7 @@ def test_a_mark_gives_the_files_of_a_whole_repair(real_cli, tmp_path, monkeypatc
     audio = music(seconds)
     audio[np.arange(1, 2 * seconds) * RATE // 2, 0] = 0.9
     save(tmp_path / "a.flac", audio)
+    flags = (*flags, "--sensitivity", "strong")  # the default leaves many spikes in bare tones
     assert real_cli("repair", "a.flac", "-o", "twice", *flags).code == 0
     before = (tmp_path / "twice/a.repaired.flac").read_bytes()
     assert real_cli("repair", "a.flac", "-o", "once", "--spare", "9.9-10.6", *flags).code == 0
