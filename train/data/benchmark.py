@@ -14,12 +14,20 @@ from vinyljax.degradation.levels import from_db, rms
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.degradation.truth import Damaged
 
-__all__ = ["Benchmark", "Case", "load_benchmark"]
+__all__ = ["Benchmark", "Case", "load_benchmark", "over_a_floor"]
 
 # Lossy coding empties the top band, which would give every click away.
 NOISE_FLOOR_DB = -60.0
 # Raise this when an excerpt changes, so that cached features are made again.
 _REVISION = 1
+
+
+def over_a_floor(
+    music: Float[np.ndarray, "*shape"], rng: np.random.Generator
+) -> Float[np.ndarray, "*shape"]:
+    """Add white noise at `NOISE_FLOOR_DB` against the music's RMS."""
+    noise = rng.standard_normal(music.shape, np.float32)
+    return music + noise * np.float32(rms(music) * from_db(NOISE_FLOOR_DB))
 
 
 class Case(NamedTuple):
@@ -49,10 +57,7 @@ class Benchmark:
 
     def clean(self, case: Case) -> Float[np.ndarray, " samples"]:
         music = np.asarray(excerpts_of(self.recordings[case.recording])[case.position])
-        noise = np.random.default_rng([self.seed, case.index, 0]).standard_normal(
-            len(music), np.float32
-        )
-        return music + noise * np.float32(rms(music) * from_db(NOISE_FLOOR_DB))
+        return over_a_floor(music, np.random.default_rng([self.seed, case.index, 0]))
 
     def excerpt(self, case: Case) -> Damaged:
         rng = np.random.default_rng([self.seed, case.index, 1])

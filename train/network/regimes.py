@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from train.data.benchmark import NOISE_FLOOR_DB, Benchmark
+from train.data.benchmark import Benchmark, over_a_floor
 from train.data.flaws import draw_flaws
 from train.data.grooves import Groove
 from train.data.library import Library, load_library
@@ -21,7 +21,6 @@ from train.fitting.network import fit_expert
 from train.fitting.router import Scored
 from train.network.config import RecordConfig
 from train.network.examples import as_a_file_holds_it, music_under
-from vinyljax.degradation.levels import from_db, rms
 from vinyljax.degradation.naming import name_flaws
 from vinyljax.degradation.recipes import RECIPE_NAMES, apply_recipe
 from vinyljax.degradation.truth import TRUE_EVENT_DTYPE, Damaged, regimes_of
@@ -76,10 +75,6 @@ def excerpt_sets(
         sound, damage, events = as_a_file_holds_it(music, flaws, sizes.music, rng)
         walls = zip((sound - damage).T, sound.T, events, strict=True)
         return Excerpt(sound, [Damaged(*wall, np.zeros(0, bool)) for wall in walls], False)
-
-    def over_a_floor(music: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        floor = rms(music) * from_db(NOISE_FLOOR_DB)
-        return music + np.float32(floor) * rng.standard_normal(music.shape, np.float32)
 
     def under_a_recipe(library: Library, recipe: int, *seed: int) -> Excerpt:
         rng = np.random.default_rng([config.seed, *seed])
