@@ -48,7 +48,7 @@ from jaxtyping import Float
 import vinyljax
 from eval.peers.hiss_removers import hiss_peers
 from eval.support.auto_figures import auto_row, narrowed, record_rows
-from eval.support.noise_sets import DEEP_DB, cleaned, drifting_hum, under
+from eval.support.noise_sets import DEEP_DB, cleaned, drifting_hum, under, without_clicks
 from eval.support.options import ModelName, ResultFile, publish
 from eval.support.transfer_sets import (
     LEAD,
@@ -158,13 +158,11 @@ def _surface_row(
 def _surface(sets: Sets, model: str) -> Table:
     table = {}
     for name, pieces in sets.items():
-        repairs = [vinyljax.repair(piece.damaged, SAMPLE_RATE, model=model) for piece in pieces]
-        lowered = [
-            cleaned(audio, Cleanup(hiss=DEEP_DB), damage, model) for audio, damage in repairs
-        ]
-        lead = LEAD * name.endswith("-lead")
-        table[f"{name}, clicks only"] = _surface_row(pieces, [x.audio for x in repairs], lead)
-        table[f"{name}, --hiss {DEEP_DB}"] = _surface_row(pieces, lowered, lead)
+        repairs = [without_clicks(piece.damaged, model) for piece in pieces]
+        for run_name, decibels in ("clicks only", 0), (f"--hiss {DEEP_DB}", DEEP_DB):
+            cleanup, lead = Cleanup(hiss=decibels), LEAD * name.endswith("-lead")
+            results = [cleaned(audio, cleanup, damage, model) for audio, damage in repairs]
+            table[f"{name}, {run_name}"] = _surface_row(pieces, results, lead)
     return table
 
 
@@ -245,10 +243,11 @@ def _mono(sets: Sets, model: str) -> Table:
     """The truth of a merge is the mean of the two clean channels, in both."""
     gains: dict[str, list[float]] = {}
     for piece in sets["mono"]:
-        repaired, damage = vinyljax.repair(piece.damaged, SAMPLE_RATE, model=model)
+        declicked, damage = without_clicks(piece.damaged, model)
+        repaired = cleaned(declicked, Cleanup(), damage)
         truth, groove = piece.clean.mean(axis=1, keepdims=True), piece.damaged - piece.clean
         errors = {
-            "repair --mono": cleaned(repaired, Cleanup(mono=True), damage) - truth,
+            "repair --mono": cleaned(declicked, Cleanup(mono=True), damage) - truth,
             "repair, then (L + R) / 2": repaired.mean(axis=1, keepdims=True) - truth.repeat(2, 1),
             "repair alone": repaired - piece.clean,
             "the merge alone": cleaned(piece.damaged, Cleanup(mono=True)) - truth,

@@ -15,6 +15,7 @@ from vinyljax.damage import DamageMap, Source, SteadyNoise
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
 from vinyljax.noise.choice import suggested
+from vinyljax.noise.mono_crackle import mono_crackle
 from vinyljax.noise.plan import NoisePlan, plan_cleanup, with_measures
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import clean_blocks
@@ -85,7 +86,7 @@ class Passes:
     ) -> DamageMap:
         """Follow the map's verdict in the stages `left` open. The map records what came of it."""
         if left:
-            damage = with_measures(damage, self._read)
+            damage = with_measures(damage, self._read, self.model.surface)
             chosen = chosen.filled_from(suggested(damage), left)
         self.cleanup = chosen
         return replace(damage, auto=chosen.flags if auto else None)
@@ -94,14 +95,8 @@ class Passes:
         """Yield `(original, correction)` blocks. The repaired sound is their difference."""
         return self.cleaned(self.clicks(blocks, damage), damage)
 
-    def clicks(
-        self,
-        blocks: Iterable[Audio],
-        damage: DamageMap,
-        first: int = 0,
-        whole: DamageMap | None = None,
-    ) -> Pairs:
-        """Repair the clicks alone. `first` and `whole` place an excerpt in its recording."""
+    def clicks(self, blocks: Iterable[Audio], damage: DamageMap, first: int = 0) -> Pairs:
+        """Repair the clicks alone. `first` is the frame of its recording at which they begin."""
         return repair_blocks(
             blocks,
             damage,
@@ -110,13 +105,13 @@ class Passes:
             model=self.model,
             kept=self._kept,
             first=first,
-            whole=whole,
         )
 
     def plan(self, whole: DamageMap, noise: SteadyNoise | None = None) -> NoisePlan:
         """Plan the steady noise's removal, once. `noise` spares measuring it again."""
-        surface = self.model.surface
-        self._plan = self._plan or plan_cleanup(self.cleanup, whole, self._read, noise, surface)
+        if not self._plan:
+            surface, crackle = self.model.surface, mono_crackle(whole, self._only, self._strength)
+            self._plan = plan_cleanup(self.cleanup, whole, self._read, noise, surface, crackle)
         return self._plan
 
     def cleaned(

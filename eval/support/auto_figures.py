@@ -9,14 +9,12 @@ import numpy as np
 from jaxtyping import Float
 from scipy import signal
 
-import vinyljax
-from eval.support.noise_sets import DEEP_DB, cleaned
+from eval.support.noise_sets import DEEP_DB, cleaned, without_clicks
 from eval.support.transfer_picture import draw_repair
 from eval.support.transfer_sets import Transfer, above_rumble
 from vinyljax.io.audio.reader import read_audio
 from vinyljax.noise.choice import suggested
 from vinyljax.noise.settings import STAGES, Cleanup
-from vinyljax.regimes import SAMPLE_RATE
 
 __all__ = ["auto_row", "narrowed", "record_rows"]
 
@@ -47,14 +45,15 @@ def auto_row(pieces: Sequence[Transfer], model: str) -> dict[str, Any]:
     chosen: Counter[str] = Counter()
     lost, worse = {}, {}
     for piece in pieces:
-        plain, damage = vinyljax.repair(piece.damaged, SAMPLE_RATE, model=model)
+        declicked, damage = without_clicks(piece.damaged, model)
         if not (cleanup := suggested(damage)):
             continue
         chosen.update(stage for stage in STAGES if getattr(cleanup, stage))
         taken = piece.clean - cleaned(piece.clean, cleanup, damage, model)
         lost[piece.name] = _decibels(taken, piece.clean)
         if (piece.damaged != piece.clean).any():
-            errors = (one - piece.clean for one in (cleaned(plain, cleanup, damage, model), plain))
+            both = (cleaned(declicked, one, damage, model) for one in (cleanup, Cleanup()))
+            errors = (one - piece.clean for one in both)
             worse[piece.name] = _decibels(*map(above_rumble, errors))
     row: dict[str, Any] = {"pieces": len(pieces), "pieces treated": len(lost)}
     row |= {f"given --{stage}": chosen[stage] for stage in STAGES}
@@ -85,19 +84,20 @@ def _swings(audio: Audio, rate: int) -> dict[str, float]:
 def record_rows(file: Path, model: str, pictures: Path | None = None) -> dict[str, dict[str, Any]]:
     """How steady the noise of a real record is left. Its picture starts from the repair."""
     audio, rate = read_audio(file)
-    plain, damage = vinyljax.repair(audio, rate, model=model)
+    declicked, damage = without_clicks(audio, model, rate)
     start, end = _PASSAGES.get(file.stem, (0, 11))
     passage, auto = slice(start * rate, end * rate), suggested(damage)
-    results = {
-        "plain repair": plain[passage],
-        f"--hiss {DEEP_DB:g}": cleaned(plain, Cleanup(hiss=DEEP_DB), damage, model)[passage],
-        (name := f"--auto ({auto.flags})"): cleaned(plain, auto, damage, model)[passage],
+    choices = {
+        "plain repair": Cleanup(),
+        f"--hiss {DEEP_DB:g}": Cleanup(hiss=DEEP_DB),
+        (name := f"--auto ({auto.flags})"): auto,
     }
+    results = {key: cleaned(declicked, x, damage, model)[passage] for key, x in choices.items()}
     if pictures:
         path, title = (
             pictures / f"auto-{file.stem}.png",
             f"{file.name}: clicks repaired, then {name}",
         )
-        draw_repair(path, title, plain[passage], results[name], rate)
+        draw_repair(path, title, results["plain repair"], results[name], rate)
         print(f"wrote {path}")
     return {f"{file.stem}: {name}": _swings(one, rate) for name, one in results.items()}

@@ -8,13 +8,11 @@ from jaxtyping import Float
 from eval.support.transfer_sets import LEAD, Transfer
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Source
 from vinyljax.degradation.levels import from_db, rms
-from vinyljax.models.folder import load_model
-from vinyljax.noise.plan import plan_cleanup
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import clean_blocks
+from vinyljax.passes import Passes
 from vinyljax.regimes import SAMPLE_RATE
 
-__all__ = ["DEEP_DB", "cleaned", "drifting_hum", "under"]
+__all__ = ["DEEP_DB", "cleaned", "drifting_hum", "under", "without_clicks"]
 
 Stereo = Float[np.ndarray, "samples 2"]
 Noise = Callable[[int, np.random.Generator], Stereo]
@@ -44,12 +42,20 @@ def under(pieces: Sequence[Transfer], noise: Noise, seed: int) -> list[Transfer]
     return result
 
 
+def without_clicks(audio: Stereo, model: str, rate: int = SAMPLE_RATE) -> tuple[Stereo, DamageMap]:
+    """The first half of a repair, and its map. `cleaned` is the second half."""
+    passes = Passes(model, Source(None, rate, audio.shape[1], len(audio)), will_repair=True)
+    damage = passes.detect([audio], "normal")
+    return np.concatenate([before - x for before, x in passes.clicks([audio], damage)]), damage
+
+
 def cleaned(
     audio: Stereo, cleanup: Cleanup, damage: DamageMap | None = None, model: str = "record"
 ) -> Stereo:
     """The noise stages alone. Give the map if the clicks of `audio` are repaired already."""
     source = Source(None, SAMPLE_RATE, audio.shape[1], len(audio))
     damage = damage or DamageMap(source, (), Events(np.zeros(0, EVENT_DTYPE), SAMPLE_RATE))
-    plan = plan_cleanup(cleanup, damage, lambda: [audio], surface=load_model(model).surface)
-    pairs = clean_blocks([(audio, np.zeros_like(audio))], plan)
+    passes = Passes(model, damage.source, lambda: [audio])
+    passes.cleanup = cleanup
+    pairs = passes.cleaned(iter([(audio, np.zeros_like(audio))]), damage)
     return np.concatenate([original - correction for original, correction in pairs])

@@ -7,6 +7,7 @@ from scipy import signal, stats
 from tests.noise.grooves import (
     LEAD,
     RATE,
+    clean_map,
     cleaned,
     decibels,
     hiss,
@@ -16,6 +17,10 @@ from tests.noise.grooves import (
     tone,
     tune,
 )
+from vinyljax.models.folder import load_model
+from vinyljax.noise.settings import Cleanup
+from vinyljax.passes import Passes
+from vinyljax.surface.stream import hear_window
 
 MUSIC = stereo_music()
 NOISE = hiss(MUSIC.shape)
@@ -182,3 +187,19 @@ def test_the_high_cut_is_a_butterworth_with_no_phase_shift():
     expected = np.abs(response) @ tones
     np.testing.assert_allclose(result[2000:-2000, 0], expected[2000:-2000], atol=1e-4)
     assert "nothing is cut" in cleaned(tones[:1].T, highcut=30_000)[1]
+
+
+@pytest.mark.parametrize("choices", [{"hiss": 6, "noise": (0, 1)}, {"hum_hz": 50}, {"hiss": 6}])
+def test_the_noise_is_measured_with_the_models_own_network(monkeypatch, choices):
+    model, used = load_model(), set()
+    own = model.surface.replace(training='{"mine": true}')
+
+    def hear(window, surface):
+        used.add(surface and surface.training)
+        return hear_window(window, surface)
+
+    monkeypatch.setattr("vinyljax.noise.survey.hear_window", hear)
+    audio = MUSIC + NOISE
+    passes = Passes(model.replace(surface=own), clean_map(audio).source, lambda: [audio])
+    passes.plan(passes.choose(clean_map(audio), Cleanup(**choices), ["rumble"], True))
+    assert used == {own.training}

@@ -1,5 +1,7 @@
 """A `record` model from a folder of version 1 or 2, and how it hooks into today's pipeline."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -7,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from vinyljax.damage import EVENT_DTYPE, Source
+from vinyljax.damage import EVENT_DTYPE
 from vinyljax.errors import InputError
 from vinyljax.legacy.detection.analysis import Judged, Seen, judge, look_and_judge, look_at
 from vinyljax.legacy.detection.frame_columns import Columns
@@ -19,12 +21,9 @@ from vinyljax.legacy.repair.routing import follow_plan
 from vinyljax.legacy.repair.weigher import checked_weigher
 from vinyljax.models.backend import Hierarchy, Network
 from vinyljax.models.base import Analysis, Model, Parts, core_frames
-from vinyljax.models.folder import load_model
 from vinyljax.models.table import Table, neighbours
-from vinyljax.pipeline import click_repair
-from vinyljax.pipeline.repair_plan import Plan
 from vinyljax.regimes import HOP, Regime, frame_count
-from vinyljax.runtime.windows import Window
+from vinyljax.runtime.windows import Pairs, Window
 from vinyljax.spans import event_spans, overlapped
 
 __all__ = ["ChainModel"]
@@ -157,12 +156,6 @@ class ChainModel(Model):
         """A locator from a folder of version 1 was never taught to find thumps."""
         return not is_later(self.locator)
 
-
-@click_repair.follow_plan.register(ChainModel)
-def _follow_plan(
-    model: ChainModel, blocks: Any, source: Source, plan: Plan, strength: float, *others: Any
-) -> click_repair.Pairs:
-    """A folder of version 2 has a repair of its own. One of version 1 takes the default's."""
-    if model.weigher:
-        return follow_plan(model.weigher, blocks, plan, source.sample_rate, strength)
-    return click_repair.follow_plan(load_model(), blocks, source, plan, strength, *others)
+    @property
+    def own_repair(self) -> Callable[..., Pairs] | None:
+        return partial(follow_plan, self.weigher) if self.weigher else None

@@ -1,5 +1,6 @@
 """What every kind of model has, and all that the rest of the package asks of one."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from jaxtyping import Array, Float, Int
 from vinyljax.models.backend import Backend, Network
 from vinyljax.models.table import Table
 from vinyljax.regimes import HOP
-from vinyljax.runtime.windows import Window
+from vinyljax.runtime.windows import Pairs, Window
 from vinyljax.surface.estimate import Surface
 
 
@@ -68,6 +69,11 @@ class Model(struct.PyTreeNode):
     def revise(self, regimes: Int[np.ndarray, " frames"], events: np.ndarray) -> np.ndarray:
         """Have the last word on the decoded regimes, given the events."""
         return regimes
+
+    @property
+    def own_repair(self) -> Callable[..., Pairs] | None:
+        """A click repair to use in place of the network's, as a folder of version 2 has."""
+        return None
 
 
 def core_frames(window: Window) -> slice:

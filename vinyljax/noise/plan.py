@@ -8,6 +8,7 @@ import numpy as np
 
 from vinyljax.damage import DamageMap, SteadyNoise
 from vinyljax.errors import InputError
+from vinyljax.noise.mono_crackle import MonoCrackle
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.noise.walls import are_identical
@@ -15,37 +16,34 @@ from vinyljax.runtime.windows import Audio
 from vinyljax.spans import Spans
 from vinyljax.surface.estimate import Surface
 
-Blocks = Iterable[Audio]
+Read = Callable[[], Iterable[Audio]]
 
 
 class NoisePlan(NamedTuple):
     """What `clean_blocks` does."""
 
     rate: int
-    kept: Spans
+    kept: Spans  # the frames that stay bit for bit
     cleanup: Cleanup  # the part of what was asked that can be done
     noise: SteadyNoise  # it has walls only if two channels play
+    crackle: MonoCrackle | None
     surface: Surface | None  # None stands for the shipped network
     notes: tuple[str, ...]  # for the user: where the plan falls short of what was asked
 
 
-def kept_spans(damage: DamageMap) -> Spans:
-    """The frames that are to stay bit for bit."""
-    seconds = np.array(damage.keep).reshape(-1, 2).clip(0, damage.source.seconds)
-    return np.rint(seconds * damage.source.sample_rate).astype(np.int64)
-
-
-def with_measures(damage: DamageMap, read: Callable[[], Blocks]) -> DamageMap:
+def with_measures(damage: DamageMap, read: Read, surface: Surface | None) -> DamageMap:
     """The map with all that `suggested` goes by, which labels and older maps lack."""
     if damage.noise and damage.noise.is_complete:
         return damage
-    noise = survey_blocks(read(), damage.source.sample_rate)
+    noise = survey_blocks(read(), damage.source.sample_rate, surface=surface)
     if old := damage.noise:  # someone may have edited it
         noise = noise._replace(**{name: getattr(old, name) for name in old._fields[:5]})
     return replace(damage, noise=noise)
 
 
-def measure_noise(cleanup: Cleanup, damage: DamageMap, read: Callable[[], Blocks]) -> SteadyNoise:
+def _measured(
+    cleanup: Cleanup, damage: DamageMap, read: Read, surface: Surface | None
+) -> SteadyNoise:
     """The map's own measurement if that will do. The arguments are those of `plan_cleanup`."""
     source = damage.source
     if cleanup.noise and cleanup.noise[0] >= source.seconds:
@@ -56,8 +54,8 @@ def measure_noise(cleanup: Cleanup, damage: DamageMap, read: Callable[[], Blocks
     if cleanup.hum_hz and cleanup.hum_hz > source.sample_rate / 4:
         raise InputError(f"hum at {cleanup.hum_hz:g} Hz is too high for {source.sample_rate} Hz")
     if cleanup.hum_hz or cleanup.noise:
-        return survey_blocks(read(), source.sample_rate, cleanup.hum_hz, cleanup.noise)
-    noise = with_measures(damage, read).noise
+        return survey_blocks(read(), source.sample_rate, cleanup.hum_hz, cleanup.noise, surface)
+    noise = with_measures(damage, read, surface).noise
     assert noise is not None
     return noise
 
@@ -65,9 +63,10 @@ def measure_noise(cleanup: Cleanup, damage: DamageMap, read: Callable[[], Blocks
 def plan_cleanup(
     cleanup: Cleanup,
     damage: DamageMap,
-    read: Callable[[], Blocks],
+    read: Read,
     noise: SteadyNoise | None = None,
     surface: Surface | None = None,
+    crackle: MonoCrackle | None = None,
 ) -> NoisePlan:
     """Decide what to take out of one recording.
 
@@ -76,13 +75,14 @@ def plan_cleanup(
         damage: The recording's map, for its `noise` and its `keep`.
         read: Gives the whole recording in blocks. It is called only if the map lacks measures,
             or if `cleanup` names a frequency of hum or a span of noise.
-        noise: What `measure_noise` gave, for a caller that tries one plan after another.
+        noise: That of an earlier plan with the same frequency and span, to spare measuring it.
         surface: The model's surface network, if it has one of its own.
+        crackle: What `mono_crackle` gave. It is taken out even if the user asked for nothing.
     """
     source, notes = damage.source, []
     if not cleanup:
         noise = SteadyNoise(0, None, None, None, None)
-    noise = noise or measure_noise(cleanup, damage, read)
+    noise = noise or _measured(cleanup, damage, read, surface)
 
     if cleanup.hum and not (noise.hum or noise.lines):
         near = f"{cleanup.hum_hz:g} Hz" if cleanup.hum_hz else "50 or 60 Hz, nor any steady tone"
@@ -112,4 +112,6 @@ def plan_cleanup(
         cleanup = replace(cleanup, highcut=None)
 
     cleanup, noise = replace(cleanup, mono=mono), noise._replace(walls=walls, live_channel=live)
-    return NoisePlan(source.sample_rate, kept_spans(damage), cleanup, noise, surface, tuple(notes))
+    seconds = np.array(damage.keep).reshape(-1, 2).clip(0, source.seconds)
+    kept = np.rint(seconds * source.sample_rate).astype(np.int64)
+    return NoisePlan(source.sample_rate, kept, cleanup, noise, crackle, surface, tuple(notes))

@@ -4,14 +4,14 @@ The stages follow one another in long windows, which fade into each other.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy import fft
 
 from vinyljax.noise.hum import hum_spectrum, low_spectrum
+from vinyljax.noise.mono_crackle import unshared
 from vinyljax.noise.plan import NoisePlan
 from vinyljax.noise.rumble import rumble_spectrum
 from vinyljax.noise.settings import USUAL_RUMBLE_HZ
@@ -68,6 +68,9 @@ def _cleaned(plan: NoisePlan, audio: Channels, live: Bool[np.ndarray, " samples"
     if cleanup.mono:
         walls = noise.walls
         audio[:] = merge_walls(audio, walls, rate) if walls else audio[noise.live_channel]
+    elif plan.crackle:
+        # After the network, which tells the noise in the music by that between the walls.
+        audio -= unshared(audio, plan.crackle, rate)
     return _under_highcut(audio, rate, cleanup.highcut) if cleanup.highcut else audio
 
 
@@ -76,7 +79,7 @@ def _rise(position: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " sample
     return np.sin(np.pi / 2 * position.clip(0, 1)) ** 2
 
 
-def ease_around(correction: Audio, clicks: Audio, kept: Spans, rate: int) -> None:
+def _ease_around(correction: Audio, clicks: Audio, kept: Spans, rate: int) -> None:
     """Fade `correction` back to that of the clicks alone, on the way into each kept span."""
     samples, ramp = len(correction), round(_RAMP_SECONDS * rate)
     for start, end in kept[(kept[:, 0] < samples + ramp) & (kept[:, 1] > -ramp)]:
@@ -86,25 +89,11 @@ def ease_around(correction: Audio, clicks: Audio, kept: Spans, rate: int) -> Non
         correction[near] = clicks[near] + share * (correction[near] - clicks[near])
 
 
-def after_repair(
-    work: Callable[[Channels, Bool[np.ndarray, " samples"]], Channels],
-    pairs: Iterable[tuple[Audio, Audio]],
-    rate: int,
-    first: int,
-    wanted: range | None = None,
-    mapper: Callable[..., Iterator[Channels]] = map_ahead,
+def _in_windows(
+    pairs: Iterable[tuple[Audio, Audio]], plan: NoisePlan, first: int, wanted: range | None
 ) -> Iterator[tuple[Audio, Audio, Audio]]:
-    """Yield each `(original, correction)`, cut anew, with what `work` made of their difference.
-
-    Args:
-        work: Gets each window in float32, and which of its samples are not digital silence.
-            Its result is zeroed in that silence, where no filter may ring.
-        pairs: The blocks of a click repair.
-        rate: The sample rate.
-        first: The frame of the recording at which `pairs` begins.
-        wanted: The frames of the recording that must come out right, if not all.
-        mapper: Runs `work` on the windows, in order.
-    """
+    """Yield each `(original, correction)`, cut anew, with their difference cleaned."""
+    rate = plan.rate
     waiting: deque[tuple[Audio, Audio]] = deque()
     core, margin, step = window_frames(rate), MARGIN_HOPS * hop_at(rate), FADE_HOPS * hop_at(rate)
     # Silence in front puts a passage's windows where the whole recording has them.
@@ -124,8 +113,10 @@ def after_repair(
         runs = spans_of(np.logical_not(audio.any(axis=0)))
         is_long = runs[:, 1] - runs[:, 0] >= max(_SILENCE_SECONDS * rate, 32)
         live = ~span_mask(runs[is_long], audio.shape[1])
-        return np.where(live, work(audio, live), 0)[:, margin:]
+        return np.where(live, _cleaned(plan, audio, live), 0)[:, margin:]  # no filter rings on
 
+    # A plain repair's own threads keep the cores busy, so more windows would only take memory.
+    mapper = map_ahead if plan.cleanup else map
     fade, overhang = _rise(np.arange(step, dtype=np.float32) / step), None
     for result in mapper(worked, windows_of(repaired(), rate)):
         # Two windows never quite agree, and a step between them would tick.
@@ -166,13 +157,12 @@ def clean_blocks(
         `(original, correction)` again, in other sizes; the result is their difference. If the plan
         has nothing to do, they are the very blocks that came in.
     """
-    if not plan.cleanup:
+    if not (plan.cleanup or plan.crackle):
         yield from pairs
         return
-    work = partial(_cleaned, plan)
-    for original, clicks, cleaned in after_repair(work, pairs, plan.rate, first, wanted):
+    for original, clicks, cleaned in _in_windows(pairs, plan, first, wanted):
         correction = np.empty(original.shape)
         np.subtract(original.T, cleaned.T, out=correction.T, order="C")
-        ease_around(correction, clicks, plan.kept - first, plan.rate)
+        _ease_around(correction, clicks, plan.kept - first, plan.rate)
         yield original, correction
         first += len(original)

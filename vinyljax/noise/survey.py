@@ -163,9 +163,10 @@ def survey_blocks(
     rate: int,
     hum_hz: float | None = None,
     span: tuple[float, float] | None = None,
+    surface: Surface | None = None,
 ) -> SteadyNoise:
     """Measure a recording in a pass of its own. The other arguments are those of `Survey`."""
-    survey = Survey(rate, hum_hz, span)
+    survey = Survey(rate, hum_hz, span, surface)
     for _ in survey.watch(blocks):
         pass
     return survey.result()

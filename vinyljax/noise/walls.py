@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Complex, Float
 
-from vinyljax.damage import Hiss, Walls
+from vinyljax.damage import Walls
 from vinyljax.runtime.spectra import TINY, blurred, decibels, istft, power, sine_window, stft
 from vinyljax.surface.spectra import hop_at
 
@@ -15,9 +15,6 @@ _STEREO_DB = -17.0
 _WIDE_DB, _STEREO_IF_WIDE_DB = -10.0, -20.0
 _MOST_BALANCE_DB = 12.0
 _IDENTICAL_DB = -65.0
-_LOWEST_UNSHARED_HZ = 100  # under this lies rumble, which has a stage of its own
-_MOST_OVER_HISS = 4.0  # under a loud note, a side that is louder than this in power may be music
-_LOUD_NOTE = 10.0  # the mid's power over the side's, from which crackle cannot be what lifts both
 _DEAD_DB = -20.0  # a broken lead still passes the crosstalk, and picks up hum
 
 
@@ -111,7 +108,7 @@ def wall_responses(walls: Walls, rate: int, bins: int) -> Complex[np.ndarray, "2
     return (_wall_gains(walls)[:, None] * [turn, 1 / turn])[:, None].astype(np.complex64)
 
 
-def _shared(
+def shared_sound(
     spectra: Complex[np.ndarray, "2 frames bins"], responses: Complex[np.ndarray, "2 1 bins"]
 ) -> Complex[np.ndarray, "frames bins"]:
     """The one sound that best explains both walls."""
@@ -123,25 +120,4 @@ def merge_walls(audio: Pair, walls: Walls, rate: int) -> Float[np.ndarray, " sam
     if walls.cut == "stereo":
         return audio.mean(axis=0)
     spectra = stft(audio, window := sine_window(2 * hop_at(rate)))
-    return istft(_shared(spectra, wall_responses(walls, rate, spectra.shape[-1])), window)
-
-
-def unshared(audio: Pair, walls: Walls, hiss: Hiss, rate: int) -> Pair:
-    """The noise that each wall holds besides that signal, above the rumble.
-
-    Under a loud note, only a few times the power of the hiss counts. So the hiss always goes, but
-    narrow stereo that has passed for mono keeps most of its width.
-    """
-    spectra = stft(audio, window := sine_window(2 * hop_at(rate)))
-    responses = wall_responses(walls, rate, spectra.shape[-1])
-    mids = responses * _shared(spectra, responses)
-    sides = spectra - mids
-    mid, side = (
-        blurred(blurred(power(x).mean(axis=0), 1), 2, axis=0) + TINY for x in (mids, sides)
-    )
-    hz = np.linspace(0, rate / 2, spectra.shape[-1], dtype=np.float32)
-    density = np.interp(hz, hiss.hz, hiss.lateral if walls.cut == "vertical" else hiss.vertical)
-    most = np.float32(_MOST_OVER_HISS * 10 ** (density / 10) * rate / 2)
-    share = np.minimum(1, most / side + (side / np.maximum(mid / _LOUD_NOTE, side)) ** 2)
-    above = np.sin(np.pi / 2 * np.clip(1.5 * hz / _LOWEST_UNSHARED_HZ - 1, 0, 1)) ** 2
-    return istft(sides * (share * above), window)
+    return istft(shared_sound(spectra, wall_responses(walls, rate, spectra.shape[-1])), window)

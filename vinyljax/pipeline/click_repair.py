@@ -7,7 +7,6 @@ marked is then rebuilt from the music around.
 import math
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator
-from functools import singledispatch
 from itertools import chain
 from pathlib import Path
 
@@ -21,8 +20,6 @@ from vinyljax.errors import InputError
 from vinyljax.limits import MAX_STRENGTH
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
-from vinyljax.noise.plan import kept_spans
-from vinyljax.pipeline.mono_crackle import with_mono_crackle
 from vinyljax.pipeline.repair_plan import Plan, plan_repair
 from vinyljax.record.bands import STEP
 from vinyljax.record.record_model import (
@@ -54,36 +51,20 @@ def repair_blocks(
     model: str | Path | Model = DEFAULT_MODEL,
     kept: Spool | None = None,
     first: int = 0,
-    whole: DamageMap | None = None,
 ) -> Pairs:
     """Yield (original, correction) in order; the repair is their difference.
 
     The correction is exactly 0 wherever nothing is to change. It depends neither on the sizes of
     the blocks nor on `kept`, which this model's detection of this audio has filled. An excerpt that
-    starts at frame `first` is repaired as it is in its recording, from 5 s within either end,
-    if `whole` is that recording's map.
+    starts at frame `first` is repaired as it is in its recording, from 5 s within either end.
     """
     if not 0 <= strength <= MAX_STRENGTH:
         raise InputError(f"strength must be from 0 to {MAX_STRENGTH:g}, not {strength}")
     plan = plan_repair(damage, only)
     plan = plan if strength else plan.without_crackle()
-    pairs = follow_plan(load_model(model), blocks, damage.source, plan, strength, kept, first)
-    if strength and (only is None or "dense" in only):
-        return with_mono_crackle(pairs, whole or damage, first, kept_spans(damage), strength)
-    return pairs
-
-
-@singledispatch
-def follow_plan(
-    model: Model,
-    blocks: Iterable[Audio],
-    source: Source,
-    plan: Plan,
-    strength: float,
-    kept: Spool | None,
-    first: int,
-) -> Pairs:
-    """Repair with the network, then rebuild the marks. A kind of model can register another way."""
+    model, source = load_model(model), damage.source
+    if model.own_repair:
+        return model.own_repair(blocks, plan, source.sample_rate, strength)
     pairs = routed_estimates(blocks, source, plan, network_of(model), strength, kept, first)
     drawn = plan.events[is_drawn(plan.events) & (plan.events["kind"] != Kind.CRACKLE)]
     if not len(drawn):

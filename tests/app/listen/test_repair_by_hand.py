@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.app.cli import fakes
 from tests.app.listen.sides import save_now
 from tests.io.recordings import save
-from tests.noise.grooves import hiss, stereo_music
+from tests.noise.grooves import hiss, mono_music, stereo_music
 from tests.store.shelf import FAINT, FOUND, MISSED, RATE, transfer
-from vinyljax.app.listen.edits import Edit
+from vinyljax.app.listen.edits import Clicks, Edit
+from vinyljax.damage import Segment
 from vinyljax.errors import InputError
+from vinyljax.noise.settings import Cleanup
 
 
 def test_a_repair_that_changes_nothing_says_so_and_is_not_stored(open_side):
@@ -47,3 +51,32 @@ def test_a_mark_under_hiss_removal_is_heard_everywhere_as_it_is_saved(open_side,
     heard = side.preview.read(side.draft, 0, len(audio))
     assert save_now(side)["problem"] is None  # which rounds to 16 bits
     np.testing.assert_allclose(heard, side.recording.read(0, len(audio)), atol=2**-15)
+
+
+@pytest.mark.parametrize("flags", [(), ("--hiss", "12")])
+def test_a_crackling_mono_record_is_heard_as_it_is_saved(open_side, tmp_path, monkeypatch, flags):
+    def all_crackle(*arguments, **options):
+        damage = fakes.detect_blocks(*arguments, **options)
+        return replace(damage, segments=(Segment(0.0, damage.source.seconds, "dense", 1.0),))
+
+    monkeypatch.setattr("vinyljax.passes.detect_blocks", all_crackle)
+    audio = mono_music() + hiss(mono_music().shape)
+    side = open_side(save(tmp_path / "side.wav", audio).name, *flags)
+    original, repaired = side.recording.read(0, RATE)
+    assert np.std(repaired[0] - repaired[1]) < 0.2 * np.std(original[0] - original[1])
+
+    def is_heard_as_saved():
+        heard = side.preview.read(side.draft, 0, len(audio))
+        assert save_now(side)["problem"] is None  # which rounds to 16 bits
+        np.testing.assert_allclose(heard, side.recording.read(0, len(audio)), atol=2**-15)
+
+    side.edit(Edit("spare", 2, 3))
+    side.edit(Edit("mark", 5, 5.5))
+    is_heard_as_saved()
+    side.edit(Edit("unmark", 5.2, 6))
+    is_heard_as_saved()
+    for strength in (0.5, 0, 1):
+        side.try_clicks(Clicks("normal", strength))
+        is_heard_as_saved()
+    side.try_cleanup(Cleanup(hiss=0 if flags else 6))
+    is_heard_as_saved()

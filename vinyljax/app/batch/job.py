@@ -253,5 +253,6 @@ def _write_report(
     if job.settings.repair:
         with open_audio(repaired) as result:
             write(result.blocks(), followed=passes.cleanup)
-    else:  # `detect` writes no audio, so its report plays the click repair of its own
-        write(original - taken for original, taken in passes.clicks(reader.blocks(), damage))
+    else:  # `detect` writes no audio, so its report plays a plain repair of its own
+        passes.cleanup = Cleanup()
+        write(original - taken for original, taken in passes.repair(reader.blocks(), damage))

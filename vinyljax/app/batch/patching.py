@@ -75,7 +75,7 @@ def repaired_near(
     from vinyljax.surface.stream import window_frames
 
     def redo(blocks: Iterable[Audio], start: int, stop: int) -> Pairs:
-        clicks = passes.clicks(blocks, excerpt_of(damage, start, stop), start, damage)
+        clicks = passes.clicks(blocks, excerpt_of(damage, start, stop), start)
         return passes.cleaned(clicks, damage, start)
 
     rate = damage.source.sample_rate

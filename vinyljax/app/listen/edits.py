@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from vinyljax.app.batch.patching import REACH_SECONDS
@@ -117,9 +116,6 @@ class Draft:
         self.decisions = self.applied_to(saved.decisions)
         added = drawn_events(self._repairs, self.source.sample_rate)
         self.added = added[~is_among(added, saved.damage.events.table)] if len(added) else added
-        # The frames in which the original is heard. Steady noise is treated in a spared span too.
-        spans = self.decisions.keep + (() if self.cleanup else self.decisions.spare)
-        self.kept = np.rint(np.reshape(spans, (-1, 2)) * self.source.sample_rate).astype(int)
 
     def applied_to(self, decisions: Decisions) -> Decisions:
         """Return the decisions that Save stores. Applying a draft twice is the same as once."""

@@ -14,7 +14,7 @@ from vinyljax.app.listen.recording import Recording, Sounds
 from vinyljax.damage import DamageMap, Events, Segment, SteadyNoise, is_drawn
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.maps.label_map import with_drawn
-from vinyljax.noise.plan import measure_noise
+from vinyljax.noise.mono_crackle import mono_crackle
 from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.stream import context_of
 from vinyljax.regimes import SAMPLE_RATE
@@ -28,6 +28,11 @@ _TILE_FRAMES = 1 << 14
 _TILES_KEPT = 384  # more than the longest view that is drawn from samples
 _BATCH_SECONDS = 6.0  # at most this much is repaired before a picture is sent
 _SLACK_SECONDS = 0.15  # the network repairs this much more on either side of what is wanted
+_CRACKLE_SECONDS = 0.25  # the context that the stage for a mono record's crackle needs
+
+# The settings of the steady noise, or None for the clicks alone. The stage for a mono record's
+# crackle needs no setting, so an empty `Cleanup` can still change the sound.
+_Steady = Cleanup | None
 
 
 class _Tile(NamedTuple):
@@ -35,7 +40,7 @@ class _Tile(NamedTuple):
 
     start: int
     edits: tuple[Edit, ...]
-    cleanup: Cleanup
+    steady: _Steady
     clicks: Clicks
 
 
@@ -50,27 +55,19 @@ class Preview:
         self._recording = recording
         self._made: dict[_Tile, Float32[np.ndarray, "channels frames"]] = {}
         self._noises: dict[tuple, SteadyNoise] = {}
+        self._crackles: dict[float, bool] = {}  # by strength
         self._repairing, self._measuring = threading.RLock(), threading.Lock()
 
     def read(self, draft: Draft, start: int, stop: int, *, wait: bool = True) -> Sounds:
         """Read these frames. Without `wait`, what has yet to be repaired comes as it was saved."""
-        sounds = self._recording.read(start, stop)
-        for tile in _differing(draft, start, stop):
-            while (repaired := self._made.get(tile)) is None and wait:
-                self._make(draft, tile, stop)
-            if repaired is not None:
-                low, high = max(tile.start, start), min(tile.start + _TILE_FRAMES, stop)
-                part = repaired[:, low - tile.start : high - tile.start]
-                sounds[1, :, low - start : high - start] = part
-        for low, high in draft.kept.clip(start, stop) - start:
-            sounds[1, :, low:high] = sounds[0, :, low:high]
-        return sounds
+        return self._read(draft, self._steady(draft), start, stop, wait)
 
     def catch_up(self, draft: Draft, start: int, stop: int) -> bool:
         """Repair a few seconds of these frames, and return whether all of them are ready now."""
-        if missing := self._missing(draft, start, stop):
+        steady = self._steady(draft)
+        if missing := self._missing(draft, steady, start, stop):
             self._make(draft, missing[0], stop)
-        return not self._missing(draft, start, stop)
+        return not self._missing(draft, steady, start, stop)
 
     def warm_up(self, draft: Draft) -> None:
         """Load and compile the repair, which the first edit would otherwise wait for."""
@@ -80,17 +77,56 @@ class Preview:
 
     def passes(self, draft: Draft) -> "Passes":
         """Set the pipeline up for a draft. Steady noise is measured once, which takes a pass."""
-        cleanup, read = draft.cleanup, self._recording.original_blocks
-        passes, where = passes_for(draft.decisions, draft.source), (cleanup.hum_hz, cleanup.noise)
+        passes = passes_for(draft.decisions, draft.source, read=self._recording.original_blocks)
+        passes.cleanup, where = draft.cleanup, (draft.cleanup.hum_hz, draft.cleanup.noise)
+        marked = replace(draft.saved.damage, keep=draft.decisions.keep)
         with self._measuring:
-            if cleanup and where not in self._noises:
-                self._noises[where] = measure_noise(cleanup, draft.saved.damage, read)
-        passes.cleanup = cleanup
-        passes.plan(replace(draft.saved.damage, keep=draft.decisions.keep), self._noises.get(where))
+            plan = passes.plan(marked, self._noises.get(where))
+            if draft.cleanup:
+                self._noises[where] = plan.noise
         return passes
 
-    def _missing(self, draft: Draft, start: int, stop: int) -> list[_Tile]:
-        return [tile for tile in _differing(draft, start, stop) if tile not in self._made]
+    def _steady(self, draft: Draft, as_saved: bool = False) -> _Steady:
+        saved = draft.saved
+        state = saved if as_saved else draft
+        if (strength := state.clicks.strength) not in self._crackles:
+            crackle = mono_crackle(saved.damage, saved.decisions.only, strength)
+            self._crackles[strength] = crackle is not None
+        return state.cleanup if state.cleanup or self._crackles[strength] else None
+
+    def _read(self, draft: Draft, steady: _Steady, start: int, stop: int, wait: bool) -> Sounds:
+        sounds = self._recording.read(start, stop)
+        for tile in self._differing(draft, steady, start, stop):
+            while (repaired := self._made.get(tile)) is None and wait:
+                self._make(draft, tile, stop)
+            if repaired is not None:
+                low, high = max(tile.start, start), min(tile.start + _TILE_FRAMES, stop)
+                part = repaired[:, low - tile.start : high - tile.start]
+                sounds[1, :, low - start : high - start] = part
+        # Steady noise is treated in a spared span too.
+        spans = draft.decisions.keep + (draft.decisions.spare if steady is None else ())
+        kept = np.rint(np.reshape(spans, (-1, 2)) * draft.source.sample_rate).astype(int)
+        for low, high in kept.clip(start, stop) - start:
+            sounds[1, :, low:high] = sounds[0, :, low:high]
+        return sounds
+
+    def _differing(self, draft: Draft, steady: _Steady, start: int, stop: int) -> list[_Tile]:
+        """List the tiles among these frames that have to be repaired again."""
+        start, stop = max(start, 0) // _TILE_FRAMES * _TILE_FRAMES, min(stop, draft.source.frames)
+        # Steady noise is judged in windows, and their margins carry an edit into the next one.
+        spread = 5 * window_frames(draft.source.sample_rate) // 4 if steady else 0
+        near = draft.edits_by_tile(_TILE_FRAMES, start, stop + _TILE_FRAMES, spread)
+        is_saved = (steady, draft.clicks) == (self._steady(draft, True), draft.saved.clicks)
+        # A mark only brings the original back, unless steady noise is treated in or around it.
+        return [
+            _Tile(first, near[first], steady, draft.clicks)
+            for first in range(start, stop, _TILE_FRAMES)
+            if not is_saved
+            or any(steady is not None or x.action in ("unmark", "repair") for x in near[first])
+        ]
+
+    def _missing(self, draft: Draft, steady: _Steady, start: int, stop: int) -> list[_Tile]:
+        return [x for x in self._differing(draft, steady, start, stop) if x not in self._made]
 
     def _make(self, draft: Draft, tile: _Tile, stop: int) -> None:
         """Repair a tile with its missing neighbours, and keep every tile that comes out whole."""
@@ -100,12 +136,12 @@ class Preview:
             if tile in self._made:
                 return
             stop = min(stop, tile.start + batch)
-            missing = self._missing(draft, tile.start - reach, stop + reach)
+            missing = self._missing(draft, tile.steady, tile.start - reach, stop + reach)
             wanted = range(missing[0].start, min(missing[-1].start + _TILE_FRAMES, frames))
-            repair = self._without_noise if draft.cleanup else self._without_clicks
+            repair = self._without_clicks if tile.steady is None else self._without_noise
             first, right, pairs = repair(draft, wanted)
             sound = np.concatenate([before - taken for before, taken in pairs], dtype=np.float32).T
-            for one in _differing(draft, right.start, right.stop):
+            for one in self._differing(draft, tile.steady, right.start, right.stop):
                 if right.start <= one.start and min(one.start + _TILE_FRAMES, frames) <= right.stop:
                     self._made[one] = sound[:, one.start - first :][:, :_TILE_FRAMES].copy()
             for old in list(self._made)[:-_TILES_KEPT]:
@@ -114,11 +150,14 @@ class Preview:
     def _without_noise(self, draft: Draft, wanted: range) -> _Excerpt:
         """Take the clicks and then the steady noise out of an excerpt around these frames."""
         rate, frames = draft.source.sample_rate, draft.source.frames
-        context, window = context_of(wanted, rate), window_frames(rate)
-        faded_in = round(context.start / window) * window + rate // 2
-        right = range(min(faded_in, wanted.start), min(context.stop // window * window, frames))
-        clicks_only = draft.trying(Cleanup(), draft.clicks)
-        sounds = self.read(clicks_only, context.start, min(context.stop, frames))
+        if draft.cleanup:
+            context, window = context_of(wanted, rate), window_frames(rate)
+            faded_in = round(context.start / window) * window + rate // 2
+            right = range(min(faded_in, wanted.start), min(context.stop // window * window, frames))
+        else:
+            near = round(_CRACKLE_SECONDS * rate)
+            context, right = range(max(wanted.start - near, 0), wanted.stop + near), wanted
+        sounds = self._read(draft, None, context.start, min(context.stop, frames), wait=True)
         original, repaired = _floats(sounds)
         pairs = iter([(original, original - repaired)])
         pairs = self.passes(draft).cleaned(pairs, draft.saved.damage, context.start, right)
@@ -126,9 +165,9 @@ class Preview:
 
     def _without_clicks(self, draft: Draft, wanted: range) -> _Excerpt:
         """Repair the clicks alone, in the network's windows as they lie in the whole side."""
-        from vinyljax.record.record_model import CORE, MARGIN  # JAX is slow to import
+        from vinyljax.record.record_model import CORE, MARGIN  # the page can open without it
 
-        rate, frames, whole = draft.source.sample_rate, draft.source.frames, draft.saved.damage
+        rate, frames = draft.source.sample_rate, draft.source.frames
         core, margin = CORE * rate / SAMPLE_RATE, round(1.2 * MARGIN * rate / SAMPLE_RATE)
         inset = margin + round(_SLACK_SECONDS * rate)
         low = round((wanted.start - inset) // core * core)
@@ -142,26 +181,11 @@ class Preview:
         passes = passes_for(draft.decisions, damage.source, will_repair=is_searched)
         if not is_searched:
             damage = _clean_outside(damage, low + margin - start, high - margin - start)
-            return start, right, passes.clicks([original], damage, start, whole)
+            return start, right, passes.clicks([original], damage, start)
         table, found = damage.events.table, passes.search([original], draft.clicks.sensitivity)
         damage = replace(damage, segments=found.segments, events=found.events)
         damage = with_drawn(damage, table[is_drawn(table)])
-        return start, right, passes.clicks([original], damage, 0, whole)
-
-
-def _differing(draft: Draft, start: int, stop: int) -> list[_Tile]:
-    """List the tiles among these frames that have to be repaired again."""
-    start, stop = max(start, 0) // _TILE_FRAMES * _TILE_FRAMES, min(stop, draft.source.frames)
-    # Steady noise is judged in windows, and their margins carry an edit into the next one.
-    spread = 5 * window_frames(draft.source.sample_rate) // 4 if draft.cleanup else 0
-    near = draft.edits_by_tile(_TILE_FRAMES, start, stop + _TILE_FRAMES, spread)
-    # A mark only brings the original back, unless steady noise has to fade around it.
-    return [
-        _Tile(first, near[first], draft.cleanup, draft.clicks)
-        for first in range(start, stop, _TILE_FRAMES)
-        if draft.settings_tried
-        or any(draft.cleanup or edit.action in ("unmark", "repair") for edit in near[first])
-    ]
+        return start, right, passes.clicks([original], damage)
 
 
 def _floats(sounds: Sounds) -> list[Audio]:

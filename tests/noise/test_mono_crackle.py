@@ -7,7 +7,8 @@ import soxr
 from tests.noise.grooves import RATE, decibels, hiss, surveyed, tune
 from tests.noise.test_walls import delayed
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
-from vinyljax.pipeline.click_repair import repair_blocks
+from vinyljax.noise.settings import Cleanup
+from vinyljax.passes import Passes
 
 MONO = tune()[:, None] * [1, 0.9]
 NOISE = hiss(MONO.shape, 0.002)
@@ -22,16 +23,11 @@ def map_of(audio, segments=((0, 8, "dense"),), listed=0.1, keep=(), rate=RATE):
     return DamageMap(source, segments, Events(events, rate), keep=keep, noise=surveyed(audio, rate))
 
 
-@pytest.fixture(autouse=True)
-def _no_network(monkeypatch):
-    def untouched(blocks, *_):
-        return ((block, np.zeros_like(block)) for block in blocks)
-
-    monkeypatch.setattr("vinyljax.pipeline.click_repair.routed_estimates", untouched)
-
-
-def taken(audio, damage, strength=1.0, only=None, whole=None):
-    pairs = repair_blocks([audio], damage, strength=strength, only=only, whole=whole)
+def taken(audio, damage, strength=1.0, only=None, first=0, **choices):
+    """What follows a click repair that has changed nothing."""
+    passes = Passes("record", damage.source, only=only, strength=strength)
+    passes.cleanup = Cleanup(**choices)
+    pairs = passes.cleaned([(audio, np.zeros_like(audio))], damage, first)
     return np.concatenate([correction for _, correction in pairs])
 
 
@@ -59,9 +55,8 @@ def test_narrow_stereo_that_passes_the_proof_too_keeps_most_of_its_width():
 
 def test_an_excerpt_comes_out_as_it_does_in_the_whole():
     audio, first = MONO + NOISE, RATE + 333
-    whole, excerpt = map_of(audio), audio[first:]
-    pairs = repair_blocks([excerpt], map_of(excerpt), first=first, whole=whole)
-    correction = np.concatenate([correction for _, correction in pairs])
+    whole = map_of(audio)
+    correction = taken(audio[first:], whole, first=first)
     np.testing.assert_allclose(correction[RATE:], taken(audio, whole)[first + RATE :], atol=1e-9)
 
 
@@ -84,7 +79,7 @@ def test_a_record_that_crackles_only_in_parts_keeps_all_its_hiss_also_in_an_exce
     audio = MONO + NOISE
     damage = map_of(audio, [(0, 4, "dense"), (4, 8, "clean")])
     assert not taken(audio, damage).any()
-    assert not taken(audio, map_of(audio), whole=damage).any()
+    assert not taken(audio[: 4 * RATE], damage).any()
 
 
 def test_strength_scales_it_and_a_map_without_the_walls_has_none():
@@ -92,8 +87,27 @@ def test_strength_scales_it_and_a_map_without_the_walls_has_none():
     damage = map_of(audio)
     whole = taken(audio, damage)
     for strength, share in ((0, 0), (0.5, 0.5), (2, 1)):
-        np.testing.assert_allclose(taken(audio, damage, strength), share * whole, atol=1e-9)
+        np.testing.assert_allclose(taken(audio, damage, strength), share * whole, atol=1e-7)
     assert not taken(audio, replace(damage, noise=None)).any()
+
+
+def test_any_depth_of_hiss_leaves_less_noise_than_a_plain_repair():
+    audio = MONO + NOISE
+    damage = map_of(audio)
+    left = [decibels(NOISE - taken(audio, damage, hiss=depth), NOISE) for depth in (0, 1, 3, 18)]
+    assert left == sorted(left, reverse=True) and left[1] < left[0] - 0.3
+
+
+def test_the_network_hears_the_noise_between_the_walls(monkeypatch):
+    audio, heard = MONO + NOISE, []
+
+    def listen(window, *_):
+        heard.append(np.sum((0.9 * window[0] - window[1]) ** 2))
+        return 0 * window
+
+    monkeypatch.setattr("vinyljax.noise.stream.hiss_in", listen)
+    assert taken(audio, map_of(audio), hiss=18).any()
+    assert heard == pytest.approx([np.sum((NOISE @ [0.9, -1]) ** 2)], rel=0.01)
 
 
 @pytest.mark.parametrize("rate", [8000, 96_000])
