@@ -15,9 +15,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from vinyljax.record.bands import BLOCK, HERTZ, STEP, WIDTHS, Banded, stft, to_bands
 from vinyljax.record.estimate import Pass
-from vinyljax.record.features import smoothed
 from vinyljax.record.network import MARK
-from vinyljax.runtime.layers import pooled, repeated
+from vinyljax.runtime.layers import pooled, repeated, smoothed
 
 __all__ = ["LossWeights", "Truth", "losses_of"]
 

@@ -63,9 +63,13 @@ class Banded(NamedTuple):
         return self.real**2 + self.imag**2
 
 
-def _frames(signal: Array, hop: int) -> Array:
-    blocks = signal.reshape(*signal.shape[:-1], -1, hop)
-    blocks = jnp.pad(blocks, [(0, 0)] * (signal.ndim - 1) + [(1, 1), (0, 0)])
+def by_block(values: Float[Array, "*rows steps"]) -> Float[Array, "*rows blocks steps_in_block"]:
+    """The shape in which bands are made. A CPU vectorises no formula that has a reshape within."""
+    return values.reshape(*values.shape[:-1], -1, STEPS_IN_BLOCK)
+
+
+def _frames(blocks: Float[Array, "*rows blocks hop"]) -> Float[Array, "*rows frames size"]:
+    blocks = jnp.pad(blocks, [(0, 0)] * (blocks.ndim - 2) + [(1, 1), (0, 0)])
     return jnp.concatenate([blocks[..., :-1, :], blocks[..., 1:, :]], axis=-1)
 
 
@@ -77,7 +81,9 @@ def _overlap_add(frames: Array, window: np.ndarray) -> Array:
 
 def stft(sound: Float[Array, "*walls samples"]) -> Complex[Array, "*walls frames bins"]:
     """White noise of power 1 has power 1 in every bin."""
-    return jnp.fft.rfft(_frames(sound, BLOCK) * (WINDOW / BLOCK**0.5))
+    return jnp.fft.rfft(
+        _frames(sound.reshape(*sound.shape[:-1], -1, BLOCK)) * (WINDOW / BLOCK**0.5)
+    )
 
 
 def istft(spectra: Complex[Array, "*walls frames bins"]) -> Float[Array, "*walls samples"]:
@@ -104,10 +110,11 @@ def from_bands(signal: Banded) -> Float[Array, "walls samples"]:
     def add_band(spectra: Array, row: tuple[Any, ...]) -> tuple[Array, None]:
         first, shape, band = row
         window = WINDOW[::STEP] / _BAND_GAIN
-        bins = jnp.fft.fft(jax.lax.complex(*(_frames(x, STEPS_IN_BLOCK) * window for x in band)))
+        bins = jnp.fft.fft(jax.lax.complex(*(_frames(x) * window for x in band)))
         added = jax.lax.dynamic_slice_in_dim(spectra, first, _SPAN, axis=-1) + bins * shape
         return jax.lax.dynamic_update_slice_in_dim(spectra, added, first, axis=-1), None
 
     _, walls, steps = signal.real.shape
     empty = jnp.zeros((walls, steps // STEPS_IN_BLOCK + 1, BINS), jnp.complex64)
-    return istft(jax.lax.scan(add_band, empty, (_FIRST_BINS, _SHAPES, signal))[0])
+    rows = _FIRST_BINS, _SHAPES, jax.tree.map(by_block, signal)
+    return istft(jax.lax.scan(add_band, empty, rows)[0])

@@ -11,13 +11,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from vinyljax.record.bands import BLOCK, STEP, from_bands
-from vinyljax.record.features import Features, describe, smoothed
+from vinyljax.record.features import Features, describe
 from vinyljax.record.frame_table import Columns, frame_columns
 from vinyljax.record.network import MARK, DamageNetwork, Output, Sizes
 from vinyljax.record.solve import solve_largest_flaws
 from vinyljax.regimes import HOP, Kind, frame_count
 from vinyljax.runtime.devices import fastest_operands
-from vinyljax.runtime.layers import pooled, repeated
+from vinyljax.runtime.layers import pooled, repeated, smoothed
 from vinyljax.runtime.trace_cache import disk_cached_jit
 
 Sound = Float[Array, "walls samples"]

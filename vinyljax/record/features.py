@@ -20,10 +20,12 @@ from vinyljax.record.bands import (
     STEPS_IN_BLOCK,
     WIDTHS,
     Banded,
+    by_block,
     istft,
     stft,
     to_bands,
 )
+from vinyljax.runtime.layers import pooled, smoothed
 
 Spectra = Complex[Array, "walls frames bins"]
 Levels = Float[Array, "walls frames bands"]
@@ -48,14 +50,6 @@ class Features(NamedTuple):
 
 def _power(spectra: Array) -> Array:
     return spectra.real**2 + spectra.imag**2
-
-
-def smoothed(values: Array, weights: tuple[float, ...], axis: int) -> Array:
-    """A weighted moving mean. Sums of shifted slices are a CPU's fastest convolution."""
-    reach, count = len(weights) // 2, values.shape[axis]
-    padded = jnp.pad(values, [(reach * (n == axis % values.ndim),) * 2 for n in range(values.ndim)])
-    parts = (jax.lax.slice_in_dim(padded, n, n + count, axis=axis) for n in range(len(weights)))
-    return sum(w / sum(weights) * part for w, part in zip(weights, parts, strict=True))  # type: ignore[return-value]
 
 
 def _scaled(spectra: Spectra, gain: Float[Array, "walls frames bins"]) -> Spectra:
@@ -97,18 +91,10 @@ def _at_every_step(by_frame: Float[Array, "*rows frames"]) -> Float[Array, "*row
     return by_frame[..., :-1, None] * (1 - ramp) + by_frame[..., 1:, None] * ramp
 
 
-def _by_block(
-    values: Float[Array, "rows walls steps"],
-) -> Float[Array, "rows walls blocks steps_in_block"]:
-    """A CPU vectorises a formula only if no reshape lies within it."""
-    return values.reshape(*values.shape[:2], -1, STEPS_IN_BLOCK)
-
-
 def _power_in_parts(
     wave: Float[Array, "walls samples"], step: int, parts: int
 ) -> Float[Array, "parts walls steps"]:
-    means = np.repeat(np.eye(parts, dtype="f4"), step // parts, axis=1) * (parts / step)
-    return jnp.tensordot(means, wave.reshape(len(wave), -1, step) ** 2, (1, 2))
+    return pooled(wave**2, step // parts).reshape(len(wave), -1, parts).transpose(2, 0, 1)
 
 
 def _envelopes(innovation: Spectra, level: Levels) -> Float[Array, "parts walls steps"]:
@@ -132,7 +118,7 @@ def _outline(
     sound: Float[Array, "walls samples"], level: Levels
 ) -> Float[Array, "_ walls blocks steps"]:
     """The waveform's own power within each step, which shows a dull pop's peak and a dropout."""
-    powers = _by_block(_power_in_parts(sound, STEP, STEP // _OUTLINE_SAMPLES))
+    powers = by_block(_power_in_parts(sound, STEP, STEP // _OUTLINE_SAMPLES))
     ratios = powers / _at_every_step(level @ (WIDTHS / BLOCK) + 1e-9)
     is_still = 2e-4 / (1e-4 + ratios.sum(axis=0, keepdims=True))
     return jnp.concatenate([0.7 * jnp.log(0.1 + ratios) + 0.3, is_still])
@@ -161,7 +147,7 @@ def describe(sound: Float[Array, "walls samples"]) -> Features:
     usual = own_levels + other_levels
     signals = [*map(to_bands, (plain, new, unshared, new_unshared))]
     scales = [_at_every_step(1 / (x * (WIDTHS / BLOCK) + 1e-12).transpose(2, 0, 1)) for x in usual]
-    blocks = jax.tree.map(_by_block, signals)
+    blocks = jax.tree.map(by_block, signals)
     ratios = [signal.power * scale for signal, scale in zip(blocks, scales, strict=True)]
 
     def direction(number: int) -> Banded:
@@ -177,11 +163,12 @@ def describe(sound: Float[Array, "walls samples"]) -> Features:
         agreement(own, direction(0)) - 0.5,
         agreement(own, direction(3)) - 0.5,
         agreement(own, Banded(own.real[:, ::-1], own.imag[:, ::-1])) * _at_every_step(polarity),
-        _by_block(_envelopes(new, usual[1])),
-        _by_block(_envelopes(new_unshared, usual[3])),
+        by_block(_envelopes(new, usual[1])),
+        by_block(_envelopes(new_unshared, usual[3])),
         _outline(sound, usual[0]),
     ]
     powers = [0.5 * jnp.log(0.02 + ratio) + 0.3 for ratio in ratios]
     inputs = jnp.concatenate(powers + details)
-    side = jax.tree.map(lambda x: (x - cut * x[:, ::-1]) / 2, signals[0])
-    return Features(signals, inputs.reshape(*inputs.shape[:2], -1), _context(usual), side, usual)
+    side = jax.tree.map(lambda x: (x - cut * x[:, ::-1]) / 2, blocks[0])
+    inputs, side = jax.tree.map(lambda x: x.reshape(*x.shape[:2], -1), (inputs, side))
+    return Features(signals, inputs, _context(usual), side, usual)

@@ -11,10 +11,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from vinyljax.record.bands import STEP
-from vinyljax.record.features import smoothed
 from vinyljax.record.network import MARK
 from vinyljax.regimes import HOP, Kind
-from vinyljax.runtime.layers import pooled
+from vinyljax.runtime.layers import pooled, smoothed
 
 Columns = dict[str, Float[Array, " frames"]]
 Steps = Float[Array, "walls steps"]

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
-from vinyljax.record.bands import BANDS, BLOCK, STEP, STEPS_IN_BLOCK, Banded
+from vinyljax.record.bands import BANDS, BLOCK, STEP, STEPS_IN_BLOCK, Banded, by_block
 from vinyljax.record.features import Features, describe
 from vinyljax.regimes import Kind
 from vinyljax.runtime.layers import pooled, product, repeated, shifted
@@ -62,18 +62,34 @@ class DamageNetwork(nn.Module):
     sizes: Sizes
     operands: DTypeLike = jnp.float32
 
-    def _dense(self, name: str, stream: Stream, width: int, gain: float = 1.0) -> Stream:
+    def _layer(self, name: str, inputs: int, width: int, gain: float) -> tuple[Array, Array]:
         initial = nn.initializers.variance_scaling(gain, "fan_out", "normal")  # stored transposed
-        kernel = self.param(f"{name}_kernel", initial, (width, len(stream)))
-        bias = self.param(f"{name}_bias", nn.initializers.zeros, (width, 1, 1))
+        kernel = self.param(f"{name}_kernel", initial, (width, inputs))
+        return kernel, self.param(f"{name}_bias", nn.initializers.zeros, (width, 1, 1))
+
+    def _dense(self, name: str, stream: Stream, width: int, gain: float = 1.0) -> Stream:
+        kernel, bias = self._layer(name, len(stream), width, gain)
         return product(kernel, stream, self.operands) + bias
 
+    def _three_taps(self, name: str, stream: Stream, width: int, distance: int) -> Stream:
+        """One product for all three, shifted afterwards, and then a ReLU.
+
+        A CPU vectorises that only with the walls end to end, and the biases after the shifts.
+        """
+        kernel, biases = self._layer(name, len(stream), 3 * width, 0.7)
+        taps = product(kernel, stream, self.operands).reshape(3 * width, -1)
+        ones, total = jnp.ones(stream.shape[1:]), jnp.zeros(())
+        for tap, bias, by in zip(
+            jnp.split(taps, 3), jnp.split(biases, 3), (distance, 0, -distance), strict=True
+        ):
+            total += (shifted(tap, by) + bias[:, 0]) * shifted(ones, by).ravel()
+        return nn.relu(total).reshape(width, *stream.shape[1:])
+
     def _blocks(self, name: str, stream: Stream, scale: int, distances: tuple[int, ...]) -> Stream:
-        """Residual blocks of three taps: one product for all, shifted afterwards."""
+        """Residual blocks, each of which looks `distance` places back and ahead."""
+        hidden = self.sizes.hidden[scale]
         for number, distance in enumerate(distances):
-            taps = self._dense(f"{name}{number}_in", stream, 3 * self.sizes.hidden[scale], 0.7)
-            before, here, after = jnp.split(taps, 3)
-            seen = nn.relu(shifted(before, distance) + here + shifted(after, -distance))
+            seen = self._three_taps(f"{name}{number}_in", stream, hidden, distance)
             stream += self._dense(f"{name}{number}_out", seen, self.sizes.widths[scale], 0.2)
         return stream
 
@@ -119,11 +135,12 @@ class DamageNetwork(nn.Module):
         mix = [self._dense(f"mix{n}", fine, BANDS, 0.005) + x for n, x in enumerate(_FIRST_MIX)]
         # A scrape as loud as a mono record's music hides what the walls share, but not the side.
         mix.append(self._dense("side", fine, BANDS, 0.0))
-        damage = jax.tree.map(
-            lambda *parts: gate * sum(x * part for x, part in zip(mix, parts, strict=True)),
-            *features.signals,
-            features.side,
-        )
+
+        def mixed(*parts: Stream) -> Stream:
+            whole = sum(by_block(x) * by_block(part) for x, part in zip(mix, parts, strict=True))
+            return (by_block(gate) * whole).reshape(gate.shape)
+
+        damage = jax.tree.map(mixed, *features.signals, features.side)
         events = 2 * self._dense("events", fine, STEP // MARK + 1 + _SHORT_KINDS, 0.02)
         marks, thumps, kinds = jnp.split(events, [STEP // MARK, STEP // MARK + 1])
         marks = marks.transpose(1, 2, 0).reshape(len(named), -1) - 4

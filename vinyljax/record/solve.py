@@ -14,9 +14,8 @@ from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Complex, Float, Int
 
 from vinyljax.record.bands import BLOCK, STEP, STEPS_IN_BLOCK, WINDOW
-from vinyljax.record.features import smoothed
 from vinyljax.record.network import MARK, Output
-from vinyljax.runtime.layers import pooled, repeated
+from vinyljax.runtime.layers import pooled, repeated, smoothed
 
 Sound = Float[Array, "walls samples"]
 Steps = Float[Array, "walls steps"]
@@ -37,7 +36,6 @@ _CORRELATIONS = np.stack(
 ).astype(np.float32)
 _FIRST_SIZES = np.array([2, 0.7, 0.7, 0.03], np.float32)[:, None, None]
 _MOST_COHERENCE = 0.995
-_LEAST_VARIANCE = 1e-8  # a fainter flaw is skipped: its solution lies 140 dB under the sound
 _QUIETEST = 1e-5  # of the flaw's variance: under quieter music, float32 cannot solve the system
 
 
@@ -104,16 +102,25 @@ def _toeplitz(by_lag: Float[Array, "*rows frame"]) -> Float[Array, "*rows unknow
 _exactly = partial(jnp.dot, precision="highest")
 
 
+@sequential_vmap
+def _eliminated(matrix: Float[Array, "n n"], vector: Float[Array, " n"]) -> Float[Array, " n"]:
+    """Gaussian elimination on both sides at once, which spares the slow loop over its pivots.
+
+    It takes one system at a time, even under `vmap`, since two batches at once deadlock a CPU.
+    """
+    upper = jax.lax.linalg.lu(jnp.column_stack([matrix, vector]))[0]
+    return jax.scipy.linalg.solve_triangular(upper[:, :-1], upper[:, -1])
+
+
 def _solution(matrix: Float[Array, "n n"], vector: Float[Array, " n"]) -> Float[Array, " n"]:
-    """A CPU takes one system at a time, even under `vmap`, since two batches at once deadlock."""
     if jax.default_backend() != "cpu":
         return jnp.linalg.solve(matrix, vector)
-    solve, fixed = sequential_vmap(jnp.linalg.solve), jax.lax.stop_gradient(matrix)
+    fixed = jax.lax.stop_gradient(matrix)
     return jax.lax.custom_linear_solve(
         partial(_exactly, matrix),
         vector,
-        lambda _, x: solve(fixed, x),
-        lambda _, x: solve(fixed.T, x),
+        lambda _, x: _eliminated(fixed, x),
+        lambda _, x: _eliminated(fixed.T, x),
     )
 
 
@@ -132,6 +139,19 @@ def _principal_axes(precision: Complex[Array, "2 2 bins"]) -> Float[Array, "2 2"
     return jnp.array([[jnp.cos(angle), jnp.sin(angle)], [-jnp.sin(angle), jnp.cos(angle)]])
 
 
+def _covariance(
+    spreads: Float[Array, "parts 2 unknowns"], taken: Sound, turn: Float[Array, "2 2"]
+) -> Float[Array, "both both"]:
+    """Of what is left of a flaw. Its walls are nearly as alike as those of what was `taken`."""
+    products = taken @ taken.T + 1e-12 * np.eye(2, dtype=np.float32)
+    alike = 0.9 * products[0, 1] * jax.lax.rsqrt(products[0, 0]) * jax.lax.rsqrt(products[1, 1])
+    # Each part has two causes that are independent: one in the sum, and one in the difference.
+    causes = jnp.sqrt(jnp.array([[1 + alike], [1 - alike]]) / 2) * jnp.array([[1, 1], [1, -1]])
+    sizes = jnp.einsum("aw,cw,pwu->pcau", turn, causes, spreads, precision="highest")
+    parts = zip(sizes.reshape(len(sizes), 2, -1), np.tile(_CORRELATIONS, (2, 2)), strict=True)
+    return reduce(jnp.add, ((jnp.outer(x, x) + jnp.outer(y, y)) * c for (x, y), c in parts))
+
+
 def _posterior_mean(
     rest: Float[Array, "2 frame"], spreads: Float[Array, "parts 2 unknowns"], taken: Sound
 ) -> Float[Array, "2 unknowns"]:
@@ -144,13 +164,7 @@ def _posterior_mean(
     innovation = jnp.fft.irfft(weighted)[:, _FIRST:][:, :_UNKNOWNS]
     music = jnp.block([[*row] for row in _toeplitz(jnp.fft.irfft(_turned(turn, precision, 0, 1)))])
 
-    products = taken @ taken.T + 1e-12 * np.eye(2, dtype=np.float32)
-    alike = 0.9 * products[0, 1] * jax.lax.rsqrt(products[0, 0]) * jax.lax.rsqrt(products[1, 1])
-    walls = jnp.array([[1, alike], [alike, 1]])
-    sizes = (spreads * _TAPER).reshape(len(spreads), -1)
-    parts = zip(sizes, np.tile(_CORRELATIONS, (2, 2)), strict=True)
-    flaw = reduce(jnp.add, (jnp.outer(x, x) * correlation for x, correlation in parts))
-    flaw = _turned(turn, flaw * walls.repeat(_UNKNOWNS, 0).repeat(_UNKNOWNS, 1), 0, 1)
+    flaw = _covariance(spreads * _TAPER, taken, turn)
     system = jnp.eye(2 * _UNKNOWNS) + _exactly(flaw, music)
     return _turned(turn.T, _solution(system, _exactly(flaw, innovation.ravel())).reshape(2, -1), 0)
 
@@ -161,20 +175,14 @@ def solve_largest_flaws(sound: Sound, damage: Sound, named: Steps, output: Outpu
     sound, damage, spreads = (x.repeat(2 // walls, axis=-2) for x in (sound, damage, spreads))
     steps, counts = _largest_flaws(spreads)
 
-    def near(step: Int[Array, ""]) -> tuple[Array, Array, Array]:
-        return (
+    def one_flaw(step: Int[Array, ""]) -> Float[Array, "2 unknowns"]:
+        return _posterior_mean(
             _around(sound - damage, step, STEPS_IN_BLOCK, 2 * STEPS_IN_BLOCK, STEP),
             _around(spreads, step, _BEFORE, _STEPS, STEP // MARK),
             _around(jax.lax.stop_gradient(damage), step, _BEFORE, _STEPS, STEP),
         )
 
-    def one_flaw(parts: tuple[Array, Array, Array]) -> Float[Array, "2 unknowns"]:
-        matters = (parts[1] ** 2).sum(axis=0).max() > _LEAST_VARIANCE
-        nothing = jnp.zeros((2, _UNKNOWNS), sound.dtype)
-        return jax.lax.cond(matters, _posterior_mean, lambda *_: nothing, *parts)
-
-    at_once = None if jax.default_backend() == "cpu" else len(steps)
-    means = jax.lax.map(one_flaw, jax.vmap(near)(steps), batch_size=at_once)
+    means = jax.vmap(one_flaw)(steps)
     waves = (means * counts[:, None, None]) @ _upsampling()
     rows = steps[:, None] + np.arange(-_BEFORE - _RINGING, _STEPS - _BEFORE + _RINGING)
     added = jnp.zeros((2, sound.shape[1] // STEP, STEP))

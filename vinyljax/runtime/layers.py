@@ -1,6 +1,7 @@
 """The operations that both networks are made of, in the forms that a CPU is quickest at."""
 
-from functools import partial
+from collections.abc import Sequence
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -48,6 +49,15 @@ def shifted(values: Array, distance: int, axis: int = -1) -> Array:
     pads = [(0, 0, 0)] * values.ndim
     pads[axis] = (distance, -distance, 0)
     return jax.lax.pad(values, np.float32(0), pads)
+
+
+def smoothed(values: Array, weights: Sequence[float], axis: int, stride: int = 1) -> Array:
+    """A weighted moving mean. Sums of shifted slices are a CPU's fastest convolution."""
+    reach, count = len(weights) // 2 * stride, values.shape[axis]
+    padded = jnp.pad(values, [(reach * (n == axis % values.ndim),) * 2 for n in range(values.ndim)])
+    starts = range(2 * reach, -1, -stride)
+    parts = (jax.lax.slice_in_dim(padded, at, at + count, axis=axis) for at in starts)
+    return reduce(jnp.add, (w / sum(weights) * x for w, x in zip(weights, parts, strict=True)))
 
 
 def pooled(values: Array, count: int) -> Array:

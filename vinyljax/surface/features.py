@@ -1,6 +1,5 @@
 """What the two parts of the surface network read. No input depends on the level or on a sign."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -8,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from vinyljax.runtime.layers import shifted
+from vinyljax.runtime.layers import shifted, smoothed
 from vinyljax.surface.spectra import BAND_HZ, BAND_WIDTH_HZ, Spectra, to_bands, to_cells, turned
 
 # A product with this sums the powers of the bands that are heard as hiss.
@@ -52,14 +51,6 @@ def _cross(spectra: Spectra) -> Float[Array, "parts=2 frames cells"]:
     return to_cells(jnp.stack([a * c + b * d, b * c - a * d]))
 
 
-def _smoothed(values: Array, weights: Sequence[float], axis: int, stride: int = 1) -> Array:
-    reach, total = len(weights) // 2, sum(weights)
-    return sum(  # type: ignore[return-value]
-        weight / total * shifted(values, stride * (at - reach), axis)
-        for at, weight in enumerate(weights)
-    )
-
-
 def nearby_mean(
     values: Float[Array, "*batch steps"], sounding: Float[Array, " steps"]
 ) -> Float[Array, "*batch steps"]:
@@ -96,14 +87,14 @@ def describe_steps(spectra: Spectra, groove: Float[Array, "2 bands"]) -> StepFea
     logs = jnp.log(powers + least[:, None])
     level, typical = jnp.log(bands + least), by_band(logs)
     # Noise shows between the partials, which weigh little in a mean of reciprocals.
-    valleys = jax.lax.rsqrt(_smoothed(powers, (1, 1, 1), -1) + least[:, None])
+    valleys = jax.lax.rsqrt(smoothed(powers, (1, 1, 1), -1) + least[:, None])
     valley = -2 * jnp.log(by_band(valleys))
     floor = nearby_mean(valley, sounding)
-    lulls = jnp.exp(_smoothed(floor - valley, (1, 2, 1), -1).clip(max=12))
+    lulls = jnp.exp(smoothed(floor - valley, (1, 2, 1), -1).clip(max=12))
     lull = -jnp.log(nearby_mean(lulls, sounding) + 1e-6)
 
     # A partial keeps its place from step to step, and the peaks of noise do not.
-    ripple = (logs[0] - _smoothed(logs[0], (1, 1, 1, 1, 1), -1, 2)).clip(-3, 3)
+    ripple = (logs[0] - smoothed(logs[0], (1, 1, 1, 1, 1), -1, 2)).clip(-3, 3)
     held = by_band(ripple * (shifted(ripple, 1, 0) + shifted(ripple, -1, 0)))
     shared = by_band(_cross(spectra)[0]) / jnp.exp(level.mean(axis=0))
     # Neighbouring bins turn by one angle if the frame's sound comes all at once.
@@ -132,11 +123,11 @@ def describe_steps(spectra: Spectra, groove: Float[Array, "2 bands"]) -> StepFea
 def describe_frames(spectra: Spectra, noise: Float[Array, "2 frames cells"]) -> FrameFeatures:
     """What the filter reads: each cell and its neighbours, against the `noise` power there."""
     both = jnp.concatenate([cell_powers(spectra), _cross(spectra)])
-    lasting = _smoothed(both, (2, 3, 4, 3, 2), -2)
-    local = _smoothed(lasting, (1, 2, 1), -1)
-    held = _smoothed(lasting, (2, 3, 2), -2, 4)
-    partial = _smoothed(held, (1, 3, 1), -1)
-    wide = _smoothed(_smoothed(both[:3], (1, 1, 1), -1), (2, 3, 4, 3, 2), -1, 3)
+    lasting = smoothed(both, (2, 3, 4, 3, 2), -2)
+    local = smoothed(lasting, (1, 2, 1), -1)
+    held = smoothed(lasting, (2, 3, 2), -2, 4)
+    partial = smoothed(held, (1, 3, 1), -1)
+    wide = smoothed(smoothed(both[:3], (1, 1, 1), -1), (2, 3, 4, 3, 2), -1, 3)
 
     def level(ratios: Array) -> Array:
         return 0.5 * jnp.log(ratios + 0.1).clip(max=9) - 0.3
