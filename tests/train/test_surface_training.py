@@ -28,7 +28,8 @@ def test_an_example_has_the_spectra_that_the_product_has():
 
 def test_examples_are_finite_and_of_one_shape_and_type(sources):
     examples = [
-        draw_example(*sources, Round(sharp=0.3), np.random.default_rng(seed)) for seed in range(40)
+        draw_example(*sources, Round(sharp=0.3, resonance=0.5), np.random.default_rng(seed))
+        for seed in range(40)
     ]
     assert all(np.isfinite(part).all() for example in examples for part in example)
     assert len({tuple((x.shape, x.dtype) for x in example[:-1]) for example in examples}) == 1

@@ -54,6 +54,8 @@ class Round:
     # The chances that the music plays on, starts, stops, has a gap, grows soft, or is absent.
     courses: tuple[float, float, float, float, float, float] = (0.55, 0.1, 0.12, 0.08, 0.09, 0.06)
     sharp: float = 0.0  # the chance that an LP's music is much like clicks
+    spotless: float = 0.18  # the chance that an LP has next to no noise
+    resonance: float = 0.0  # the chance that a 78's noise makes the stylus ring
 
     def __post_init__(self) -> None:
         if self.steps < 1 or min(self.courses) < 0 or abs(sum(self.courses) - 1) > 1e-9:
@@ -77,10 +79,20 @@ class Example(NamedTuple):
     first: int  # which frame the filter's begin with
 
 
-def _noise_gain(is_old: bool, rng: np.random.Generator) -> float:
+def _noise_gain(is_old: bool, spotless: float, rng: np.random.Generator) -> float:
     if is_old:
         return from_db(-rng.triangular(-4, 18, 40))
-    return from_db(-rng.triangular(8, 26, 55) if rng.random() < 0.82 else -rng.uniform(60, 95))
+    is_noisy = rng.random() < 1 - spotless
+    return from_db(-rng.triangular(8, 26, 55) if is_noisy else -rng.uniform(60, 95))
+
+
+def _ring(sounds: list[Spectra], rng: np.random.Generator) -> None:
+    """Give them a stylus's resonance: a broad hump in the treble, most of all in the lateral."""
+    octaves = np.log2(HZ / log_uniform(rng, 10_000, 18_000)) / rng.uniform(0.15, 0.5)
+    heights = from_db(rng.uniform(5, 18) * np.array([[1], [rng.uniform(0.2, 1)]]))
+    gains = np.float32(1 + (heights - 1) / (1 + octaves**2))[:, None]
+    for sound in sounds:
+        sound[:] = mixed(2 * _WALLS, mixed(_WALLS, sound) * gains)
 
 
 def _add_bursts(noise: Spectra, music: Music, hops: Hops, rng: np.random.Generator) -> None:
@@ -227,7 +239,7 @@ def draw_example(library: Library, banks: Banks, mix: Round, rng: np.random.Gene
     first = int(places[np.argmax(course.at(seconds_at(places + FRAMES // 2)) > 1e-4)])
     hops = np.r_[OVERLAP * np.arange(STEPS), first + np.arange(FRAMES)]
     music = draw_music(library, banks, course, is_old, mix.sharp, hops, rng)
-    gain = _noise_gain(is_old, rng)
+    gain = _noise_gain(is_old, mix.spotless, rng)
 
     noise = draw_noise(banks, colour, is_old, gain, hops, rng)
     if rng.random() < (0.55 if is_old else 0.25):
@@ -241,6 +253,8 @@ def draw_example(library: Library, banks: Banks, mix: Round, rng: np.random.Gene
             noise[:, :, STEPS:] += clicks[:, :, STEPS:]
     else:
         other = np.zeros((2, 2, STEPS, BINS), np.float32)
+    if is_old and mix.resonance and rng.random() < mix.resonance:
+        _ring([noise, other], rng)
     if rng.random() < 0.15:
         add_hum(other, gain * from_db(rng.uniform(-15, 12)), rng)
     heard = slice(at := rng.integers(STEPS - _GROOVE_STEPS), at + _GROOVE_STEPS)

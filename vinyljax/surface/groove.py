@@ -15,6 +15,7 @@ Powers = Float[np.ndarray, "*batch 2 bands"]  # lateral and vertical
 
 _ABOVE_RUMBLE = BAND_HZ > 200
 _NO_MUSIC, _MUSIC = 0.4, 0.8  # the network's chances that count as sure
+_EMPTY = 0.8  # likewise, that a band holds no music
 _END_SECONDS, _GAP_SECONDS = 0.7, 1.5  # the shortest empty groove, at an end and between music
 # Against the noise under the music: a quieter stretch has the arm raised, a louder is the run-out.
 _LIKE_THE_REST = (0.1, 30.0)
@@ -42,8 +43,16 @@ def _under_music(steps: Steps) -> Powers:
     return np.median(steps.noise[playing if playing.any() else steps.sounding], axis=0)
 
 
+def _is_rumble(steps: Steps, rate: int) -> Bool[np.ndarray, " steps"]:
+    """Where only a bass stands out, too wide to have been cut. The network may hear music there."""
+    lateral, vertical = (steps.powers @ (BAND_WIDTH_HZ * ~_ABOVE_RUMBLE)).T
+    sound, noise = (_loudness(x, rate, BAND_HZ > 400) for x in (steps.powers, steps.noise))
+    return (vertical > lateral / 4) & (sound < 2 * noise)
+
+
 def find_groove(steps: Steps, rate: int, step_seconds: float) -> Groove:
     """A recording with no music has no empty groove either: it may be all applause."""
+    steps = steps._replace(music=steps.music * ~_is_rumble(steps, rate))
     nowhere = np.zeros(len(steps.music), bool)
     if not len(playing := np.flatnonzero(steps.music > _MUSIC)):
         return Groove(None, ~nowhere, nowhere)
@@ -110,6 +119,6 @@ def end_of_music(steps: Steps, rate: int) -> float | None:
     playing = steps.music > _MUSIC
     if not playing.any():
         return None
-    holds_music = np.mean(steps.empty[playing] < 0.5, axis=0) > _TOP_SHARE
+    holds_music = np.mean(steps.empty[playing] < _EMPTY, axis=0) > _TOP_SHARE
     end = 500 * float(np.ceil(max(1.25 * BAND_HZ[holds_music].max(initial=0), _ENDS_HZ[0]) / 500))
     return end if end <= min(_ENDS_HZ[1], rate / 3) else None

@@ -22,6 +22,9 @@ STEP_SECONDS = OVERLAP * HOP / SAMPLE_RATE
 # A window lasts 18 s. Its noise is worked out for the core, and for a fade into the next core.
 CORE_HOPS, MARGIN_HOPS, FADE_HOPS = 624, 72, 12
 _CHUNK_FRAMES = 80  # the filter is quickest on as many as stay in the processor's cache
+# On real grooves the network is too sure that there is music. The search for tracks did best on
+# the validation music with its log odds divided by this.
+_TEMPERATURE = 2.0
 _UNHEARD = np.zeros((2, BANDS), np.float32)
 
 
@@ -63,7 +66,8 @@ def _steps_of(surface: Surface, hops: Float[np.ndarray, "2 hops hop"]) -> Steps:
     noise = np.exp(heard.noise, dtype=float) / np.square(scale, dtype=float) / 2 * heard.sounding
     lateral = np.tensordot(lateral_shares(turn)[:, 0], noise, 1)
     walls = np.asarray([lateral, np.maximum(noise.sum(axis=0) - lateral, 0)], np.float32)
-    music, empty = expit(heard.music) * heard.sounding, expit(heard.empty).min(axis=0)
+    music = expit(heard.music / _TEMPERATURE) * heard.sounding
+    empty = expit(heard.empty).min(axis=0)
     return Steps(
         music, heard.sounding > 0, powers.transpose(2, 0, 1), walls.transpose(2, 0, 1), empty.T
     )
