@@ -15,10 +15,10 @@ from vinyljax.damage import DamageMap, Source, SteadyNoise
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
 from vinyljax.noise.choice import suggested
+from vinyljax.noise.cleaning import clean_blocks
 from vinyljax.noise.mono_crackle import mono_crackle
 from vinyljax.noise.plan import NoisePlan, plan_cleanup, with_measures
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import clean_blocks
 from vinyljax.noise.survey import Survey
 from vinyljax.pipeline.click_repair import repair_blocks
 from vinyljax.pipeline.detection import detect_blocks

@@ -8,9 +8,9 @@ from scipy import signal
 from vinyljax.app.report.summary import summarise
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.degradation.music import demo_music
+from vinyljax.noise.cleaning import clean_blocks
 from vinyljax.noise.plan import plan_cleanup
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import clean_blocks
 from vinyljax.noise.survey import Survey
 
 RATE = 44_100

@@ -105,7 +105,7 @@ def test_the_network_hears_the_noise_between_the_walls(monkeypatch):
         heard.append(np.sum((0.9 * window[0] - window[1]) ** 2))
         return 0 * window
 
-    monkeypatch.setattr("vinyljax.noise.stream.hiss_in", listen)
+    monkeypatch.setattr("vinyljax.noise.cleaning.hiss_in", listen)
     assert taken(audio, map_of(audio), hiss=18).any()
     assert heard == pytest.approx([np.sum((NOISE @ [0.9, -1]) ** 2)], rel=0.01)
 

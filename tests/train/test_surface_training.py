@@ -8,8 +8,8 @@ from train.surface_network.examples import Round, draw_example
 from train.surface_network.fitting import SurfaceConfig, fit_surface
 from train.surface_network.frames import spectra_at
 from train.surface_network.noises import make_banks
+from vinyljax.surface.cells import BINS, to_spectra
 from vinyljax.surface.network import SurfaceSizes
-from vinyljax.surface.spectra import BINS, to_spectra
 
 
 @pytest.fixture(scope="module")

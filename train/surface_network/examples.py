@@ -37,7 +37,7 @@ from train.surface_network.noises import (
     draw_swish,
 )
 from vinyljax.degradation.levels import from_db, log_uniform
-from vinyljax.surface.spectra import BANDS, BINS, HOP, MUSIC_BINS, OVERLAP
+from vinyljax.surface.cells import BANDS, BINS, HOP, MUSIC_BINS, OVERLAP
 
 __all__ = ["Example", "Round", "draw_example"]
 

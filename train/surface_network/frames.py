@@ -10,7 +10,7 @@ from scipy import fft
 
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.spectra import hann_window
-from vinyljax.surface.spectra import (
+from vinyljax.surface.cells import (
     BIN_HZ,
     BINS,
     CELL_BINS,

@@ -10,10 +10,7 @@ from jaxtyping import Array, Float
 
 from train.surface_network.examples import Example
 from vinyljax.runtime.layers import shifted
-from vinyljax.surface.estimate import Surface, filtered, listen, prepare, weigh
-from vinyljax.surface.features import cell_powers, nearby_mean
-from vinyljax.surface.network import Heard
-from vinyljax.surface.spectra import (
+from vinyljax.surface.cells import (
     BAND_HZ,
     CELL_HZ,
     CELL_WIDTH_HZ,
@@ -25,6 +22,9 @@ from vinyljax.surface.spectra import (
     to_spectra,
     turned,
 )
+from vinyljax.surface.estimate import Surface, filtered, listen, prepare, weigh
+from vinyljax.surface.features import cell_powers, nearby_mean
+from vinyljax.surface.network import Heard
 
 __all__ = ["Charges", "losses_of"]
 

@@ -26,7 +26,7 @@ from train.surface_network.frames import (
 )
 from vinyljax.degradation.levels import from_db, log_uniform, rms
 from vinyljax.regimes import SAMPLE_RATE
-from vinyljax.surface.spectra import BIN_HZ, HOP, OVERLAP
+from vinyljax.surface.cells import BIN_HZ, HOP, OVERLAP
 
 __all__ = [
     "Banks",

@@ -15,7 +15,7 @@ from scipy import fft
 
 from vinyljax.noise.hum import low_spectrum
 from vinyljax.runtime.spectra import hann_window, stft
-from vinyljax.surface.spectra import hop_at
+from vinyljax.surface.cells import hop_at
 
 STEP_FRAMES = 12  # about a quarter of a second
 EXCERPT_STEPS = 20  # about five seconds, over which hum holds its frequency

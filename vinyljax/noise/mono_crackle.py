@@ -14,7 +14,7 @@ from vinyljax.damage import DamageMap, Hiss, Walls
 from vinyljax.noise.choice import is_mono
 from vinyljax.noise.walls import Pair, shared_sound, wall_responses
 from vinyljax.runtime.spectra import TINY, blurred, istft, power, sine_window, stft
-from vinyljax.surface.spectra import hop_at
+from vinyljax.surface.cells import hop_at
 
 _WALLS_OVER_WEAR_DB = 6.0  # more than for a merge, since `unshared` spares the loud notes
 _LOWEST_HZ = 100  # under this lies rumble, which has a stage of its own

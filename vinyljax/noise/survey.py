@@ -18,16 +18,16 @@ from vinyljax.noise.excerpts import (
     calm_spectra,
     step_seconds,
 )
-from vinyljax.noise.lines import Side, find_lines
 from vinyljax.noise.losses import music_in_rumble, music_in_side
 from vinyljax.noise.rumble import rumble_power
 from vinyljax.noise.settings import FAINTEST_RUMBLE_DB
+from vinyljax.noise.steady_lines import Side, find_lines
 from vinyljax.noise.walls import fit_walls, live_channel, wall_products
 from vinyljax.runtime.spectra import TINY, decibels, power
 from vinyljax.runtime.windows import Audio, Window, windows
+from vinyljax.surface.cells import OVERLAP, hop_at
 from vinyljax.surface.estimate import Surface
 from vinyljax.surface.groove import end_of_music, find_groove, measure_hiss
-from vinyljax.surface.spectra import OVERLAP, hop_at
 from vinyljax.surface.stream import Channels, Steps, hear_window, windows_of, without_offset
 
 # The walls hardly change along a side. So after the first few excerpts they are compared only now

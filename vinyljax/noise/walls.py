@@ -5,7 +5,7 @@ from jaxtyping import Complex, Float
 
 from vinyljax.damage import Walls
 from vinyljax.runtime.spectra import TINY, blurred, decibels, istft, power, sine_window, stft
-from vinyljax.surface.spectra import hop_at
+from vinyljax.surface.cells import hop_at
 
 Pair = Float[np.ndarray, "2 samples"]
 

@@ -10,9 +10,7 @@ from flax import struct
 from jaxtyping import Array, Float
 
 from vinyljax.runtime.trace_cache import disk_cached_jit
-from vinyljax.surface.features import wall_powers
-from vinyljax.surface.network import STEP_MULTIPLE, Filter, Heard, Listener, SurfaceSizes
-from vinyljax.surface.spectra import (
+from vinyljax.surface.cells import (
     BANDS,
     BINS,
     DC_BINS,
@@ -26,6 +24,8 @@ from vinyljax.surface.spectra import (
     turn_of,
     turned,
 )
+from vinyljax.surface.features import wall_powers
+from vinyljax.surface.network import STEP_MULTIPLE, Filter, Heard, Listener, SurfaceSizes
 
 MARGIN = 8  # the frames that the filter needs on either side of those that it answers for
 _HOPS_MULTIPLE = OVERLAP * STEP_MULTIPLE

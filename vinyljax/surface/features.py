@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from vinyljax.runtime.layers import shifted, smoothed
-from vinyljax.surface.spectra import BAND_HZ, BAND_WIDTH_HZ, Spectra, to_bands, to_cells, turned
+from vinyljax.surface.cells import BAND_HZ, BAND_WIDTH_HZ, Spectra, to_bands, to_cells, turned
 
 # A product with this sums the powers of the bands that are heard as hiss.
 ABOVE_RUMBLE = np.asarray(BAND_WIDTH_HZ * (BAND_HZ > 200) / BAND_WIDTH_HZ.sum(), np.float32)

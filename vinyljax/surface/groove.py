@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 from vinyljax.damage import Hiss
 from vinyljax.runtime.spectra import TINY, decibels
 from vinyljax.spans import spans_of
-from vinyljax.surface.spectra import BAND_HZ, BAND_WIDTH_HZ
+from vinyljax.surface.cells import BAND_HZ, BAND_WIDTH_HZ
 from vinyljax.surface.stream import Steps
 
 Powers = Float[np.ndarray, "*batch 2 bands"]  # lateral and vertical

@@ -15,8 +15,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from vinyljax.runtime.layers import pooled, product, repeated, shifted
+from vinyljax.surface.cells import BANDS, CELL_BINS, CELLS, OVERLAP, Spectra, from_bands
 from vinyljax.surface.features import describe_frames, describe_steps, nearby_mean
-from vinyljax.surface.spectra import BANDS, CELL_BINS, CELLS, OVERLAP, Spectra, from_bands
 
 STEP_MULTIPLE = 2  # the listener takes a multiple of this many steps
 _GROUP = 4  # bands, cells or patches that make one place of the next coarser scale

@@ -14,9 +14,9 @@ from vinyljax.app.listen.recording import Recording, Sounds
 from vinyljax.damage import DamageMap, Events, Segment, SteadyNoise, is_drawn
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.maps.label_map import with_drawn
+from vinyljax.noise.cleaning import context_of
 from vinyljax.noise.mono_crackle import mono_crackle
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import context_of
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.windows import Pairs
 from vinyljax.surface.stream import window_frames

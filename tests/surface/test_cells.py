@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from vinyljax.surface.spectra import (
+from vinyljax.surface.cells import (
     BAND_WIDTH_HZ,
     BINS,
     CELL_BINS,

@@ -20,8 +20,8 @@ from vinyljax.runtime.spectra import istft, sine_window, stft
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Audio, Pairs, Window
 from vinyljax.spans import Spans, span_mask, spans_of
+from vinyljax.surface.cells import hop_at
 from vinyljax.surface.groove import groove_powers
-from vinyljax.surface.spectra import hop_at
 from vinyljax.surface.stream import FADE_HOPS, MARGIN_HOPS, hiss_in, window_frames, windows_of
 
 Channels = Float[np.ndarray, "channels samples"]

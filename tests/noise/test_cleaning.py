@@ -3,9 +3,9 @@ import pytest
 
 from tests.noise.grooves import RATE, clean_map, cleaned, decibels, hiss, hum, mono_music, tone
 from vinyljax.errors import InputError
+from vinyljax.noise.cleaning import clean_blocks, context_of
 from vinyljax.noise.plan import plan_cleanup
 from vinyljax.noise.settings import Cleanup
-from vinyljax.noise.stream import clean_blocks, context_of
 
 ALL = {"hum": True, "hiss": 12, "rumble": True, "mono": True}
 MUSIC = np.tile(mono_music(), (2, 1))  # longer than one window
