@@ -90,7 +90,7 @@ def _ring(sounds: list[Spectra], rng: np.random.Generator) -> None:
     """Give them a stylus's resonance: a broad hump in the treble, most of all in the lateral."""
     octaves = np.log2(HZ / log_uniform(rng, 10_000, 18_000)) / rng.uniform(0.15, 0.5)
     heights = from_db(rng.uniform(5, 18) * np.array([[1], [rng.uniform(0.2, 1)]]))
-    gains = np.float32(1 + (heights - 1) / (1 + octaves**2))[:, None]
+    gains = np.asarray(1 + (heights - 1) / (1 + octaves**2), np.float32)[:, None]
     for sound in sounds:
         sound[:] = mixed(2 * _WALLS, mixed(_WALLS, sound) * gains)
 
