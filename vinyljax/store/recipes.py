@@ -16,13 +16,19 @@ def map_recipe(decisions: Decisions) -> str:
     """Give a map's recipe. Its first word stands for the segments and events, which are slow."""
     steady = [getattr(decisions, name) for name in STEADY] if decisions.auto else None
     marks = digest(decisions.keep, decisions.spare, steady)
-    return f"{_events_recipe(decisions, len(decisions.added))} {marks}"
+    return f"{_events_recipe(decisions, len(decisions.labels), len(decisions.added))} {marks}"
 
 
-def has_events_for(recipe: str, decisions: Decisions) -> bool:
-    """Tell whether a map of this recipe lacks at most the marks and the flaws added since."""
-    counts = range(len(decisions.added), -1, -1)
-    return any(recipe.startswith(_events_recipe(decisions, count)) for count in counts)
+def labels_in(recipe: str, decisions: Decisions) -> int | None:
+    """Count the sets of labels that a map of this recipe has, or give None if it is of no use.
+
+    It may lack the marks, and the latest labels and added flaws. The labels go on first, so a map
+    that has an added flaw can take no more of them.
+    """
+    labels = len(decisions.labels)
+    stages = [(labels, added) for added in range(len(decisions.added), -1, -1)]
+    stages += [(fewer, 0) for fewer in range(labels)]
+    return next((n for n, m in stages if recipe.startswith(_events_recipe(decisions, n, m))), None)
 
 
 def repair_recipe(decisions: Decisions) -> str:
@@ -40,11 +46,12 @@ def edits_digest(decisions: Decisions) -> str:
     return digest(decisions.model_dump(include={"labels", "added", "keep", "spare"}))
 
 
-def _events_recipe(decisions: Decisions, added: int) -> str:
+def _events_recipe(decisions: Decisions, labels: int, added: int) -> str:
+    chosen = decisions.model_dump(include={"sensitivity", "damage", "labels"})
     return digest(
         _release(),
         decisions.model and _model_stamp(decisions.model),
-        decisions.model_dump(include={"sensitivity", "damage", "labels"}),
+        chosen | {"labels": chosen["labels"][:labels]},
         [dict(one) for one in decisions.added[:added]],
     )
 

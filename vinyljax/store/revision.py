@@ -3,18 +3,26 @@
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from vinyljax.atomic import copy_file
 from vinyljax.errors import InputError
 from vinyljax.store.decisions import EDITS, Decisions
 from vinyljax.store.place import MAP_SUFFIX, Place, file_name, setting_aside, told_aside
 from vinyljax.store.receipt import OUTDATED, PRECIOUS, Receipt, Stage, why_in_the_way
-from vinyljax.store.recipes import edits_digest, has_events_for
+from vinyljax.store.recipes import edits_digest, labels_in, map_recipe, repair_recipe
 from vinyljax.store.recordings import move_in, owner_of, receipt_of, settled
 from vinyljax.store.stamps import checksum_of, quick_stamp, source_stamp
 
 # Parsing a map takes several times its size in memory; past this, detecting again is leaner.
 _MOST_REUSED_MAP_BYTES = 16 << 20
+
+
+class SavedMap(NamedTuple):
+    """A stored map that spares a detection, and how many sets of labels are in it already."""
+
+    path: Path
+    labels: int
 
 
 class Revision:
@@ -73,12 +81,19 @@ class Revision:
         due |= {*pair} if due.intersection(pair) else set()
         return {suffix: recipe for suffix, recipe in wanted.items() if suffix in due}
 
-    def map_for(self, decisions: Decisions) -> Path | None:
-        """Give the path of the stored map, if its events will do for these decisions."""
+    def map_for(self, decisions: Decisions) -> SavedMap | None:
+        """Find the stored map, if the map of these decisions can be built on it."""
         own = self._place.path(MAP_SUFFIX)
-        if self._force or not has_events_for(self.receipt.recipe_of(own) or "", decisions):
+        labels = labels_in(self.receipt.recipe_of(own) or "", decisions)
+        if self._force or labels is None:
             return None
-        return own if decisions.has_edits or own.stat().st_size <= _MOST_REUSED_MAP_BYTES else None
+        is_worth_it = decisions.has_edits or own.stat().st_size <= _MOST_REUSED_MAP_BYTES
+        return SavedMap(own, labels) if is_worth_it else None
+
+    def is_intact(self, repaired: Path) -> bool:
+        """Tell whether this file and the stored map are both what the `start` decisions made."""
+        made_by = [self.receipt.recipe_of(one) for one in (repaired, self._place.path(MAP_SUFFIX))]
+        return made_by == [repair_recipe(self.start), map_recipe(self.start)]
 
     def commit(
         self,

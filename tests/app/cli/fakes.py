@@ -69,7 +69,9 @@ def stalled_process(folder):
 
 
 def load_model(model):
-    return SimpleNamespace(name="fake" if model == "record" else str(model), surface=None)
+    return SimpleNamespace(
+        name="fake" if model == "record" else str(model), surface=None, CORE=RATE
+    )
 
 
 FAKES = {"load_model": load_model, "detect_blocks": detect_blocks, "repair_blocks": repair_blocks}

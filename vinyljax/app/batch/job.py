@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from vinyljax.app.batch.inputs import Job
 from vinyljax.app.batch.mapping import Mapper
-from vinyljax.app.batch.patching import changed_spans, repaired_near
-from vinyljax.app.batch.unchanged import explaining_unchanged
+from vinyljax.app.batch.patching import renewed_spans, repaired_near
+from vinyljax.app.batch.unchanged import Unchanged
 from vinyljax.app.process import give_back_memory, trimming_the_heap
 from vinyljax.app.report.summary import Summary, summarise
 from vinyljax.damage import DamageMap, Stretch, overview
@@ -24,15 +24,18 @@ from vinyljax.io.cue_sheet import renamed_sheet
 from vinyljax.io.maps.markers import MARKER_SUFFIXES, write_markers
 from vinyljax.noise.settings import Cleanup
 from vinyljax.runtime.windows import Audio, Pairs, Progress
+from vinyljax.spans import Spans
 from vinyljax.store.cache import cache_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import CUE_SUFFIX, MAP_SUFFIX, REPORT_SUFFIX, locked, pair_suffixes
 from vinyljax.store.receipt import Stage, staging
-from vinyljax.store.recipes import map_recipe, repair_recipe
-from vinyljax.store.revision import Revision
+from vinyljax.store.recipes import OF_THE_ALBUM, map_recipe, repair_recipe
+from vinyljax.store.revision import Revision, SavedMap
 from vinyljax.store.stamps import digest, watched
 
 _PLOT_SUFFIXES = (".damage.png", ".damage.svg")
+# A change to one of these decisions leaves most of the repair as it is.
+_LOCAL = ("keep", "spare", "added", "labels", *OF_THE_ALBUM)
 _TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file of no stated length
 
 
@@ -51,6 +54,7 @@ class Outcome(NamedTuple):
     cleanup: Cleanup = Cleanup()  # as applied, with what --auto chose
     by_auto: bool = False
     in_force: str = ""
+    renewed: Spans | None = None  # the frames that were repaired again, if the rest were kept
 
     @property
     def verdict(self) -> str:
@@ -98,7 +102,7 @@ def rehearse(
         return mapper.decisions, repaired
     note("a dry run keeps no repair; `repair` first to wait only once")
 
-    def sound(saved: Path | None) -> Iterator[Audio]:
+    def sound(saved: SavedMap | None) -> Iterator[Audio]:
         read = _counted_reading(mapper, 1, lambda share: None)
         damage = mapper.map(saved, read)
         yield from (original - taken for original, taken in mapper.passes.repair(read(), damage))
@@ -120,9 +124,10 @@ def _make(
     wanted = _wanted(job, stored, decisions, pair, sheet)
     due = stored.due(wanted, pair, can_force=is_repair)
     is_known = result.get("map") == map_recipe(decisions) and ("cleanup" in result or not is_repair)
+    renewed = None
     if due or not is_known or mapper.given:
         with staging(job.place) as stage:
-            _write(stored, mapper, {*due}, stage, progress)
+            renewed = _write(stored, mapper, {*due}, stage, progress)
             if sheet and CUE_SUFFIX in due:
                 stage.place(job.output(CUE_SUFFIX)).write_bytes(sheet)
             stored.commit(decisions, job.settings.forget, mapper.given, stage, due, replacing)
@@ -142,6 +147,7 @@ def _make(
         cleanup=Cleanup(**result["cleanup"] if is_repair else {}),
         by_auto=decisions.auto and is_repair,
         in_force=decisions.in_force,
+        renewed=renewed,
     )
 
 
@@ -188,8 +194,12 @@ def _counted_reading(
 
 def _write(
     stored: Revision, mapper: Mapper, due: set[str], stage: Stage, progress: Progress
-) -> None:
-    """Write the products that are `due` to the stage, and note their figures in the receipt."""
+) -> Spans | None:
+    """Write the products that are `due` to the stage, and note their figures in the receipt.
+
+    Returns:
+        What `Outcome.renewed` holds.
+    """
     job, decisions, result = mapper.job, mapper.decisions, stored.receipt.result
 
     def place(suffix: str) -> Path:
@@ -208,8 +218,10 @@ def _write(
     if MAP_SUFFIX in due and (cache := job.place.hidden(".map")).exists():  # the page reads it next
         cache_damage(damage, place(MAP_SUFFIX), cache)
     give_back_memory()
+    renewed, source = None, damage.source
     if repaired in due:
-        source, pairs = damage.source, _repair(stored, mapper, damage, read(), job.output(repaired))
+        renewed = _renewed(stored, mapper, damage, job.output(repaired))
+        pairs = _repair(stored, mapper, damage, read(), job.output(repaired), renewed)
         changed = write_pair(mapper.reader, source.frames, pairs, place(repaired), place(removed))
         result["changed"] = changed / (source.frames * source.channels)
         mapper.warnings += mapper.passes.warnings
@@ -223,24 +235,39 @@ def _write(
         result["cleanup"] = asdict(mapper.passes.cleanup)
     result |= {"summary": summarise(damage)._asdict(), "stretches": overview(damage)}
     result["map"] = map_recipe(decisions)
+    return renewed
+
+
+def _renewed(stored: Revision, mapper: Mapper, damage: DamageMap, earlier: Path) -> Spans | None:
+    """Find the frames in which the `earlier` repaired file is outdated. None stands for all."""
+    before, after = (one.without(*_LOCAL).chosen for one in (stored.start, mapper.decisions))
+    cleanup = Cleanup(**stored.receipt.result.get("cleanup", {}))
+    is_alike = before == after and cleanup == mapper.passes.cleanup
+    if not (mapper.earlier and is_alike and stored.is_intact(earlier)):
+        return None
+    return renewed_spans(stored.start.shown_on(mapper.earlier), damage, mapper.passes)
 
 
 def _repair(
-    stored: Revision, mapper: Mapper, damage: DamageMap, blocks: Iterator[Audio], earlier: Path
+    stored: Revision,
+    mapper: Mapper,
+    damage: DamageMap,
+    blocks: Iterator[Audio],
+    earlier: Path,
+    renewed: Spans | None,
 ) -> Pairs:
-    """Repair all of it, or only near the marks that have changed since the `earlier` file."""
-    passes, settings, receipt = mapper.passes, mapper.job.settings, stored.receipt
-    if settings.add or mapper.given:
-        clicks = explaining_unchanged(passes.clicks(blocks, damage), damage, mapper)
-        return passes.cleaned(clicks, damage)
-    if (
-        (spans := changed_spans(stored.start, mapper.decisions))
-        and not settings.force
-        and receipt.recipe_of(earlier) == repair_recipe(stored.start)
-        and Cleanup(**receipt.result.get("cleanup", {})) == passes.cleanup
-    ):
-        return repaired_near(spans, passes, blocks, damage, earlier)
-    return passes.repair(blocks, damage)
+    """Repair the frames that are `renewed`, or else all. Warn of new labels that change nothing."""
+    passes, unchanged = mapper.passes, None
+    if mapper.job.settings.add or mapper.given:
+        has_changes = renewed is not None and bool(stored.receipt.result.get("changed"))
+        unchanged = Unchanged(damage, mapper, renewed, has_changes)
+    watch = unchanged.watch if unchanged else lambda clicks, start: clicks
+    if renewed is None:
+        yield from passes.cleaned(watch(passes.clicks(blocks, damage), 0), damage)
+    else:
+        is_exact = bool(mapper.job.settings.add)  # the page's saves have to be quick
+        yield from repaired_near(renewed, passes, blocks, damage, earlier, watch, is_exact)
+    mapper.warnings += unchanged.warnings() if unchanged else ()
 
 
 def _write_report(

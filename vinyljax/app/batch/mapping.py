@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vinyljax.app.batch.inputs import Job
-from vinyljax.damage import DamageMap, Source
+from vinyljax.app.batch.patching import events_near, in_frames
+from vinyljax.damage import DamageMap, Source, is_drawn
 from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.audio.reader import AudioReader
 from vinyljax.io.audio.writer import written_encoding
 from vinyljax.io.maps.label_map import damage_from_labels
-from vinyljax.io.maps.labels import parse_labels
+from vinyljax.io.maps.labels import Label, meaning_of, parse_labels
 from vinyljax.io.maps.markers import is_json, read_damage
 from vinyljax.io.timecodes import format_time
 from vinyljax.limits import MAX_LABEL_BYTES
@@ -23,6 +24,7 @@ from vinyljax.shipped import DEFAULT_MODEL, shipped_names
 from vinyljax.store.cache import cached_damage
 from vinyljax.store.decisions import Decisions, Labels
 from vinyljax.store.document import Given
+from vinyljax.store.revision import SavedMap
 from vinyljax.store.stamps import checksum_of, source_of, stamp
 from vinyljax.text import read_text
 
@@ -48,6 +50,7 @@ class Mapper:
         self.warnings: list[str] = []
         self.given: Path | None = None  # a map that has yet to be stored
         self.detected: np.ndarray | None = None  # the events, before the user added any
+        self.earlier: DamageMap | None = None  # the stored map, if the new one is built on it
         self._given_map: DamageMap | None = None
 
         self.decisions = start.with_flags(settings.flags, settings.forget)
@@ -75,18 +78,20 @@ class Mapper:
             can_clip=not written_encoding(reader)[0].floating,
         )
 
-    def map(self, saved: Path | None, read: Callable[[], Iterable[Audio]]) -> DamageMap:
+    def map(self, saved: SavedMap | None, read: Callable[[], Iterable[Audio]]) -> DamageMap:
         """Make the map of the decisions.
 
         Args:
-            saved: A map that has its events, but for those drawn since.
+            saved: A map to build on. It lacks only what the user has added since.
             read: Gives the recording's blocks, if the events have to be detected.
         """
         decisions = self.decisions
         if saved:
-            cached = cached_damage(saved, self.job.place.hidden(".map"))
-            damage = cached or read_damage(saved, self._source, warn=lambda doubt: None)
-            damage = replace(damage, source=self._source)
+            cached = cached_damage(saved.path, self.job.place.hidden(".map"))
+            damage = cached or read_damage(saved.path, self._source, warn=lambda doubt: None)
+            self.earlier, table = replace(damage, source=self._source), damage.events.table
+            self.detected = table[~is_drawn(table)]
+            damage = self._with_labels(self.earlier, saved.labels)
         elif decisions.damage:
             damage = self._with_labels(self._given_map or self._stored_map(decisions.damage))
         else:
@@ -124,13 +129,13 @@ class Mapper:
             self.decisions = self.decisions.changed(labels=(*self.decisions.labels, new))
         self.decisions = self.decisions.with_marks(marks.keep, marks.spare)
 
-    def _with_labels(self, damage: DamageMap) -> DamageMap:
-        """They mark what was missed, so the search under a rough one is the keenest."""
-        locate = cache(lambda: self._locate("strong"))
-        for one in self.decisions.labels:
+    def _with_labels(self, damage: DamageMap, skipped: int = 0) -> DamageMap:
+        """Put the user's labels on a map that has the first `skipped` sets of them already."""
+        for one in self.decisions.labels[skipped:]:
             doubts: list[str] = []
             with naming(one.file):
-                labels = parse_labels("\n".join(one.lines))
+                labels = list(parse_labels("\n".join(one.lines)))
+                locate = partial(self._locate_near, labels, damage)
                 damage = damage_from_labels(labels, damage.source, locate, doubts.append, damage)
             self.warnings += (f"{one.file}: {doubt}" for doubt in doubts)
         return damage
@@ -148,7 +153,15 @@ class Mapper:
                 )
         return fitting
 
-    def _locate(self, sensitivity: str | None = None) -> DamageMap:
-        """Detect for rough labels, in a pass that the progress bar has not counted on."""
+    def _locate(self) -> DamageMap:
+        """Detect for the rough labels of a given map. The progress bar does not count this pass."""
         passes = passes_for(self.decisions, self._source)
-        return passes.detect(self.reader.blocks(), sensitivity or self.decisions.sensitivity)
+        return passes.search(self.reader.blocks(), self.decisions.sensitivity)
+
+    def _locate_near(self, labels: Iterable[Label], damage: DamageMap) -> DamageMap:
+        """Detect around the labels made by hand. They mark what was missed, so this is keen."""
+        by_hand = (one for one in labels if "confidence" not in meaning_of(one.text).details)
+        rate, passes = self.reader.sample_rate, passes_for(self.decisions, self._source)
+        spans = in_frames(((one.start, one.end) for one in by_hand), rate)
+        events = events_near(spans, passes, self.reader.blocks(), rate, "strong")
+        return replace(damage, events=events)

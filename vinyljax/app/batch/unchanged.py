@@ -13,38 +13,55 @@ from vinyljax.io.timecodes import format_time
 from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.runtime.windows import Pairs
-from vinyljax.spans import event_spans, overlapped, spans_of
+from vinyljax.spans import Spans, event_spans, overlapped, spans_of
 from vinyljax.store.decisions import Decisions
 
 _TIMES_SHOWN = 5
 
 
-def explaining_unchanged(clicks: Pairs, damage: DamageMap, mapper: Mapper) -> Pairs:
-    """Pass a click repair on, and at its end add one warning to the mapper's for each cause.
+class Unchanged:
+    """Watches a click repair, to warn of the user's events in which no sample changes.
 
-    If nothing at all changed, every event is accounted for, and not only the user's own.
+    Args:
+        renewed: The frames that are repaired, if not all are. No other event is warned of.
+        has_changes: Whether the rest of the recording has a repair.
     """
-    table, (_, grid) = damage.events.table, written_encoding(mapper.reader)
-    theirs = is_drawn(table) if mapper.detected is None else ~is_among(table, mapper.detected)
-    rows, start, any_change = np.flatnonzero(theirs), 0, False
-    for original, correction in clicks:
-        if len(rows) or not any_change:
-            changed = to_stored(original - correction, grid) != to_stored(original, grid)
-            rows = rows[~overlapped(event_spans(table[rows]), start + spans_of(changed.any(1)))]
-            any_change |= changed.any()
-        start += len(original)
-        yield original, correction
 
-    nothing = "no flaw was repaired" if mapper.passes.cleanup else "nothing was changed"
-    if not len(table):
-        mapper.warnings.append(f"{nothing}, since no flaw is labelled or found")
-    rows = rows if any_change else np.arange(len(table))
-    for cause, applies in _causes(damage, mapper.decisions):
-        seconds = table["start"][rows[applies[rows]]] / damage.source.sample_rate
-        rows, more = rows[~applies[rows]], len(seconds) - _TIMES_SHOWN
-        if times := ", ".join(format_time(at, 3) for at in seconds[:_TIMES_SHOWN]):
-            times += f" and {more:,} more" if more > 0 else ""
-            mapper.warnings.append(f"{nothing} at {times}: {cause}")
+    def __init__(
+        self, damage: DamageMap, mapper: Mapper, renewed: Spans | None, has_changes: bool
+    ) -> None:
+        self._damage, self._mapper, self._has_changes = damage, mapper, has_changes
+        table = damage.events.table
+        theirs = is_drawn(table) if mapper.detected is None else ~is_among(table, mapper.detected)
+        if renewed is not None:
+            theirs &= overlapped(event_spans(table), renewed)
+        self._rows = np.flatnonzero(theirs)
+
+    def watch(self, clicks: Pairs, start: int) -> Pairs:
+        """Pass on the repair of the frames from `start`."""
+        table, (_, grid) = self._damage.events.table, written_encoding(self._mapper.reader)
+        for original, correction in clicks:
+            if len(self._rows) or not self._has_changes:
+                changed = to_stored(original - correction, grid) != to_stored(original, grid)
+                spans = start + spans_of(changed.any(1))
+                self._rows = self._rows[~overlapped(event_spans(table[self._rows]), spans)]
+                self._has_changes |= bool(len(spans))
+            start += len(original)
+            yield original, correction
+
+    def warnings(self) -> Iterator[str]:
+        """Yield one for each cause. If nothing at all changed, every event is accounted for."""
+        damage, table = self._damage, self._damage.events.table
+        nothing = "no flaw was repaired" if self._mapper.passes.cleanup else "nothing was changed"
+        if not len(table):
+            yield f"{nothing}, since no flaw is labelled or found"
+        rows = self._rows if self._has_changes else np.arange(len(table))
+        for cause, applies in _causes(damage, self._mapper.decisions):
+            seconds = table["start"][rows[applies[rows]]] / damage.source.sample_rate
+            rows, more = rows[~applies[rows]], len(seconds) - _TIMES_SHOWN
+            if times := ", ".join(format_time(at, 3) for at in seconds[:_TIMES_SHOWN]):
+                times += f" and {more:,} more" if more > 0 else ""
+                yield f"{nothing} at {times}: {cause}"
 
 
 def _causes(
