@@ -1,6 +1,7 @@
 """What the server reads, draws and edits, without the server."""
 
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import soundfile
 
 from tests.app.cli import fakes
+from tests.app.listen.sides import save_now, worn_side
 from tests.io.recordings import RATE, music, save
 from vinyljax.app.listen.edits import Draft, Edit, Journal, Saved
 from vinyljax.app.listen.pictures import Pictures
@@ -72,6 +74,38 @@ def test_the_survey_agrees_with_the_samples_and_is_kept_until_they_change(tmp_pa
     np.testing.assert_allclose(whole_waveform(pictures, source, 37), expected, atol=1e-6)
     soundfile.write(recording.pair[0], music(7), RATE, "PCM_24")
     assert not Pictures(recording, source, None).is_surveyed
+
+
+def test_a_save_draws_only_what_it_changed_and_shows_what_a_whole_survey_does(
+    open_side, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("vinyljax.app.listen.pictures.MOST_READ", 0)
+    worn_side(tmp_path / "side.wav", 30, clicks=(1, 10, 20))
+    side = open_side("side.wav")
+    recording, source, read = side.recording, side.draft.source, []
+    side.pictures.survey(lambda share: None)
+    before = whole_waveform(side.pictures, source, 100)
+    side.edit(Edit("spare", 19.9, 20.1))
+    side.pictures.waveform(side.draft, 0, source.frames, 100)
+    side.undo()  # the survey still shows this edit
+    side.edit(Edit("spare", 9.9, 10.1))
+    assert save_now(side)["problem"] is None
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            recording, "read", lambda *at: read.append(at) or Recording.read(recording, *at)
+        )
+        side.pictures.survey(lambda share: None)
+    assert 0 < np.diff(read).sum() < source.frames / 3
+
+    kept = Pictures(recording, source, None)
+    recording.place.hidden(".pictures").unlink()
+    whole = Pictures(recording, source, None)
+    whole.survey(lambda share: None)
+    assert (whole_waveform(whole, source, 100) != before).any()
+    for one in (side.pictures, kept):
+        for draw in (Pictures.waveform, partial(Pictures.spectrogram, sound=2)):
+            expected = draw(whole, side.draft, 0, source.frames, 100).values
+            np.testing.assert_array_equal(draw(one, side.draft, 0, source.frames, 100)[0], expected)
 
 
 def test_a_long_side_is_sketched_whole_before_it_is_read(tmp_path):

@@ -119,8 +119,8 @@ def _save(
     edit: Callable[[Decisions], Decisions],
     progress: Callable[[float], None],
     replacing: AbstractContextManager,
-) -> tuple[Summary, tuple[str, ...]]:
-    """Store an edit from the page, and repair again. Return the summary and any warnings."""
+) -> Outcome:
+    """Store an edit from the page, and repair again."""
     if not job.source.is_file():
         raise InputError(f"{job.name} is no longer there; put it back, and save again")
     if (owner := owner_of(job.place)) and not owner.is_sound_of(job.source):
@@ -132,4 +132,4 @@ def _save(
         raise InputError(f"{job.name}: {outcome.error}")
     with suppress(OSError):
         update_index(job.place.root, partial(write_list, job.place.root, outcomes))
-    return outcome.summary, (*outcome.warnings, *outcome.notes)
+    return outcome

@@ -17,6 +17,7 @@ from vinyljax.app.listen.recording import Recording, Sounds
 from vinyljax.app.report.overview import ROWS, shades, spectrogram
 from vinyljax.damage import Source
 from vinyljax.runtime.windows import Progress
+from vinyljax.spans import Spans, overlapped
 from vinyljax.store.cache import Cache
 
 MOST_READ = 1 << 21  # frames; a longer view is drawn from the survey
@@ -54,17 +55,30 @@ class Pictures:
         if kept := self._cache.read():
             self._extremes, self._levels = kept["extremes"], kept["levels"]
         self.is_surveyed = bool(kept)
+        self._stale: list[int] | None = None  # the blocks to read, if the others are right already
+
+    def take_over(self, earlier: "Pictures", renewed: Spans) -> None:
+        """Start from the survey of the state before a save, which changed only these frames."""
+        if earlier.is_surveyed and not self.is_surveyed:
+            with earlier._lock:
+                self._extremes, self._levels = earlier._extremes.copy(), earlier._levels.copy()
+                edited = [first for first, edits in earlier._drawn_in.items() if edits]
+            firsts = np.arange(0, self._frames, self._block)
+            is_renewed = overlapped(np.column_stack([firsts, firsts + self._block]), renewed)
+            self._stale = sorted({*edited, *firsts[is_renewed].tolist()})
 
     def survey(self, progress: Progress) -> None:
-        """Sketch a long side from a few glimpses, and then read all of it."""
+        """Read what is not drawn yet. A long side is first sketched from a few glimpses."""
         if self.is_surveyed:
             return
-        frames, read = self._frames, self._recording.read
-        stride = frames // (_GLIMPSES * self._hop) * self._hop
-        for start in range(0, frames, stride) if stride >= self._block else ():
-            self._paint(read(start, min(start + self._hop, frames)), start, stride)
-        for start in range(0, frames, self._block):
-            progress(_SKETCH_SHARE + (1 - _SKETCH_SHARE) * start / frames)
+        frames, read, stale = self._frames, self._recording.read, self._stale
+        if stale is None:
+            stale = list(range(0, frames, self._block))
+            stride = frames // (_GLIMPSES * self._hop) * self._hop
+            for start in range(0, frames, stride) if stride >= self._block else ():
+                self._paint(read(start, min(start + self._hop, frames)), start, stride)
+        for done, start in enumerate(stale):
+            progress(_SKETCH_SHARE + (1 - _SKETCH_SHARE) * done / len(stale))
             self._paint(read(start, min(start + self._block, frames)), start, self._block)
         with self._lock:
             if not any(self._drawn_in.values()):

@@ -11,6 +11,7 @@ import soundfile
 from jaxtyping import Float32
 
 from vinyljax.app.batch.inputs import Job
+from vinyljax.app.batch.job import Outcome
 from vinyljax.app.report.summary import Summary
 from vinyljax.damage import Source
 from vinyljax.errors import InputError, explain
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 Sounds = Float32[np.ndarray, "2 channels frames"]  # the original, then the repaired
 Revise = Callable[[Decisions], Decisions]
-Save = Callable[[Revise, Progress, AbstractContextManager], tuple[Summary, tuple[str, ...]]]
+Save = Callable[[Revise, Progress, AbstractContextManager], Outcome]
 
 _BLOCK_FRAMES = 1 << 17
 _SAME_SPEED = 0.1  # a change of speed by less than this share moves no pause
@@ -41,7 +42,7 @@ class Recording:
         pair: Its repaired and its removed file. The original is read as their sum, since one
             cannot seek to a sample in every format of input.
         save: Stores a change of the decisions, and makes the products again. It reports the share
-            done, holds a lock while it replaces files, and returns the summary and any warnings.
+            done, and holds a lock while it replaces files. A failure raises InputError.
     """
 
     def __init__(self, job: Job, summary: Summary, pair: Sequence[Path], save: Save) -> None:

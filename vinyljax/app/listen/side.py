@@ -24,7 +24,7 @@ from vinyljax.errors import InputError
 from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import Kind
 from vinyljax.runtime.windows import Progress
-from vinyljax.spans import event_spans, overlapped
+from vinyljax.spans import Spans, event_spans, overlapped
 from vinyljax.store.cache import read_cached_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import MAP_SUFFIX, locked
@@ -206,12 +206,16 @@ class Side:
             # A map that was given to `--damage` is left as it is, and so may lack the marks.
             return Saved(decisions, decisions.shown_on(damage), cleanup), self._stamps()
 
-    def _take_up(self, saved: Saved, stamps: list[int]) -> None:
+    def _take_up(self, saved: Saved, stamps: list[int], renewed: Spans | None = None) -> None:
+        """Show a saved state. If it differs from the last in only some frames, give those."""
         source = saved.damage.source
         self.draft = Draft(saved, Journal.load(self.recording.place.journal, source))
         self.strip, self.rankings = Strip(saved.damage), rank_events(saved.damage)
         self.preview = Preview(self.recording)
-        self.pictures = Pictures(self.recording, source, self.preview)
+        pictures = Pictures(self.recording, source, self.preview)
+        if renewed is not None:
+            pictures.take_over(self.pictures, renewed)
+        self.pictures: Pictures = pictures
         self._loaded, self._revision = stamps, self._revision + 1
         if self._is_prepared:
             self._surveying.stop()
@@ -233,16 +237,16 @@ class Side:
         recording = self.recording
         try:
             recording.claim.take()
-            summary, warnings = recording.save(draft.applied_to, progress, recording.lock)
+            outcome = recording.save(draft.applied_to, progress, recording.lock)
             saved, stamps = self._load()
             with self._lock:
                 now = self.draft
                 left = now.journal.changed(done=now.journal.done[self._being_saved :])
                 left = Draft(saved, left).trying(now.cleanup, now.clicks).journal
                 left.write(recording.place.journal)
-                self._take_up(saved, stamps)
-                recording.summary, self._being_saved = summary, 0
-            return warnings
+                self._take_up(saved, stamps, outcome.renewed)
+                recording.summary, self._being_saved = outcome.summary or recording.summary, 0
+            return (*outcome.warnings, *outcome.notes)
         finally:
             self._being_saved = 0
 
