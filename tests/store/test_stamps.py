@@ -5,9 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mutagen.flac import FLAC
 
 from tests.io.recordings import RATE, music, save
-from vinyljax.store.stamps import checksum_of, checksum_of_original, stamp
+from vinyljax.errors import InputError
+from vinyljax.io.audio.reader import open_audio
+from vinyljax.store.stamps import checksum_of, checksum_of_original, stamp, watched
 
 
 @pytest.mark.parametrize(
@@ -38,6 +41,14 @@ def test_the_container_makes_no_difference_and_one_sample_does(tmp_path):
         )
     audio[7, 1] += 1
     assert checksum_of(save(tmp_path / "b.wav", audio, "PCM_16")) != checksum_of(tmp_path / "a.wav")
+
+
+def test_a_file_that_changed_since_its_checksum_was_taken_is_verified_again(tmp_path):
+    checksum_of(path := save(tmp_path / "a.flac", music(0.3)))
+    (file := FLAC(path)).info.md5_signature += 1
+    file.save()
+    with open_audio(path) as reader, pytest.raises(InputError, match="MD5"):
+        list(watched(reader))
 
 
 def test_a_flac_file_that_is_cut_short_is_not_taken_by_its_header(tmp_path):

@@ -78,6 +78,7 @@ def watched(reader: AudioReader) -> Iterator[Audio]:
     """Yield the reader's blocks, and take their checksum on the way to save a pass of its own."""
     key = os.path.realpath(reader.path), source_stamp(reader.path)
     if key in _checksums:
+        reader.is_verified = True  # by the pass that took the checksum
         yield from reader.blocks()
         return
     encoding, crc, frames = written_encoding(reader)[0], 0, 0

@@ -48,7 +48,7 @@ from vinyljax.store.place import Place, locked
 from vinyljax.store.recipes import album_recipe, repair_recipe
 from vinyljax.store.recordings import owner_of, settled
 from vinyljax.store.shelving import Shelving, write_labels
-from vinyljax.store.stamps import source_of, stamp
+from vinyljax.store.stamps import source_of, stamp, watched
 
 _REPAIRED = ".repaired"
 _OFFSET_WORTH_TELLING = 0.001
@@ -153,7 +153,7 @@ def _place(job: Job) -> Place:
 def _master(job: Job, steps: Steps, dry_run: ExitStack | None) -> _Master:
     """Bring a side's repair up to date. A dry run writes none, and keeps its reader open."""
     place, audio, rehearsal = _place(job), job.source, None
-    transfer = partial(original_blocks, audio)
+    transfer: Callable[[], Iterable[Block]] = partial(_blocks_of, audio)
 
     def note(text: str) -> None:
         _note(f"{job.name}: {text}")
@@ -184,6 +184,11 @@ def _master(job: Job, steps: Steps, dry_run: ExitStack | None) -> _Master:
             _warn(f"{job.name}: unsaved edits of its sound are left out; save them in `listen`")
         decisions = journal.with_tracks(decisions)
     return _Master(job.name, place, decisions, audio, transfer, recipe, rehearsal)
+
+
+def _blocks_of(path: Path) -> Iterator[Block]:
+    with open_audio(path) as reader:
+        yield from watched(reader)
 
 
 def _reported(blocks: Iterable[Block], frames: int, progress: Progress) -> Iterator[Block]:

@@ -138,14 +138,11 @@ def revert(repaired_path: Path, removed_path: Path, output: Path) -> None:
             writer.finish()
 
 
-def original_blocks(path: Path, removed_path: Path | None = None) -> Iterator[Audio]:
-    """Read a file, with what was removed from it put back, unless it has been cut since."""
-    with ExitStack() as stack:
-        kept = stack.enter_context(open_audio(path))
-        removed = removed_path and stack.enter_context(open_audio(removed_path))
-        shapes = {(one.frames, one.channels, one.encoding) for one in (kept, removed or kept)}
-        fits = len(shapes) == 1
-        yield from map(to_float, _rejoined(kept, removed)) if removed and fits else kept.blocks()
+def original_blocks(repaired_path: Path, removed_path: Path) -> Iterator[Audio]:
+    """Read a repaired file with what was removed put back, unless it has been cut since."""
+    with open_audio(repaired_path) as kept, open_audio(removed_path) as removed:
+        fits = len({(one.frames, one.channels, one.encoding) for one in (kept, removed)}) == 1
+        yield from map(to_float, _rejoined(kept, removed)) if fits else kept.blocks()
 
 
 def _rejoined(repaired: AudioReader, removed: AudioReader) -> Iterator[Stored]:

@@ -11,6 +11,7 @@ first whole pass over it.
 
 import stat
 from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -36,6 +37,7 @@ class AudioReader:
         form: The chunks of an uncompressed WAV or AIFF file. Other files have None.
         tags: Each tag's text, under its Vorbis name in lower case.
         notes: What is odd about the file, for the user to read.
+        is_verified: Whether a whole pass has checked its checksums, so that no other need.
     """
 
     def __init__(
@@ -45,7 +47,7 @@ class AudioReader:
         self.sample_rate, self.channels, self.frames = stream[:3]
         self.encoding, self.metadata = stream.encoding, stream.metadata
         self.tags = {name: "; ".join(texts) for name, texts in self.metadata.as_lists().items()}
-        self._stream, self._cleanup, self._is_verified = stream, cleanup, False
+        self._stream, self._cleanup, self.is_verified = stream, cleanup, False
 
     @cached_property
     def md5_order(self) -> int:
@@ -57,8 +59,8 @@ class AudioReader:
         return self._cleanup.enter_context(closing(self._checked_blocks(size)))
 
     def _checked_blocks(self, size: int) -> Generator[Audio]:
-        blocks: Iterator[Audio] = self._stream.decode(size)
-        if not self._is_verified:
+        blocks = _ahead(self._stream.decode(size))
+        if not self.is_verified:
             integrity.check_container(self.path)
             _ = self.md5_order
             if md5 := self._stream.md5:
@@ -76,7 +78,16 @@ class AudioReader:
             raise integrity.truncated(self.path, evidence)
         if count == 0:
             raise InputError(f"{self.path}: holds no audio")
-        self._is_verified = True
+        self.is_verified = True
+
+
+def _ahead(blocks: Generator[Audio]) -> Iterator[Audio]:
+    """Decode each block on another thread, while the one before it is used."""
+    with closing(blocks), ThreadPoolExecutor(1) as decoder:
+        coming = decoder.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = decoder.submit(next, blocks, None)
+            yield block
 
 
 @contextmanager
