@@ -26,6 +26,7 @@ _FROM_A_REPAIR = (
     "album --dry-run",
     "album --wow --curve hmv --speed 2",
     *(f"album --as {name}" for name in ("mp3", "m4a", "opus")),
+    "album --as mp3 --tracks tracks.txt",
 )
 FEATURES = (*_FROM_NOTHING, *_FROM_A_REPAIR)
 ONLY_SHORT = (*_FROM_NOTHING[2:], "album --dry-run", "album --as m4a", "album --as opus")

@@ -124,7 +124,12 @@ class Side:
         return self.folder / "repaired"
 
     def start_from_repair(self) -> None:
-        """Make `out` a copy of the plain repair."""
+        """Make `out` a copy of the plain repair, and list the side's tracks in `tracks.txt`.
+
+        Without that list `album` writes one track, since every gap has the same music after it.
+        """
+        starts = range(0, self.size.seconds, _TRACK_SECONDS)
+        (self.folder / "tracks.txt").write_text("".join(f"{at}\t{at}\t{at} s\n" for at in starts))
         repaired = self.repaired()
         self.clear("out")
         shutil.copytree(repaired, self.folder / "out")

@@ -1,12 +1,14 @@
 """Write an album's tracks, tagged and all at one gain."""
 
 import errno
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing
 from fractions import Fraction
 from functools import cache
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
+from threading import Event, Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,12 +32,14 @@ from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Progress
 
 Block = Float[np.ndarray, "frames channels"]
+Passing = Callable[[Iterable[Block]], Iterator[Block]]
 
 _FADE_SECONDS = 0.005
 _PEAK = 10 ** (-1 / 20)
 _LOSSY_HEADROOM = 10 ** (-1 / 20)  # a lossy codec overshoots
 _REPLAYGAIN_LUFS, _OPUS_LUFS = -18.0, -23.0
 _FLAC_LEVEL = 3  # a quarter faster than the usual 5, for files half a percent larger
+_MOST_AT_ONCE = 8  # tracks; each takes a thread and some memory
 _DITHER_SAMPLES = 1 << 19
 _AAC_FRAME = 1024  # samples, which is also the delay of FFmpeg's encoder
 
@@ -98,9 +102,9 @@ def _encode(
         raise InputError("the tracks hold nothing but silence")
     gain = _PEAK / peak * (_LOSSY_HEADROOM if album.kind.codec else 1)
 
-    def write(index: int) -> Meter:
+    def write(index: int, passing: Passing) -> Meter:
         cut, path = cuts[index], paths[index]
-        sound = cut.blocks(album.rate, gain), album.rate, cut.spool.read(0, 1).size
+        sound = passing(cut.blocks(album.rate, gain)), album.rate, cut.spool.read(0, 1).size
         if not album.kind.codec:
             write_lossless(path, *sound, cut.stop - cut.start, album.bits)
             return Meter(meters[index].peak * gain, meters[index].powers * gain**2)
@@ -108,14 +112,37 @@ def _encode(
         with open_audio(path) as reader:
             return measure((block.astype("f4") for block in reader.blocks()), reader.sample_rate)
 
-    while True:
-        written = []
-        for meter in map_ahead(write, range(len(cuts))):
-            written.append(meter)
-            progress(len(written) / len(cuts))
-        if (peak := joined(written).peak) < 0.999:
-            return gain, written
+    while (peak := joined(written := _all_at_once(write, cuts, progress)).peak) >= 0.999:
         gain *= _PEAK / peak
+    return gain, written
+
+
+def _all_at_once(
+    write: Callable[[int, Passing], Meter], cuts: Sequence[Cut], progress: Progress
+) -> list[Meter]:
+    """Write the tracks side by side. One to a core would leave cores idle during the last.
+
+    `write` is given a track's index, and a function that its blocks must pass through. That
+    reports the progress, and ends the work if another track has failed or the user interrupts.
+    """
+    done, total = 0, sum(cut.stop - cut.start for cut in cuts)
+    reporting, is_over = Lock(), Event()
+
+    def passing(blocks: Iterable[Block]) -> Iterator[Block]:
+        nonlocal done
+        for block in blocks:
+            if is_over.is_set():
+                raise CancelledError
+            yield block
+            with reporting:
+                done += len(block)
+                progress(done / total)
+
+    with ThreadPoolExecutor(_MOST_AT_ONCE) as threads:
+        try:
+            return list(threads.map(write, range(len(cuts)), repeat(passing)))
+        finally:
+            is_over.set()
 
 
 def _gain_tags(suffix: str, track: Meter, album: Meter) -> dict[str, str]:
