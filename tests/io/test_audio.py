@@ -277,8 +277,9 @@ def test_a_playlist_does_not_open_other_files(tmp_path):
         read_audio(tmp_path / "list.m4a")
 
 
-def test_a_tag_that_is_not_utf_8_is_still_text(encoded, tmp_path):
-    ffmpeg("-i", encoded / "source.wav", "-metadata", "title=caf#", path := tmp_path / "a.m4a")
+@pytest.mark.parametrize("name", ["a.m4a", "a.wv"])
+def test_a_tag_that_is_not_utf_8_is_still_text(encoded, tmp_path, name):
+    ffmpeg("-i", encoded / "source.wav", "-metadata", "title=caf#", path := tmp_path / name)
     path.write_bytes(path.read_bytes().replace(b"caf#", b"caf\xe9"))
     with open_audio(path) as reader:
         assert reader.tags["title"] == "caf\ufffd"

@@ -170,5 +170,6 @@ def _faint_part(sound: Hops, threshold: Array) -> Hops:
         + _NEXT_BIN * (around[:, 1:-1, :-2] + around[:, 1:-1, 2:])
     )
     threshold *= hop * (1 + 2 * _NEXT_FRAME + 2 * _NEXT_BIN)
+    # `istft` would round otherwise, and the rounds would carry that into a 24-bit track.
     frames = jnp.fft.irfft(spectra * (threshold / jnp.maximum(power, threshold))) * window
     return jnp.pad(frames[:, :-1, hop:] + frames[:, 1:, :hop], [(0, 0), (1, 1), (0, 0)])

@@ -5,6 +5,7 @@ import re
 import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -182,11 +183,13 @@ def _container(path: Path) -> Iterator[Any]:
     import av  # slow, and most files do without it
 
     options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "file"}
-    # Before version 19, one old tag in Latin-1 would keep a file shut. 19 has no such argument.
-    is_old = int(av.__version__.partition(".")[0]) < 19
-    lenient: dict[str, Any] = {"metadata_errors": "replace"} if is_old else {}
+    opened: Any = partial(av.open, f"file:{path}", "r", options=options)
     try:
-        with av.open(f"file:{path}", "r", options=options, **lenient) as container:
+        try:
+            container = opened()
+        except UnicodeDecodeError:  # a tag in Latin-1, which PyAV accepts by itself from 19 on
+            container = opened(metadata_errors="replace")
+        with container:
             if not container.streams.audio or container.streams.audio[0].codec_context is None:
                 raise InputError(f"{path}: holds no audio, or is truncated")
             yield container
