@@ -22,8 +22,8 @@ from vinyljax.album.tags import (
     write_tags,
 )
 from vinyljax.errors import InputError
+from vinyljax.io.audio.metadata import picture
 from vinyljax.io.audio.reader import open_audio
-from vinyljax.io.audio.tags import picture
 
 FLAGS = [
     *("Album Artist=Various Artists", "artist=Édith", "album=LP", "date=17/08/1959", "disc=2/3"),

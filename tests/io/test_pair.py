@@ -20,9 +20,9 @@ from mutagen.wave import WAVE
 from tests.io.recordings import chunk, ffmpeg, ffmpeg_samples, music, save, tool, wave
 from vinyljax.errors import InputError
 from vinyljax.io.audio import pair, writer
+from vinyljax.io.audio.metadata import picture
 from vinyljax.io.audio.pair import revert, write_pair
 from vinyljax.io.audio.reader import open_audio, read_audio
-from vinyljax.io.audio.tags import picture
 from vinyljax.io.audio.writer import audio_suffix
 
 AUDIO = music(0.5)

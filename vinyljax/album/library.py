@@ -23,8 +23,8 @@ from vinyljax.album.tags import write_tags
 from vinyljax.atomic import flush_to_disk
 from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Encoding
+from vinyljax.io.audio.metadata import Metadata
 from vinyljax.io.audio.reader import open_audio
-from vinyljax.io.audio.tags import Metadata
 from vinyljax.io.audio.wav import new_wave
 from vinyljax.io.audio.writer import ChunkWriter, FlacWriter, Writer
 from vinyljax.runtime.streams import Spool

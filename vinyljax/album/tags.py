@@ -23,7 +23,7 @@ from mutagen.flac import Picture
 from PIL import Image
 
 from vinyljax.errors import InputError, naming
-from vinyljax.io.audio.tags import FRONT_COVER, TEXT_CHUNK_NAMES, picture
+from vinyljax.io.audio.metadata import FRONT_COVER, TEXT_CHUNK_NAMES, picture
 from vinyljax.text import read_bytes
 
 _MAKER = "vinyljax album"

@@ -1,7 +1,7 @@
 """Take up what 0.2.0 and 0.1.0 left in an output folder: receipts, edited maps, cuts and albums.
 
 Those releases stored most settings only as digests, so they are found by trying each value.
-`store/recordings.py` calls this module for a recording, and `app/batch/album.py` for an album.
+`store/recordings.py` calls this module for a recording, and `app/batch/edition.py` for an album.
 """
 
 import hashlib

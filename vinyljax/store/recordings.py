@@ -30,8 +30,8 @@ from vinyljax.store.place import (
     places_in,
     setting_aside,
 )
+from vinyljax.store.product_recipes import edits_digest, map_recipe
 from vinyljax.store.receipt import OUTDATED, Receipt
-from vinyljax.store.recipes import edits_digest, map_recipe
 from vinyljax.store.stamps import checksum_of, remember, source_of, stamp
 
 Note = Callable[[str], None]

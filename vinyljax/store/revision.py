@@ -9,8 +9,8 @@ from vinyljax.atomic import copy_file
 from vinyljax.errors import InputError
 from vinyljax.store.decisions import EDITS, Decisions
 from vinyljax.store.place import MAP_SUFFIX, Place, file_name, setting_aside, told_aside
+from vinyljax.store.product_recipes import edits_digest, labels_in, map_recipe, repair_recipe
 from vinyljax.store.receipt import OUTDATED, PRECIOUS, Receipt, Stage, why_in_the_way
-from vinyljax.store.recipes import edits_digest, labels_in, map_recipe, repair_recipe
 from vinyljax.store.recordings import move_in, owner_of, receipt_of, settled
 from vinyljax.store.stamps import checksum_of, quick_stamp, source_stamp
 

@@ -5,7 +5,7 @@ from mediafile import MediaFile
 from PIL import Image
 
 from tests.store.shelf import names, timed_list, transfer
-from vinyljax.io.audio.tags import picture
+from vinyljax.io.audio.metadata import picture
 
 FOLDER = Path("out/Band/LP")
 NAMED = ("--artist", "Band", "--album", "LP", "-o", "out")

@@ -28,8 +28,8 @@ from vinyljax.spans import Spans
 from vinyljax.store.cache import cache_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import CUE_SUFFIX, MAP_SUFFIX, REPORT_SUFFIX, locked, pair_suffixes
+from vinyljax.store.product_recipes import OF_THE_ALBUM, map_recipe, repair_recipe
 from vinyljax.store.receipt import Stage, staging
-from vinyljax.store.recipes import OF_THE_ALBUM, map_recipe, repair_recipe
 from vinyljax.store.revision import Revision, SavedMap
 from vinyljax.store.stamps import digest, watched
 

@@ -22,7 +22,7 @@ from vinyljax.album.tagging import Tags
 from vinyljax.album.tags import as_jpeg
 from vinyljax.album.track_list import label_lines
 from vinyljax.album.tracks import Track
-from vinyljax.app.batch.album import (
+from vinyljax.app.batch.edition import (
     LABELS_SUFFIX,
     Edition,
     decide,
@@ -45,7 +45,7 @@ from vinyljax.store.albums import AlbumDecisions
 from vinyljax.store.cache import write_plan
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import Place, locked
-from vinyljax.store.recipes import album_recipe, repair_recipe
+from vinyljax.store.product_recipes import album_recipe, repair_recipe
 from vinyljax.store.recordings import owner_of, settled
 from vinyljax.store.shelving import Shelving, write_labels
 from vinyljax.store.stamps import source_of, stamp, watched

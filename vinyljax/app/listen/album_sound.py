@@ -19,7 +19,7 @@ from vinyljax.album.correction import (
 )
 from vinyljax.album.declip import window_frames
 from vinyljax.album.loudness import measure
-from vinyljax.app.batch.album import playback_of
+from vinyljax.app.batch.edition import playback_of
 from vinyljax.app.listen.edits import Draft
 from vinyljax.app.listen.preview import Preview
 from vinyljax.app.listen.recording import Recording

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from vinyljax.album.cutting import Plan, Side, found_tracks
 from vinyljax.album.tracks import Track
-from vinyljax.app.batch.album import Edition, decide, plan_tracks, with_typed_titles
+from vinyljax.app.batch.edition import Edition, decide, plan_tracks, with_typed_titles
 from vinyljax.app.listen.cuts import Tracks
 from vinyljax.app.listen.edits import Journal
 from vinyljax.app.listen.recording import Recording

@@ -20,7 +20,7 @@ from starlette.responses import HTMLResponse, Response
 
 from vinyljax.album.curves import CURVES
 from vinyljax.album.formats import FORMATS
-from vinyljax.app.batch.album import Edition
+from vinyljax.app.batch.edition import Edition
 from vinyljax.app.listen import cuts
 from vinyljax.app.listen.album_sound import CHOICES
 from vinyljax.app.listen.edits import Clicks, Edit, Journal

@@ -16,7 +16,7 @@ from mutagen import MutagenError, flac
 from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Audio, Encoding, to_float
 from vinyljax.io.audio.integrity import SampleMd5, count_mpeg_samples, truncated, wavpack_md5
-from vinyljax.io.audio.tags import Metadata, container_metadata, file_metadata
+from vinyljax.io.audio.metadata import Metadata, container_metadata, file_metadata
 
 # Decoded lossy audio has no depth of its own. 24 bits lie far below its coding noise.
 _LOSSY = Encoding(24)

@@ -22,7 +22,7 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio import integrity, wav
 from vinyljax.io.audio.decoders import Stream, open_ffmpeg, open_sndfile
 from vinyljax.io.audio.encoding import Audio
-from vinyljax.io.audio.tags import chunk_metadata
+from vinyljax.io.audio.metadata import chunk_metadata
 from vinyljax.limits import check_audio
 
 BLOCK_FRAMES = 1 << 16

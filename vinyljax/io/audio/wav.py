@@ -18,7 +18,7 @@ from vinyljax.errors import InputError
 from vinyljax.io.audio.decoders import Stream
 from vinyljax.io.audio.encoding import Audio, Encoding, Stored, to_float, top_bytes
 from vinyljax.io.audio.integrity import corrupt, truncated
-from vinyljax.io.audio.tags import chunk_metadata
+from vinyljax.io.audio.metadata import chunk_metadata
 from vinyljax.limits import MAX_METADATA_BYTES, check_size
 
 MD5_CHUNK, PATCH_CHUNK = b"MD5 ", b"vjxp"

@@ -17,8 +17,8 @@ from mutagen.flac import FLAC
 
 from vinyljax.errors import InputError
 from vinyljax.io.audio.encoding import Encoding, Stored
+from vinyljax.io.audio.metadata import Metadata, id3_bytes
 from vinyljax.io.audio.reader import AudioReader
-from vinyljax.io.audio.tags import Metadata, id3_bytes
 from vinyljax.io.audio.wav import MD5_CHUNK, Chunk, Form, describe, new_wave
 
 AIFF_SUFFIXES = (".aif", ".aifc", ".aiff")
