@@ -62,14 +62,20 @@ class Plan(NamedTuple):
     ) -> Float[np.ndarray, " samples"]:
         """How much of the estimate is taken out at each of a channel's first `samples`."""
         quick, slow = round(_FLAW_FADE_SECONDS * rate), round(_SLOW_FADE_SECONDS * rate)
-        crackle, own = _faded_mask(self.throughout, samples, slow), is_on(self.events, channel)
+        own = is_on(self.events, channel)
         flaws, ticks = self.events[own & ~self.crackle], self.events[own & self.crackle]
-        shares = np.maximum(crackle, span_mask(event_spans(ticks), samples)) * min(strength, 1)
         # An event with no size is a label or the paper's, and has no room to fade in.
         exact, low = np.isnan(flaws["size"]), flaws["kind"] == Kind.THUMP
-        for rows, fade in ((~exact & ~low, quick), (~exact & low, slow)):
-            shares = np.maximum(shares, _faded_mask(event_spans(flaws[rows]), samples, fade))
-        shares = np.maximum(shares, span_mask(event_spans(flaws[exact]), samples))
+        shares = np.zeros(samples, np.float32)
+        for spans, fade, share in (
+            (self.throughout, slow, min(strength, 1)),
+            (event_spans(ticks), 0, min(strength, 1)),
+            (event_spans(flaws[~exact & ~low]), quick, 1),
+            (event_spans(flaws[~exact & low]), slow, 1),
+            (event_spans(flaws[exact]), 0, 1),
+        ):
+            if len(spans):
+                np.maximum(shares, share * _faded_mask(spans, samples, fade), out=shares)
         return shares * ~span_mask(self.protected, samples)
 
 
