@@ -8,7 +8,13 @@
 [('click', 0.5)]
 """
 
+import os
+
 import lazy_loader
+
+# JAX would claim three quarters of a GPU's memory at once. A user who has chosen a share keeps it.
+if not {"XLA_PYTHON_CLIENT_MEM_FRACTION", "XLA_CLIENT_MEM_FRACTION"} & os.environ.keys():
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 # `__init__.pyi` lists the names. Each is imported on first use, so that `vinyljax --help` waits for
 # neither JAX nor NumPy.

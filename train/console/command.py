@@ -13,7 +13,6 @@ from rich.progress import Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
 from train.data.packages import DEBS_VARIABLE, MIRROR_VARIABLE
-from vinyljax.app.process import share_the_gpu
 from vinyljax.errors import InputError
 
 __all__ = ["progress_bars", "run"]
@@ -36,7 +35,6 @@ def progress_bars() -> Progress:
 
 def run(main: Callable[..., None]) -> None:
     """Run a Typer command, and turn bad input into one line and exit status 1."""
-    share_the_gpu()
     try:
         typer.run(_with_package_options(main))
     except (InputError, OSError) as error:

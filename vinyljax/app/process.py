@@ -38,17 +38,11 @@ def _call_glibc(function: str, *arguments: int) -> int:
     return 0
 
 
-def share_the_gpu() -> None:
-    """Take a GPU's memory as it is needed. JAX would claim three quarters of it at once."""
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-
-
 def tune_process() -> None:
     """Set threads and memory. Call it before NumPy and JAX are imported; a user's settings win."""
     # Each window has a thread already. More of them only spin, or hand work to and fro.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0")
-    share_the_gpu()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # With a heap for each thread, what the compiler or one pass frees is of no use to the next.
     if "MALLOC_ARENA_MAX" not in os.environ:

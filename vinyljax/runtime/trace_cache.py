@@ -64,7 +64,8 @@ def disk_cached_jit(function: Callable[..., Result]) -> Callable[..., Result]:
         key = repr((name, tree, [*map(jax.typeof, leaves)], _surroundings()))
         path = folder / hashlib.sha256(key.encode()).hexdigest()
         exported = _exported(path, lambda: jax.export.export(flat)(*leaves))
-        return jax.jit(exported.call).lower(*leaves).compile(_LEAST_SCRATCH)
+        options = _LEAST_SCRATCH if jax.default_backend() == "cpu" else None
+        return jax.jit(exported.call).lower(*leaves).compile(options)
 
     @wraps(function)
     def call(*arguments: Any) -> Result:

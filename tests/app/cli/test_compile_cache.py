@@ -21,11 +21,10 @@ def test_the_cache_is_used_only_while_it_is_private(tmp_path, monkeypatch):
     assert "JAX_COMPILATION_CACHE_DIR" not in os.environ
 
 
-def test_a_cluster_s_worker_uses_it_and_leaves_a_gpu_to_the_others(tmp_path, monkeypatch):
+def test_a_cluster_s_worker_uses_it(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path)})
     monkeypatch.setattr(cluster, "run_job", lambda job: os.environ["JAX_COMPILATION_CACHE_DIR"])
     assert cluster._run_on_worker(None) == str(tmp_path / "vinyljax" / "compiled")
-    assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
 
 
 CUT_AND_HEAL = """

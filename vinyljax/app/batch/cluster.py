@@ -6,7 +6,7 @@ from itertools import islice
 
 from vinyljax.app.batch.inputs import Job
 from vinyljax.app.batch.job import Outcome, run_job
-from vinyljax.app.process import share_the_gpu, use_compile_cache
+from vinyljax.app.process import use_compile_cache
 from vinyljax.errors import InputError, explain
 
 CONNECT_SECONDS = 10
@@ -65,7 +65,6 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome]:
 
 
 def _run_on_worker(job: Job) -> Outcome:
-    share_the_gpu()
     use_compile_cache()
     return run_job(job)
 
