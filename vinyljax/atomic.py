@@ -34,6 +34,11 @@ def write_text(final: Path, pieces: Iterable[str]) -> None:
         file.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
 
 
+def write_bytes(final: Path, data: bytes) -> None:
+    with atomic_path(final) as partial:
+        partial.write_bytes(data)
+
+
 def copy_file(source: Path, final: Path) -> None:
     with atomic_path(final) as partial:
         shutil.copyfile(source, partial)

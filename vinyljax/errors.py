@@ -1,7 +1,9 @@
 """The one error that vinyljax raises on purpose, and how any error is put to the user."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+Tell = Callable[[str], None]  # it is given a note or a warning for the user
 
 
 class InputError(ValueError):

@@ -1,5 +1,7 @@
 """Spans of samples, as rows of `[start, end)`."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from jaxtyping import Bool, Int, Real
 
@@ -10,6 +12,16 @@ Stretches = Real[np.ndarray, "_spans 2"]  # of samples, or of seconds
 def event_spans(events: np.ndarray) -> Spans:
     """Give the spans of a table that has the columns `start` and `end`."""
     return np.column_stack([events["start"], events["end"]])
+
+
+def in_frames(seconds: Iterable[Iterable[float]], rate: int) -> Spans:
+    """Round each start and end in seconds to the nearest frame."""
+    return np.rint(np.reshape(list(seconds), (-1, 2)) * rate).astype(np.int64)
+
+
+def widened(spans: Spans, frames: float) -> Spans:
+    """Add this many frames to both ends of each span."""
+    return spans + round(frames) * np.array([-1, 1])
 
 
 def spans_of(mask: Bool[np.ndarray, " samples"]) -> Spans:

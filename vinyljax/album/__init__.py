@@ -1,1 +1,1 @@
-"""From repaired sides to tagged tracks. `app/cli/make_album.py` puts the steps in order."""
+"""Turn repaired sides into tagged tracks. `app/cli/make_album.py` puts the steps in order."""

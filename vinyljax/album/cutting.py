@@ -5,7 +5,7 @@ Dynamic programming finds the best tracks over all sides at once.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby, pairwise, zip_longest
 from typing import NamedTuple
 
@@ -14,11 +14,10 @@ from jaxtyping import Float
 
 from vinyljax.album.layout import Break, Layout
 from vinyljax.album.tracks import Entry, Track
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, Tell
 from vinyljax.io.timecodes import format_time
 from vinyljax.spans import join_spans
 
-Warn = Callable[[str], None]
 Wanted = tuple[float | None, int | None]  # a track's length and its side, if the list says
 Choice = tuple[float, list[list[Break]]]  # a score, and each side's breaks around its tracks
 
@@ -60,7 +59,7 @@ def found_tracks(layout: Layout) -> list[Track]:
     return _between(_choose_freely(layout.breaks)) if layout.breaks else []
 
 
-def plan_album(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Warn) -> Plan:
+def plan_album(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Tell) -> Plan:
     """Cut the sides as the list says. The record should have turned `speed` times as fast."""
     if entries and entries[0].start is not None:
         plan = Plan(_as_timed(sides, entries, warn))
@@ -81,7 +80,7 @@ def _between(breaks: Sequence[Break]) -> list[Track]:
     return [Track(float(old.start), float(new.end)) for old, new in pairwise(breaks)]
 
 
-def _as_heard(sides: Sequence[Side], warn: Warn) -> Plan:
+def _as_heard(sides: Sequence[Side], warn: Tell) -> Plan:
     """Cut with no list, and warn of each pause that could as well have gone the other way."""
     tracks = []
     for side in sides:
@@ -96,7 +95,7 @@ def _as_heard(sides: Sequence[Side], warn: Warn) -> Plan:
     return Plan(tracks)
 
 
-def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Warn) -> Plan:
+def _as_listed(sides: Sequence[Side], entries: Sequence[Entry], speed: float, warn: Tell) -> Plan:
     """Cut as many tracks as the list has titles, at the breaks that suit their lengths best."""
     breaks = [_breaks_by_ear(side.edited) if side.edited else side.layout.breaks for side in sides]
     choices = [
@@ -285,7 +284,7 @@ def _when(one: Break) -> str:
     return format_time(one.silence[1])
 
 
-def _as_timed(sides: Sequence[Side], entries: Sequence[Entry], warn: Warn) -> list[list[Track]]:
+def _as_timed(sides: Sequence[Side], entries: Sequence[Entry], warn: Tell) -> list[list[Track]]:
     """Cut at the list's own times. They may begin anew with each side, or run on."""
     shares: list[list[Entry]] = [[] for _ in sides]
     index, offset = 0, 0.0
@@ -307,7 +306,7 @@ def _as_timed(sides: Sequence[Side], entries: Sequence[Entry], warn: Warn) -> li
     return [_timed_side(side, share, warn) for side, share in zip(sides, shares, strict=True)]
 
 
-def _timed_side(side: Side, entries: Sequence[Entry], warn: Warn) -> list[Track]:
+def _timed_side(side: Side, entries: Sequence[Entry], warn: Tell) -> list[Track]:
     """Cut one side at these times. A track with no end lasts until the next, or the run-out."""
     if not entries:
         warn(f"{side.name}: the list has no track for it, so they are found by ear, and numbered")

@@ -21,7 +21,7 @@ from vinyljax.clipping import Rails, wrapped_spans
 from vinyljax.runtime.spectra import stft
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.runtime.windows import Window, windows
-from vinyljax.spans import Spans, join_spans, members, reduce_spans, span_mask, spans_of
+from vinyljax.spans import Spans, join_spans, members, reduce_spans, span_mask, spans_of, widened
 
 Block = Float[np.ndarray, "frames channels"]
 Channel = Float[np.ndarray, " frames"]
@@ -77,7 +77,7 @@ def _restored_window(rate: int, rails: Rails, pair: tuple[Window, Window]) -> Bl
     if is_merged:  # by `--mono`, so a peak that either wall lost is missing from both
         is_clipped[:] = is_clipped.any(axis=1, keepdims=True)
         wraps = [np.concatenate(wraps)] * len(wraps)
-        is_sound = ~span_mask(_widened(wraps[0], _WRAP_SECONDS * rate), len(master))
+        is_sound = ~span_mask(widened(wraps[0], _WRAP_SECONDS * rate), len(master))
         blend = np.linalg.lstsq(transfer[is_sound], master[is_sound], rcond=1e-3)[0]
         transfer, whole = transfer @ blend, whole @ blend
     for channel, repaired in enumerate(master.T):
@@ -100,14 +100,10 @@ def _around_wrapped_peaks(unwrapped: Channel, repaired: Channel, wraps: Spans, r
         spans = spans.clip(0, len(sound) - 1)
         return reduce_spans(np.add, np.diff(sound) ** 2, spans) / np.diff(spans)[:, 0]
 
-    spots = join_spans(_widened(wraps, _CLICK_SECONDS * rate), 0)
-    around = _widened(spots, _WRAP_SECONDS * rate)
+    spots = join_spans(widened(wraps, _CLICK_SECONDS * rate), 0)
+    around = widened(spots, _WRAP_SECONDS * rate)
     usual = np.maximum(roughness(repaired, spots), roughness(unwrapped, around))
     return around[roughness(unwrapped, spots) < _CLICK_ROUGHNESS * usual]
-
-
-def _widened(spans: Spans, frames: float) -> Spans:
-    return spans + round(frames) * np.array([-1, 1])
 
 
 def _declipped(sound: Block, beyond: Block, hop: int) -> Block:

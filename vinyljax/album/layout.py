@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from vinyljax.album.profile import FRAMES_IN_A_CHORD, Profile
 from vinyljax.album.profile import FRAMES_IN_A_SECOND as _SECOND
-from vinyljax.spans import Spans, join_spans, overlapped, reduce_spans, span_mask, spans_of
+from vinyljax.spans import Spans, join_spans, overlapped, reduce_spans, span_mask, spans_of, widened
 
 Levels = Float[np.ndarray, " frames"]
 Mask = Bool[np.ndarray, " frames"]
@@ -106,7 +106,7 @@ def _heights(profile: Profile) -> Levels:
 
 def _height(odds: Levels, levels: Float[np.ndarray, "frames bands"]) -> Levels:
     # The groove is looked for beside the music, since further off the needle may be up.
-    beside = span_mask(spans_of(odds > _SURE) + 3 * _SECOND * np.array([-1, 1]), len(odds))
+    beside = span_mask(widened(spans_of(odds > _SURE), 3 * _SECOND), len(odds))
     if not (unsure := beside & (odds < _SURE)).any():
         return np.full(len(odds), np.inf)
     # Of those moments, the groove is in the softest and the least like music.

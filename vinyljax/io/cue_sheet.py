@@ -3,12 +3,11 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, Tell
 from vinyljax.text import read_bytes
 
 MAX_SHEET_BYTES = 1 << 20
@@ -59,7 +58,7 @@ class CueSheets:
         return None
 
 
-def renamed_sheet(path: Path, recording: str, repaired: str, warn: Callable[[str], None]) -> bytes:
+def renamed_sheet(path: Path, recording: str, repaired: str, warn: Tell) -> bytes:
     """Keep only the tracks of `recording`, and rename its file. No other line changes."""
     if re.search(r'["\r\n]', repaired):
         raise InputError(f"{path}: a cue sheet cannot hold the name {repaired}")

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, count
 from pathlib import Path
@@ -20,8 +20,8 @@ from vinyljax.album.formats import (
     numbered,
     safe_name,
 )
-from vinyljax.atomic import atomic_path, copy_file
-from vinyljax.errors import InputError
+from vinyljax.atomic import copy_file, write_bytes
+from vinyljax.errors import InputError, Tell
 from vinyljax.store.document import Document, Given, Part
 from vinyljax.store.place import HIDDEN_FOLDER
 from vinyljax.store.stamps import STAMP_LENGTH, source_stamp, stamp
@@ -199,11 +199,10 @@ class Albums:
         if isinstance(source, Path):
             return Given(file=self.stored_path(source), stamp=stamp(source))
         given = Given(file="", stamp=hashlib.sha256(data).hexdigest()[:STAMP_LENGTH])
-        with atomic_path(self._kept(given)) as partial:
-            partial.write_bytes(data)
+        write_bytes(self._kept(given), data)
         return given
 
-    def follow(self, given: Given, note: Callable[[str], None]) -> tuple[Given, Path]:
+    def follow(self, given: Given, note: Tell) -> tuple[Given, Path]:
         """Find a given file again. If it is gone or is now another album's, use the kept copy."""
         path = self.real_path(given.file)
         if not given.file:

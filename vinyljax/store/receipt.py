@@ -101,7 +101,7 @@ class Receipt:
 
 
 def _stamps(path: Path, content: str, recipe: str) -> dict[str, str]:
-    """Sound is too large to read at each rerun, so its size and time are a shortcut."""
+    """Map a file's stamps to its recipe. Sound is slow to read, so it gets a quick one too."""
     return {content: recipe} | ({quick_stamp(path): recipe} if is_sound(path) else {})
 
 

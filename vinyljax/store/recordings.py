@@ -6,12 +6,12 @@ left in a place is handed to `legacy/`, which turns it into the files of today.
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from vinyljax.atomic import copy_file
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, Tell
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.maps.markers import read_damage
 from vinyljax.legacy import output_folders as legacy
@@ -34,14 +34,12 @@ from vinyljax.store.product_recipes import edits_digest, map_recipe
 from vinyljax.store.receipt import OUTDATED, Receipt
 from vinyljax.store.stamps import checksum_of, remember, source_of, stamp
 
-Note = Callable[[str], None]
-
 
 class Owners:
     """All the recordings of an output folder, with the earlier transfers that it has set aside."""
 
     def __init__(self, root: Path, known: Iterable[Owner]) -> None:
-        """The `known` owners count even if they lie in an output folder within this one."""
+        """Search `root`. The `known` owners count even in an output folder within this one."""
         live = {owner.place: owner for owner in known}
         live |= {p: owner for p in places_in(root) if p not in live and (owner := owner_of(p))}
         aside = sorted(root.glob(f"{ASIDE_FOLDER}/*-transfer"), reverse=True)
@@ -119,7 +117,7 @@ def is_edited(place: Place) -> bool:
         return place.decisions.exists() or legacy.is_edited(place, receipt)
 
 
-def settled(place: Place, note: Note, source: Path | None = None, force: bool = False) -> Decisions:
+def settled(place: Place, note: Tell, source: Path | None = None, force: bool = False) -> Decisions:
     """Load the decisions, and take in an earlier release's files or a map changed by hand.
 
     `source` is the transfer, if it is at hand and known to be the owner. `force` tells that the
@@ -143,7 +141,7 @@ def settled(place: Place, note: Note, source: Path | None = None, force: bool = 
     return decisions
 
 
-def _with_own_map(place: Place, before: Decisions, receipt: Receipt, note: Note) -> Decisions:
+def _with_own_map(place: Place, before: Decisions, receipt: Receipt, note: Tell) -> Decisions:
     """Make a decision of the map that the user has edited in the output folder."""
     own = place.path(MAP_SUFFIX)
     given = Given(file=own.name, stamp=stamp(own))
@@ -168,7 +166,7 @@ def _with_own_map(place: Place, before: Decisions, receipt: Receipt, note: Note)
 
 
 def move_in(
-    place: Place, source: Path, seed: Place | None, inputs: Collection[str], note: Note
+    place: Place, source: Path, seed: Place | None, inputs: Collection[str], note: Tell
 ) -> None:
     """Make the place that of `source`. A new transfer takes it over from the one before.
 
@@ -214,7 +212,7 @@ def move_in(
         )
 
 
-def _clear(place: Place, was_another: bool, note: Note) -> None:
+def _clear(place: Place, was_another: bool, note: Tell) -> None:
     """Take away the hidden files of a recording whose other files are gone."""
     with setting_aside(place.root, "unsaved", [place.journal] if was_another else []) as folder:
         for suffix in (".json", ".plan") if was_another else (".json",):

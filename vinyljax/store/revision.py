@@ -1,12 +1,12 @@
 """One run's change to a recording: from what is stored, to new decisions and their products."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from vinyljax.atomic import copy_file
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, Tell
 from vinyljax.store.decisions import EDITS, Decisions
 from vinyljax.store.place import MAP_SUFFIX, Place, file_name, setting_aside, told_aside
 from vinyljax.store.product_recipes import edits_digest, labels_in, map_recipe, repair_recipe
@@ -39,7 +39,7 @@ class Revision:
         seed: Place | None,
         inputs: Collection[str],
         force: bool,
-        note: Callable[[str], None],
+        note: Tell,
         *,
         is_dry: bool = False,
     ) -> None:

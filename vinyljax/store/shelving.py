@@ -1,13 +1,13 @@
 """Put an album's files in its folder, in place of those that were written for it before."""
 
 import os
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from vinyljax.album.formats import COVER_NAME, FORMATS
 from vinyljax.atomic import replace_together, scratch_folder
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, Tell
 from vinyljax.runtime.threads import map_ahead
 from vinyljax.store.albums import AlbumDecisions, Albums, Copy
 from vinyljax.store.place import Place, setting_aside, told_aside
@@ -72,7 +72,7 @@ class Shelving:
         stage = self._library / f".album-{digest(str(self._albums.root.resolve()))[:8]}.tmp"
         return scratch_folder(stage, self._library, stage)
 
-    def publish(self, staged: Sequence[Path], recipe: str, note: Callable[[str], None]) -> None:
+    def publish(self, staged: Sequence[Path], recipe: str, note: Tell) -> None:
         """Store the decisions, and move these files from the stage to the folder: all, or none."""
         stamps = map_ahead(lambda path: (stamp(path, is_fresh=True),), staged)
         files = {path.name: new for path, new in zip(staged, stamps, strict=True)}
@@ -98,7 +98,7 @@ class Shelving:
         done = self._copy.model_copy(update={"files": files, "recipe": recipe})
         self._albums.save(self._album.with_copy(done), done.name)
 
-    def confirm(self, note: Callable[[str], None]) -> None:
+    def confirm(self, note: Tell) -> None:
         """Store the decisions alone. They can change while the tracks stay up to date."""
         assert self._old
         if self._album.with_copy(self._old) != self._albums.found:
@@ -106,7 +106,7 @@ class Shelving:
                 pass
 
     @contextmanager
-    def _saving(self, copy: Copy, moved: list[Path], note: Callable[[str], None]) -> Iterator[None]:
+    def _saving(self, copy: Copy, moved: list[Path], note: Tell) -> Iterator[None]:
         """Store the decisions and set the `moved` files aside. A failure undoes both."""
         albums, before = self._albums, self._albums.found
         is_narrowed = before and not before.checksums <= self._album.checksums
@@ -137,7 +137,7 @@ def write_labels(
     text: str,
     inputs: Collection[Path],
     force: bool,
-    warn: Callable[[str], None],
+    warn: Tell,
 ) -> bool:
     """Write a side's tracks as labels, unless the user's own are there. Tell if that worked."""
     path, own = place.path(suffix), place._replace(name=place.name + suffix)

@@ -14,7 +14,7 @@ JOBS_IN_FLIGHT = 4096  # enough for any cluster, and few enough for its schedule
 
 
 def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome]:
-    """Outcomes as they finish. The scheduler gives a lost worker's job to another."""
+    """Yield the outcomes as the jobs finish. A lost worker's job goes to another."""
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError as error:
@@ -27,7 +27,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
     def attempt(batch: Sequence[Job], at_once: int) -> Iterator[tuple[Job, Outcome | None]]:
-        """None stands for a job that was on too many workers when they died."""
+        """Yield each job's outcome, or None if too many workers died while they had it."""
         waiting, running = iter(batch), {}
         finished = as_completed(loop=client.loop)
 
@@ -70,7 +70,7 @@ def _run_on_worker(job: Job) -> Outcome:
 
 
 def _absolute(job: Job) -> Job:
-    """A worker has a current folder of its own."""
+    """Make the job's paths absolute, since a worker has a current folder of its own."""
     settings = job.settings._replace(
         damage=job.settings.damage and job.settings.damage.absolute(),
         add=tuple(path.absolute() for path in job.settings.add),

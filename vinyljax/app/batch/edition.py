@@ -1,6 +1,6 @@
 """An album from its sides: its decisions, its plan and its files. Nothing here prints."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from vinyljax.album.tagging import album_tags, in_order_of, track_tags, with_alb
 from vinyljax.album.tags import carried_cover, carried_tags, read_cover, usable_tags
 from vinyljax.album.track_list import Listing, read_track_list
 from vinyljax.album.tracks import Entry, Track, named_after
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, Tell
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.legacy.output_folders import album_then
 from vinyljax.store.albums import AlbumDecisions, Albums
@@ -23,7 +23,6 @@ from vinyljax.store.recordings import side_of
 from vinyljax.store.stamps import digest
 
 LABELS_SUFFIX = ".tracks.txt"
-Tell = Callable[[str], None]
 
 
 class Edition(NamedTuple):

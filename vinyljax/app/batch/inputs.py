@@ -77,12 +77,12 @@ def plan_jobs(
 
 
 def index_link(place: Place) -> str:
-    """The path from a recording's report to the list of recordings."""
+    """Give the path from a recording's report to the list of recordings."""
     return "../" * place.name.count("/") + INDEX_NAME
 
 
 def _identity(path: str | Path) -> tuple[int, int] | None:
-    """The same for every name of a file, through symbolic and hard links."""
+    """Identify a file by its device and inode, which every link to it shares."""
     with suppress(OSError):
         status = os.stat(path)  # noqa: PTH116, a Path for each of a million names is slow
         return status.st_dev, status.st_ino
@@ -96,7 +96,7 @@ def _size(path: Path) -> int:
 
 
 def find_recordings(root: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
-    """Every audio file below `root`, in order, but for hidden ones and our own outputs."""
+    """Yield the audio files below `root`, in order. Hidden ones and our outputs are left out."""
     visited = set()
     for folder, folders, names in os.walk(root, onerror=on_error, followlinks=True):
         real = os.path.realpath(folder)
@@ -113,7 +113,7 @@ def find_recordings(root: Path, on_error: Callable[[OSError], None]) -> Iterator
 
 
 def as_people_count(name: str) -> tuple[object, ...]:
-    """A key for sorting, by which the numbers in a name count as numbers.
+    """Make a key for sorting, by which the numbers in a name count as numbers.
 
     >>> sorted(["Vol. 10", "Vol. 2", "side 2.wav", "Side.wav"], key=as_people_count)
     ['Side.wav', 'side 2.wav', 'Vol. 2', 'Vol. 10']
@@ -140,7 +140,7 @@ def _is_audio(path: Path) -> bool:
 
 
 def _is_output(path: Path) -> bool:
-    """By name, and by a companion: someone's own `side.repaired.wav` stands alone."""
+    """Tell whether we wrote this file. A lone `side.repaired.wav` may be someone's own."""
     from vinyljax.album.tags import is_our_track  # slow, and only a folder needs it
 
     match = OUTPUT_NAME.fullmatch(path.name)

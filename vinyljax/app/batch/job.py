@@ -16,7 +16,7 @@ from vinyljax.app.batch.unchanged import Unchanged
 from vinyljax.app.process import give_back_memory, trimming_the_heap
 from vinyljax.app.report.summary import Summary, summarise
 from vinyljax.damage import DamageMap, Stretch, overview
-from vinyljax.errors import InputError, explain
+from vinyljax.errors import InputError, Tell, explain
 from vinyljax.io.audio.pair import write_pair
 from vinyljax.io.audio.reader import AudioReader, open_audio
 from vinyljax.io.audio.writer import audio_suffix
@@ -40,7 +40,7 @@ _TYPICAL_BYTES_A_SAMPLE = 0.3  # to guess at progress through a compressed file 
 
 
 class Outcome(NamedTuple):
-    """`error` is set, or else `summary` is. `written` is empty when all was up to date."""
+    """How a job went. It has an `error` or a `summary`. `written` is empty if nothing was due."""
 
     job: Job
     error: str | None = None
@@ -58,7 +58,7 @@ class Outcome(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        """Without the suggestions that this run has followed."""
+        """The verdict, without the suggestions that this run has followed."""
         return self.summary.after(self.cleanup).verdict if self.summary else ""
 
 
@@ -90,10 +90,11 @@ def run_job(
         return Outcome(job, error=cause, notes=tuple(notes))
 
 
-def rehearse(
-    job: Job, reader: AudioReader, note: Callable[[str], None]
-) -> tuple[Decisions, Path | Iterator[Audio]]:
-    """For a dry run, which stores nothing: the repaired file if it is up to date, or its sound."""
+def rehearse(job: Job, reader: AudioReader, note: Tell) -> tuple[Decisions, Path | Iterator[Audio]]:
+    """Give a dry run the decisions and the repaired sound, and store nothing.
+
+    The sound is the repaired file if that is up to date. Otherwise it is repaired as it is read.
+    """
     with locked(job.place):
         stored = Revision(job.place, job.source, job.seed, job.inputs, False, note, is_dry=True)
     mapper = Mapper(job, reader, stored.start)
@@ -154,7 +155,7 @@ def _make(
 def _wanted(
     job: Job, stored: Revision, decisions: Decisions, pair: tuple[str, str], sheet: bytes | None
 ) -> dict[str, str]:
-    """By suffix, the recipes of what was asked for, and of what we wrote before and keep fresh."""
+    """Give each product's recipe, by its suffix. Products of earlier runs are kept fresh too."""
     settings, mapped, repaired = job.settings, map_recipe(decisions), repair_recipe(decisions)
     is_preview = not settings.repair and (decisions.auto or bool(decisions.steady_noise()[0]))
     extras = dict.fromkeys((*MARKER_SUFFIXES.values(), *_PLOT_SUFFIXES), mapped)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vinyljax.app.batch.inputs import Job
-from vinyljax.app.batch.patching import events_near, in_frames
+from vinyljax.app.batch.patching import events_near
 from vinyljax.damage import DamageMap, Source, is_drawn
 from vinyljax.errors import InputError, naming
 from vinyljax.io.audio.encoding import Audio
@@ -21,6 +21,7 @@ from vinyljax.io.maps.markers import is_json, read_damage
 from vinyljax.io.timecodes import format_time
 from vinyljax.limits import MAX_LABEL_BYTES
 from vinyljax.shipped import DEFAULT_MODEL, shipped_names
+from vinyljax.spans import in_frames
 from vinyljax.store.cache import cached_damage
 from vinyljax.store.decisions import Decisions, Labels
 from vinyljax.store.document import Given
@@ -68,7 +69,7 @@ class Mapper:
 
     @cached_property
     def passes(self) -> "Passes":
-        """Those of the decisions as they are when it is first asked for."""
+        """The pipeline for the decisions, as they are when it is first asked for."""
         reader, settings = self.reader, self.job.settings
         return passes_for(
             self.decisions,
@@ -141,7 +142,7 @@ class Mapper:
         return damage
 
     def _within(self, flag: str, spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-        """In a folder, one span serves recordings of many lengths."""
+        """Cut the spans to the recording. One past its end is an error, unless in a folder."""
         fitting = []
         for start, end in spans:
             if start < (seconds := self._source.seconds):

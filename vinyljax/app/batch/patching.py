@@ -14,7 +14,7 @@ import soundfile
 from vinyljax.damage import DamageMap, Events, Segment, is_drawn, segment_columns
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.windows import Audio, Pairs
-from vinyljax.spans import Spans, event_spans, join_spans, overlapped
+from vinyljax.spans import Spans, event_spans, in_frames, join_spans, overlapped, widened
 
 if TYPE_CHECKING:
     from vinyljax.passes import Passes
@@ -78,11 +78,7 @@ def renewed_spans(before: DamageMap, after: DamageMap, passes: "Passes") -> Span
     # A drawn event is rebuilt from its neighbours, so a change runs along a row of them.
     reach, drawn = round(REACH_SECONDS * rate), events[is_drawn(after.events.table)]
     rows = join_spans(np.vstack([spans, drawn]), 2 * reach)
-    return _widened(rows[overlapped(rows, spans)], reach + _spread(passes, rate))
-
-
-def in_frames(seconds: Iterable[Iterable[float]], rate: int) -> Spans:
-    return np.rint(np.reshape([*seconds], (-1, 2)) * rate).astype(np.int64)
+    return widened(rows[overlapped(rows, spans)], reach + _spread(passes, rate))
 
 
 def _other_regimes(before: DamageMap, after: DamageMap) -> Spans:
@@ -104,30 +100,26 @@ def _sharing_a_start(spans: Spans, damage: DamageMap) -> np.ndarray:
 
 
 def _spread(passes: "Passes", rate: int) -> int:
-    """Steady noise is judged in windows, and their margins carry a change into the next one."""
+    """Give the frames over which the long windows of steady noise spread a change."""
     from vinyljax.surface.stream import window_frames
 
     return 5 * window_frames(rate) // 4 if passes.cleanup else 0
 
 
 def _rebuild_window(rate: int) -> int:
-    """The length of the windows in which `with_marks_rebuilt` works."""
+    """Give the length of the windows in which `with_marks_rebuilt` works."""
     return 8 * round(0.6 * rate)
 
 
 def _excerpts(spans: Spans, margin: int, grid: int) -> Spans:
     """Give each span its margins, let it start at a multiple of `grid`, and join what touches."""
-    excerpts = _widened(spans, margin).clip(0)
+    excerpts = widened(spans, margin).clip(0)
     excerpts[:, 0] -= excerpts[:, 0] % grid
     return join_spans(excerpts, 1)
 
 
-def _widened(spans: Spans, frames: int) -> Spans:
-    return spans + np.array([-frames, frames])
-
-
 def excerpt_of(damage: DamageMap, start: int, stop: int) -> DamageMap:
-    """The map of the frames from `start` to `stop`, as if they were a whole recording."""
+    """Cut out the map of these frames, as if they were a whole recording."""
     source = damage.source._replace(frames=stop - start)
     offset = start / source.sample_rate
 

@@ -15,7 +15,7 @@ from vinyljax.store.recordings import Owners, owner_of
 
 
 def find_places(root: Path, stems: Mapping[Path, Path]) -> dict[Path, tuple[Place, Place | None]]:
-    """For each recording and the stem that its name gives: its place, and a job's `seed`."""
+    """Give each recording its place and its job's `seed`. `stems` come from the files' names."""
     natural = {path: Place(root, stem.as_posix()) for path, stem in stems.items()}
     found = {path: owner for path, place in natural.items() if (owner := owner_of(place))}
     places = {
@@ -59,7 +59,7 @@ def find_places(root: Path, stems: Mapping[Path, Path]) -> dict[Path, tuple[Plac
 
 
 def _with_folder(path: Path, stem: Path) -> Path:
-    """For a recording with the name of another: the stem with one more of its folders."""
+    """Put one more of the recording's folders before its stem, which another has too."""
     return Path(*Path(file_name(path)).parts[1 : -len(stem.parts)][-1:], stem)
 
 
@@ -70,7 +70,7 @@ def _is_sound(owner: Owner, path: Path) -> bool:
 
 
 def root_labels(roots: Sequence[Path]) -> list[Path]:
-    """Each argument's own name, or where names collide, as much of its path as parts them."""
+    """Name each argument. If two share a name, both get as much of their paths as differs."""
     full = [Path(os.path.abspath(root)) for root in roots]  # noqa: PTH100, links keep their name
     labels = [Path(path.name) for path in full]
     for group in _groups(labels):
@@ -81,7 +81,7 @@ def root_labels(roots: Sequence[Path]) -> list[Path]:
 
 
 def parting_ends(paths: Sequence[PurePath]) -> list[Path]:
-    """Absolute paths without the folders that all share. A drive becomes a folder's name."""
+    """Drop the folders that these absolute paths share. A drive becomes a folder's name."""
     shared = set.intersection(*(set(path.parents) for path in paths))
     if shared:
         return [Path(*path.parts[len(shared) :]) for path in paths]
@@ -89,7 +89,7 @@ def parting_ends(paths: Sequence[PurePath]) -> list[Path]:
 
 
 def unique_stems(names: Sequence[Path]) -> list[Path]:
-    """Drop each extension, except from such as `side.wav` beside `side.flac`."""
+    """Drop each extension. `side.wav` keeps its own if there is a `side.flac` too."""
     stems = [name.with_suffix("") for name in names]
     for group in _groups(stems):
         if len(group) > 1:

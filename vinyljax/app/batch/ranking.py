@@ -38,7 +38,7 @@ def write_ranking(
     settings: Settings,
     write_index: Callable[[Path], None],
 ) -> list[Path]:
-    """Returns the files written. A copy that someone has edited makes way only by force."""
+    """Write the lists, and give their paths. One that someone has edited needs `--force`."""
     place, table, index = Place(folder, ""), folder / "summary.csv", folder / INDEX_NAME
     with locked(place):
         receipt = Receipt.load(place)
@@ -62,7 +62,7 @@ def write_ranking(
 
 
 def update_index(folder: Path, write_index: Callable[[Path], None]) -> None:
-    """After work on one recording, in a folder that has a list of ours."""
+    """Write `index.html` again, if the folder has one of ours."""
     place, index = Place(folder, ""), folder / INDEX_NAME
     if _is_ours(index, Receipt.load(place)):
         with locked(place), staging(place) as stage:
@@ -93,14 +93,14 @@ def _write_table(path: Path, ranked: Sequence[Outcome]) -> None:
 
 
 def _text(cell: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula; some also start one at `;`."""
+    """Escape text that a spreadsheet would run as a formula. Some start a new cell at `;`."""
     parts = printable(cell).split(";")
     risky = ("=", "+", "-", "@")
     return ";".join(f"'{part}" if part.lstrip(' "').startswith(risky) else part for part in parts)
 
 
 class Listed(NamedTuple):
-    """`summary` is of the latest run that went well, and `error` of a later one that failed."""
+    """A listed recording. `summary` is from its last good run, and `error` from a later one."""
 
     place: Place
     source: Path
@@ -110,12 +110,12 @@ class Listed(NamedTuple):
 
     @property
     def name(self) -> str:
-        """As its products lie in the folder, with its own extension."""
+        """Its path among the products, with the recording's own extension."""
         return Path(self.place.name).with_name(self.source.name).as_posix()
 
 
 def _failures(folder: Path, outcomes: Sequence[Outcome]) -> dict[str, list[str]]:
-    """By stem, the source and the error. An earlier one stands until the file is done or gone."""
+    """Give each failure's source and error, by stem. It stays until its file is done or gone."""
     earlier = Receipt.load(Place(folder, "")).result.get("failures", {})
     failed = {
         stem: [source, error]

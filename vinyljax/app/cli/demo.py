@@ -11,7 +11,7 @@ from rich.text import Text
 from vinyljax.app.batch.run_settings import Settings
 from vinyljax.app.cli.run_jobs import run_batch
 from vinyljax.app.cli.terminal import STYLES, complain, say
-from vinyljax.atomic import atomic_path
+from vinyljax.atomic import write_bytes
 from vinyljax.degradation.music import demo_side
 from vinyljax.degradation.truth import Damaged
 from vinyljax.errors import InputError
@@ -40,8 +40,8 @@ def _write_input(side: Damaged, path: Path, force: bool) -> None:
         return
     if path.exists() and not force:
         raise InputError(f"{path}: already exists; choose another folder with -o, or use --force")
-    with setting_aside(path.parent, "earlier", [path]) as aside, atomic_path(path) as partial:
-        partial.write_bytes(wav.getvalue())
+    with setting_aside(path.parent, "earlier", [path]) as aside:
+        write_bytes(path, wav.getvalue())
     if aside:
         complain(told_aside(aside), "note")
 

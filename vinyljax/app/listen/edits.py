@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from vinyljax.app.batch.patching import REACH_SECONDS
 from vinyljax.app.listen.cuts import Recut
-from vinyljax.atomic import atomic_path
+from vinyljax.atomic import write_text
 from vinyljax.damage import ALL_CHANNELS, DamageMap, Source, drawn_events, is_among
 from vinyljax.errors import InputError
 from vinyljax.noise.settings import Cleanup
@@ -91,8 +91,7 @@ class Journal(BaseModel):
         return bool(self.sound_edits or self.clicks) or self.cleanup is not None
 
     def write(self, path: Path) -> None:
-        with atomic_path(path) as partial:
-            partial.write_text(self.model_dump_json())
+        write_text(path, [self.model_dump_json()])
 
     def changed(self, **fields: Any) -> Self:
         return self.model_copy(update={"version": 3, **fields})

@@ -1,7 +1,7 @@
 """A record: its sides, its album's decisions, and the tracks that follow from the two."""
 
 import threading
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -14,7 +14,7 @@ from vinyljax.app.listen.cuts import Tracks
 from vinyljax.app.listen.edits import Journal
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.task import Task, Work
-from vinyljax.errors import InputError, explain
+from vinyljax.errors import InputError, Tell, explain
 from vinyljax.store.albums import AlbumDecisions, album_stamps
 from vinyljax.store.cache import read_plan
 from vinyljax.store.decisions import Decisions
@@ -125,7 +125,7 @@ class Record:
         return *album_stamps(self._root), *(path.exists() and quick_stamp(path) for path in paths)
 
     def _decide(
-        self, flags: Mapping[str, Any], forget: Collection[str], note: Callable[[str], None]
+        self, flags: Mapping[str, Any], forget: Collection[str], note: Tell
     ) -> tuple[Edition, str | None]:
         """Decide the album. An unreadable list is kept, and the second result says its fault."""
         for side in self.sides:

@@ -261,18 +261,18 @@ class RecordPage:
         } | (_sleeve(outline.edition) if outline.edition else {})
 
     def get_cover(self, stamp: str = "") -> Response:
-        """The stamp only makes the browser ask again when the cover changes."""
+        """Give the cover. The stamp only makes the browser ask again when the cover changes."""
         if not (edition := self._record.outline().edition) or not (cover := edition.album.cover):
             raise HTTPException(404)
         mime = "image/png" if cover.mime == "image/png" else "image/jpeg"
         return Response(cover.data, media_type=mime)
 
     def post_cover(self, data: bytes) -> None:
-        """An empty upload takes the cover back."""
+        """Set the cover. An empty upload takes it back."""
         self._record.change({"cover": data} if data.strip() else {}, ["cover"])
 
     def post_list(self, data: bytes) -> None:
-        """An empty upload takes the list back."""
+        """Set the track list. An empty upload takes it back."""
         self._record.change({"tracks": [data]} if data.strip() else {}, ["tracks"])
 
     def post_tags(self, artist: Tag = None, album: Tag = None, date: Tag = None) -> None:

@@ -24,7 +24,7 @@ from vinyljax.errors import InputError
 from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import Kind
 from vinyljax.runtime.windows import Progress
-from vinyljax.spans import Spans, event_spans, overlapped
+from vinyljax.spans import Spans, event_spans, in_frames, overlapped
 from vinyljax.store.cache import read_cached_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import MAP_SUFFIX, locked
@@ -270,8 +270,9 @@ class Side:
         for channel in range(channels):
             own = event_spans(repairs[is_on(repairs, channel)])
             is_covered |= is_on(found, channel) & overlapped(spans, own)
-        marked = np.reshape(draft.decisions.keep + draft.decisions.spare, (-1, 2)) * rate
-        is_covered &= ~overlapped(spans, np.rint(marked).astype(int))
+        is_covered &= ~overlapped(
+            spans, in_frames(draft.decisions.keep + draft.decisions.spare, rate)
+        )
         if spot := worst_click(found[~is_covered], start, stop):
             return spot
         is_repaired = worst_click(found, start, stop)

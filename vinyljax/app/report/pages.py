@@ -25,7 +25,7 @@ from vinyljax.app.report import overview
 from vinyljax.app.report.scratches import find_scratches
 from vinyljax.app.report.style import REGIME_STYLES, display_name, displayable, percent
 from vinyljax.app.report.summary import GRADE_LIMITS, Summary, summarise, worst_first
-from vinyljax.atomic import atomic_path
+from vinyljax.atomic import write_bytes
 from vinyljax.damage import DamageMap, Event, Source
 from vinyljax.errors import InputError
 from vinyljax.io.timecodes import format_time
@@ -67,8 +67,7 @@ def index_page(entries: Iterable[Entry], records: Sequence[tuple] = ()) -> str:
 
 
 def write_index(path: str | Path, entries: Iterable[Entry]) -> None:
-    with atomic_path(Path(path)) as partial:
-        partial.write_bytes(index_page(entries).encode())
+    write_bytes(Path(path), index_page(entries).encode())
 
 
 def write_report(
@@ -113,8 +112,7 @@ def write_report(
     ]
     summary = summarise(damage, scratches).after(followed or Cleanup())
     page = render("report.html", damage=damage, summary=summary, tags=tags, index=index, data=data)
-    with atomic_path(Path(path)) as partial:
-        partial.write_bytes(page.encode())
+    write_bytes(Path(path), page.encode())
 
 
 def _gather(

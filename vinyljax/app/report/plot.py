@@ -18,7 +18,7 @@ from vinyljax.app.report.overview import Envelope, Strip, click_rates
 from vinyljax.app.report.scratches import Scratch, find_scratches
 from vinyljax.app.report.style import REGIME_STYLES, display_name, percent
 from vinyljax.app.report.summary import summarise
-from vinyljax.atomic import atomic_path
+from vinyljax.atomic import write_bytes
 from vinyljax.damage import DamageMap
 from vinyljax.errors import InputError
 from vinyljax.io.timecodes import format_time
@@ -55,8 +55,7 @@ def write_plot(
     for block in blocks:
         envelope.add(block)
     picture = draw_damage(damage, envelope.peaks, suffix[1:])
-    with atomic_path(Path(path)) as partial:
-        partial.write_bytes(picture)
+    write_bytes(Path(path), picture)
 
 
 def draw_damage(

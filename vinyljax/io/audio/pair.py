@@ -10,8 +10,8 @@ file has grown by a line.
 import json
 import tempfile
 import zlib
+from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from importlib.metadata import version
 from itertools import zip_longest
@@ -33,6 +33,7 @@ from vinyljax.io.audio.writer import (
     open_writer,
     written_encoding,
 )
+from vinyljax.runtime.threads import map_ahead
 
 RECORD_VERSION = 1
 # `index` counts samples, not frames, from the start of the recording.
@@ -74,12 +75,7 @@ def write_pair(
             changed += int(np.count_nonzero(taken))
 
         # One block is encoded while the next is repaired.
-        with ThreadPoolExecutor(1) as encoder:
-            storing = encoder.submit(lambda: None)
-            for block in blocks:
-                storing.result()
-                storing = encoder.submit(store, *block)
-            storing.result()
+        deque(map_ahead(lambda block: store(*block), blocks, 1), maxlen=0)
         record = {"version": RECORD_VERSION, "frames": repaired.frames, "crc32": checksum}
         patches.seek(0)
         pieces = iter(lambda: patches.read(PATCH_CHUNK_BYTES), b"")

@@ -169,7 +169,7 @@ def _is_placeholder(size: int) -> bool:
 
 
 def _is_metadata(file: BinaryIO, position: int, order: str, length: int) -> bool:
-    """Samples can spell a chunk's header by chance, so something else must vouch for it."""
+    """Tell whether metadata begins here. A header is no proof, since samples can spell one."""
     file.seek(position)
     if file.read(8).startswith((b"ID3", b"id3 ", b"LIST", b"APETAGEX")):
         return True

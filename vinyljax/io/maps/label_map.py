@@ -27,14 +27,13 @@ from vinyljax.damage import (
     is_on,
     segment_columns,
 )
-from vinyljax.errors import InputError
+from vinyljax.errors import InputError, Tell
 from vinyljax.io.maps.damage_file import COLUMNS, events_from_rows
 from vinyljax.io.maps.labels import KEEP, SPARE, Label, Meaning, meaning_of
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES, Kind, Regime
-from vinyljax.spans import event_spans, overlapped
+from vinyljax.spans import event_spans, in_frames, overlapped
 
 Locate = Callable[[], DamageMap] | None  # runs the detector
-Warn = Callable[[str], None]
 
 _POINT_SEARCH_SECONDS = 0.02  # to each side
 _POINT_SECONDS = (0.001, 0.002)  # before and after a point under which nothing is found
@@ -47,7 +46,7 @@ def damage_from_labels(
     labels: Iterable[Label],
     source: Source,
     locate: Locate,
-    warn: Warn,
+    warn: Tell,
     base: DamageMap | None = None,
 ) -> DamageMap:
     """Make a map of the labels alone, or put them on top of `base`.
@@ -122,11 +121,11 @@ class _Search:
 
     source: Source
     locate: Locate
-    warn: Warn
+    warn: Tell
     base: DamageMap | None
 
     def events_for(self, labels: list[tuple[Label, Meaning]]) -> np.ndarray:
-        """A close label is taken as it stands, and so is a rough one with nothing under it."""
+        """Give the labels' events. A close label stands as drawn, as does one over no flaw."""
         as_drawn, tables = [], []
         for label, meaning in labels:
             is_close = (
@@ -200,7 +199,7 @@ def _with_events(
     rate, frames = base.source.sample_rate, base.source.frames
     # Cut the recording into pieces at every edge.
     stretches = sorted(stretches, key=lambda stretch: stretch.start - stretch.end)
-    spans = np.rint(segment_columns(stretches)[0] * rate).astype(np.int64)
+    spans = in_frames((stretch[:2] for stretch in stretches), rate)
     old = np.rint([segment.start * rate for segment in base.segments]).astype(np.int64)
     edges = np.r_[0, frames, spans.ravel(), events["start"], events["end"], old]
     cuts = np.unique(edges.clip(0, frames))

@@ -18,9 +18,9 @@ import numpy as np
 
 from vinyljax.atomic import write_text
 from vinyljax.damage import ALL_CHANNELS, OPTIONAL_COLUMNS, DamageMap, Source, segment_columns
-from vinyljax.errors import InputError, naming
+from vinyljax.errors import InputError, Tell, naming
 from vinyljax.io.maps.damage_file import damage_text, event_rows, parse_damage
-from vinyljax.io.maps.label_map import Locate, Warn, damage_from_labels
+from vinyljax.io.maps.label_map import Locate, damage_from_labels
 from vinyljax.io.maps.labels import CSV_VERSION, KEEP, SPARE, parse_labels
 from vinyljax.io.timecodes import format_time
 from vinyljax.limits import MAX_DAMAGE_BYTES, MAX_LABEL_BYTES, check_size
@@ -119,7 +119,7 @@ def read_damage(
     source: Source | None = None,
     locate: Locate = None,
     *,
-    warn: Warn = warnings.warn,
+    warn: Tell = warnings.warn,
 ) -> DamageMap:
     """Read a JSON map, labels or a table, told apart by content.
 
@@ -161,7 +161,7 @@ def is_json(text: str) -> bool:
     return bool(re.match(r"\s*[{\[]", text))
 
 
-def _for_source(damage: DamageMap, source: Source | None, warn: Warn) -> DamageMap:
+def _for_source(damage: DamageMap, source: Source | None, warn: Tell) -> DamageMap:
     """Check the map against its recording. Another name is only a doubt: people move files."""
     if source is None:
         return damage
@@ -179,7 +179,7 @@ def _for_source(damage: DamageMap, source: Source | None, warn: Warn) -> DamageM
 
 
 def _is_one_file(stated: str, given: str) -> bool:
-    """The map may come from another folder or system, where only the path's end can agree."""
+    """Tell whether two paths name one file. After a move, only their ends can agree."""
     with suppress(OSError, ValueError):
         return Path(stated).samefile(given)
     ends = (reversed(PureWindowsPath(path).parts) for path in (stated, given))
