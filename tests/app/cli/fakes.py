@@ -9,11 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
+import jax
 import numpy as np
 
 from tests.io.recordings import RATE, music, save
 from vinyljax import passes
 from vinyljax.app.cli.main import main
+from vinyljax.app.process import use_compile_cache
 from vinyljax.damage import EVENT_DTYPE, DamageMap, Events, Segment, Source
 
 detections = []
@@ -78,9 +80,16 @@ FAKES = {"load_model": load_model, "detect_blocks": detect_blocks, "repair_block
 
 
 def dask_setup(worker):
+    """Put the fakes into a new process, and let it keep its compiled programs as the command does.
+
+    JAX was imported above, too early to read what `use_compile_cache` puts in the environment.
+    """
     vars(passes).update(FAKES)
+    use_compile_cache()
+    jax.config.update("jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 if __name__ == "__main__":
-    vars(passes).update(FAKES)
+    dask_setup(None)
     main()
