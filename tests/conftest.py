@@ -54,6 +54,14 @@ def _compile_once():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_wait_for_the_disk():
+    """No test cuts the power, so none can tell whether its files have reached the disk."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("os.fsync", lambda file: None)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _shapes_are_as_annotated():
     """Fail the first test in which a function meets arrays unlike its annotations."""

@@ -251,7 +251,6 @@ def test_nothing_is_lost_in_any_order(cli, open_side, tmp_path, monkeypatch):
         monkeypatch.chdir(tempfile.mkdtemp(dir=tmp_path))
         return Collector(cli, open_side)
 
-    monkeypatch.setattr("os.fsync", lambda file: None)
     run_state_machine_as_test(
         collector,
         settings=settings(
