@@ -184,6 +184,11 @@ def _repaired(sound: Channels, taken: Channels, marks: Sequence[Spans], rate: in
     return repaired
 
 
+def window_frames(rate: int) -> int:
+    """Marks are rebuilt in windows of this length, from the stream's first frame on."""
+    return 8 * round(_CONTEXT_SECONDS * rate)
+
+
 def with_marks_rebuilt(
     pairs: Iterable[tuple[Audio, Audio]], drawn: np.ndarray, protected: Spans, rate: int
 ) -> Pairs:
@@ -206,7 +211,8 @@ def with_marks_rebuilt(
         near = (spans[:, 0] >= core[0, 0] - context) & (spans[:, 1] <= core[0, 1] + context)
         return spans[near & (np.diff(spans)[:, 0] <= 2 * longest)]  # two marks may overlap
 
-    for window in windows((np.stack(pair, axis=1) for pair in pairs), 8 * context, 2 * context):
+    both = (np.stack(pair, axis=1) for pair in pairs)
+    for window in windows(both, window_frames(rate), 2 * context):
         (sound, taken), origin = window.data.transpose(1, 2, 0), window.start - window.core.start
         core = origin + np.array([[window.core.start, window.core.stop]])
         if overlapped(core, event_spans(drawn))[0]:

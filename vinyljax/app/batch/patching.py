@@ -106,11 +106,6 @@ def _spread(passes: "Passes", rate: int) -> int:
     return 5 * window_frames(rate) // 4 if passes.cleanup else 0
 
 
-def _rebuild_window(rate: int) -> int:
-    """Give the length of the windows in which `with_marks_rebuilt` works."""
-    return 8 * round(0.6 * rate)
-
-
 def _excerpts(spans: Spans, margin: int, grid: int) -> Spans:
     """Give each span its margins, let it start at a multiple of `grid`, and join what touches."""
     excerpts = widened(spans, margin).clip(0)
@@ -177,7 +172,11 @@ def repaired_near(
     """
     _, rate, _, frames = damage.source
     margin, near = round(_MARGIN_SECONDS * rate) + _spread(passes, rate), damage
-    grid = _rebuild_window(rate) if is_drawn(damage.events.table).any() else 1
+    grid = 1
+    if is_drawn(damage.events.table).any():
+        from vinyljax.pipeline import rebuild  # SciPy's filters load slowly
+
+        grid = rebuild.window_frames(rate)
     if is_exact and rate != SAMPLE_RATE:
         near, grid = clean_outside(damage, _excerpts(renewed, margin, 1)), frames
 
