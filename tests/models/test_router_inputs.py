@@ -34,6 +34,17 @@ def test_the_fifty_inputs_are_what_their_names_say():
         np.testing.assert_allclose(found[name], column, atol=1e-4, err_msg=name)
 
 
+def test_a_far_mean_counts_only_the_frames_that_have_sound():
+    rng = np.random.default_rng(0)
+    values, live = rng.random((2, 1000), np.float32) ** 9, rng.random((2, 1000)) < 0.7
+    picked = pick({"a": values, "live": live}, ["a.before", "a.after"])
+    for frame in (0, 1, 383, 384, 385, 615, 616, 999):
+        sides = slice(max(frame - 384, 0), frame), slice(frame + 1, frame + 385)
+        heard = [values[1, side][live[1, side]] for side in sides]
+        expected = [np.log((x.sum() + 0.1) / (len(x) + 16)) for x in heard]
+        np.testing.assert_allclose(picked[1, frame], expected, atol=1e-5)
+
+
 def test_lag_and_lead_stay_within_an_excerpt():
     picked = pick({"a": np.array([[1, 2, 3], [4, 5, 6]])}, ["a.lag", "a.lead"])
     assert picked.tolist() == [[[1, 2], [1, 3], [2, 3]], [[4, 5], [4, 6], [5, 6]]]

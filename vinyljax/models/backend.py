@@ -167,11 +167,11 @@ def classify_frames(
 
     A table may be padded with copies of its end rows. `source` then says which row each one is.
     """
-    evidence = gather_evidence(backend.experts, table)
-    rows = jnp.arange(len(evidence))
+    rows = jnp.arange(len(next(iter(table.values()))))
     source = rows if source is None else source
     live = jnp.asarray(table.get("live", 1.0))[..., None] > 0
-    evidence = jnp.where(live, evidence[source], 0)
+    table = {**table, "live": live[..., 0] & (source == rows)}  # a copy counts in no far mean
+    evidence = jnp.where(live, gather_evidence(backend.experts, table)[source], 0)
     posterior = apply_gate(backend.gate, route(backend.router, table, evidence), evidence)
     posterior = jnp.where(live, posterior, jnp.arange(len(Regime)) == Regime.CLEAN)
     costs = frame_costs(backend.penalties, posterior, clean_bias) * (source == rows)[:, None]

@@ -2,6 +2,7 @@
 
 A name may end in `.lag` or `.lead`, for the column one frame earlier or later, or in `.past16` or
 `.next16`, for its mean over that many frames before or after. The end rows repeat outwards.
+With `.before` or `.after` it is the log of its mean over 4.5 s, in the frames that have sound.
 """
 
 import re
@@ -17,6 +18,9 @@ from vinyljax.errors import InputError
 Table: TypeAlias = Mapping[str, Any]  # NumPy or JAX arrays of one shape, frames last
 
 _OFFSETS = {"": 0, "lag": -1, "lead": 1}
+_SIDES = {"before": -1, "after": 1}
+_FAR_BLOCKS, _BLOCK_FRAMES = 24, 16
+FAR_FRAMES = _FAR_BLOCKS * _BLOCK_FRAMES
 _MEAN = re.compile(r"(past|next)([1-9][0-9]?)")
 
 
@@ -31,9 +35,13 @@ def pick(table: Table, names: Sequence[str]) -> Float[Array, "*rows features"]:
     def column(name: str) -> Array:
         base, _, suffix = name.partition(".")
         mean = _MEAN.fullmatch(suffix)
-        if base not in table or not (mean or suffix in _OFFSETS):
+        if base not in table or not (mean or suffix in _OFFSETS | _SIDES):
             raise InputError(f"the model reads a feature that its front end lacks: {name!r}")
         values = jnp.asarray(table[base], jnp.float32)
+        if suffix in _SIDES:
+            live = jnp.broadcast_to(jnp.float32(table.get("live", 1.0)), values.shape)
+            sums, counts = (_far_sums(x.T, _SIDES[suffix]).T for x in (values * live, live))
+            return jnp.log((sums + 0.1) / (counts + _BLOCK_FRAMES))
         if mean:
             return one_sided_mean(values.T, int(mean[2]) * (1 if mean[1] == "next" else -1)).T
         return shifted(values.T, _OFFSETS[suffix]).T if suffix else values
@@ -55,6 +63,17 @@ def neighbours(rows: Shaped[Array, "n ..."], radius: int) -> Shaped[Array, "n ar
     """Rows `t - radius` to `t + radius`, for each `t`."""
     around = jnp.arange(len(rows))[:, None] + jnp.arange(-radius, radius + 1)
     return rows[jnp.clip(around, 0, len(rows) - 1)]
+
+
+def _far_sums(rows: Float[Array, "n ..."], side: int) -> Float[Array, "n ..."]:
+    """The sum of the `FAR_FRAMES` rows on one side of each row, with zeros beyond the ends."""
+    ones = (1,) * (rows.ndim - 1)
+    sums = jnp.pad(rows, [(FAR_FRAMES, FAR_FRAMES)] + [(0, 0)] * len(ones))
+    for size, stride in (_BLOCK_FRAMES, 1), (_FAR_BLOCKS, _BLOCK_FRAMES):
+        sums = jax.lax.reduce_window(
+            sums, 0.0, jax.lax.add, (size, *ones), None, "VALID", None, (stride, *ones)
+        )
+    return sums[FAR_FRAMES + 1 :] if side > 0 else sums[: len(rows)]
 
 
 def one_sided_mean(rows: Float[Array, "n ..."], reach: int) -> Float[Array, "n ..."]:

@@ -16,7 +16,7 @@ from vinyljax.limits import check_audio, check_sensitivity
 from vinyljax.models.backend import Backend, classify_frames
 from vinyljax.models.base import Model
 from vinyljax.models.folder import load_model
-from vinyljax.models.table import Table
+from vinyljax.models.table import FAR_FRAMES, Table
 from vinyljax.regimes import (
     EVIDENCE_NAMES,
     HOP,
@@ -35,7 +35,7 @@ from vinyljax.runtime.trace_cache import disk_cached_jit
 from vinyljax.runtime.windows import Audio, windows
 from vinyljax.shipped import DEFAULT_MODEL
 
-CORE_FRAMES, MARGIN_FRAMES = 2048, 256  # of a window that is decoded
+CORE_FRAMES, MARGIN_FRAMES = 2048, FAR_FRAMES + 128  # of a window that is decoded
 _GROUP_STRIDE = 1 << 44  # samples between groups, so that events of two groups never touch
 
 

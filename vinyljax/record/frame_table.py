@@ -26,6 +26,8 @@ COLUMNS = (
     *("standing", "treble_standing", "spike_standing", "bright_standing"),
     *("length", "tone"),  # of the damage, where that is marked
 )
+# Whether a frame has a faint mark, a mark, a sure one, and crackle: from 0 to 1.
+TALLIES = ("hinted", "marked", "sure", "crackling")
 _AROUND_FRAMES = 12
 
 
@@ -58,6 +60,13 @@ def _peaks(values: Steps) -> Steps:
     """Each value that tops both its neighbours, and 0 elsewhere."""
     padded = jnp.pad(values, ((0, 0), (1, 1)))
     return jnp.where((values > padded[:, :-2]) & (values >= padded[:, 2:]), values, 0)
+
+
+def tallies(columns: Columns) -> Columns:
+    """Their means over seconds tell a worn record from music that now and then misleads."""
+    mark = columns["mark"]
+    odds = mark + 3, mark, mark - 3, columns["crackle"]
+    return {name: jax.nn.sigmoid(2 * x) for name, x in zip(TALLIES, odds, strict=True)}
 
 
 def frame_columns(
@@ -101,4 +110,5 @@ def frame_columns(
         "tone": strongest[0] * jnp.log(1 + 30 * taken_treble / (taken + 1e-9)),
         "live": jnp.float32(whole > 0),
     }
-    return {name: _largest(values, 0) for name, values in columns.items()}
+    columns = {name: _largest(values, 0) for name, values in columns.items()}
+    return columns | tallies(columns)
