@@ -56,7 +56,7 @@ def main(
     given, config = load_model(model), read_record_config(DEFAULT_CONFIG, print)
     if not isinstance(given, RecordModel):
         raise InputError(f"{model}: has no network; `python -m train.record` makes one")
-    counts = ("fit", "validation", "phrases", "mixed")
+    counts = ("fit", "validation", "phrases", "mixed", "recipes", "spotless", "unworn")
     sizes: dict[str, Any] = {name: getattr(config.excerpts, name) // stride for name in counts}
     config = replace(
         config,

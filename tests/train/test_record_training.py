@@ -16,17 +16,20 @@ from train.data.grooves import groove_files, split_groove
 from train.data.library import Library
 from train.data.plosives import with_a_plosive
 from train.data.synths import draw_bells, draw_synth
+from train.fitting.batches import drawing
+from train.fitting.network import fit_network
 from train.fitting.settings import NetworkSettings, RouterSettings, SelectionSettings
 from train.network import fitting
 from train.network.config import DEFAULT_CONFIG, ExcerptSettings, RecordConfig, read_record_config
 from train.network.examples import Examples, ExampleSettings, Order, example_of
 from train.network.fitting import Round
-from train.network.loss import LossWeights
+from train.network.loss import LossWeights, Truth, _missed_or_false
 from train.network.run import train_network, train_record
+from train.network.search import misleading_places
 from vinyljax.config import parse_fields
 from vinyljax.degradation.music import demo_music
 from vinyljax.models.folder import save_model
-from vinyljax.record.network import MARK, Sizes
+from vinyljax.record.network import MARK, DamageNetwork, Sizes
 
 MUSIC = demo_music(15)
 LIBRARY = Library([np.column_stack([MUSIC, np.roll(MUSIC, 9)])], [np.tile(MUSIC[:88_200, None], 2)])
@@ -131,6 +134,56 @@ def test_music_that_is_ordered_again_mostly_comes_again():
 
     assert sum(likeness(seed, True) > 0.7 for seed in range(30)) >= 12
     assert sum(likeness(seed, False) > 0.7 for seed in range(30)) <= 2
+
+
+def test_the_places_cover_all_of_the_music():
+    excerpts = np.arange(3 * 100_000).reshape(3, -1, 1)
+    places = [Library([*excerpts]).at_place(place, 16_000) for place in range(3 * 7)]
+    assert np.array_equal(np.unique(places), excerpts.ravel())
+
+
+def test_a_search_finds_a_click_in_the_music_and_its_place_is_drawn_again():
+    music, model = LIBRARY.excerpts[0].copy(), vinyljax.load_model()
+    music[5 * 14_336 + 8000, 0] += 0.5
+    settings = ExampleSettings(16_384, FlawMix(**NO_FLAWS | {"none": 1}), endings=0)
+    draw = Examples(lambda: (Library([music]), []))
+    with drawing(lambda: draw) as batches:
+        found = misleading_places(DamageNetwork(model.sizes), model.weights, batches, settings, 12)
+    assert found.tolist() == [5]
+
+    def spikiness(place):
+        sounds = (draw(Order(settings, (n,), place=place)).example.sound for n in range(15))
+        return np.median([np.abs(edges := np.diff(x, 2)).max() / edges.std() for x in sounds])
+
+    assert spikiness(5) > 3 * spikiness(9)
+
+
+@pytest.mark.parametrize("marks", [1, 20])
+def test_a_missed_flaw_costs_the_same_whatever_its_length(marks):
+    covered = np.zeros((2, 1024), bool)
+    covered[0, 515 : 515 + marks] = True
+    truth = Truth(np.float32(covered.repeat(MARK, 1)), np.where(covered, 0, -1), None, None, 1)
+
+    def loss(on_the_flaw, elsewhere):
+        logits = np.full(covered.shape, -30.0)
+        logits[0, 515], logits[1, 100] = on_the_flaw, elsewhere
+        return float(_missed_or_false(logits, covered.reshape(2, -1, 4), truth))
+
+    assert loss(30, -30) == pytest.approx(0, abs=1e-6)
+    assert [loss(0, -30), loss(30, 0)] == pytest.approx([np.log(2) / 5] * 2, rel=1e-4)
+
+
+def test_refocusing_sharpens_a_border_that_few_rows_lie_near():
+    rng = np.random.default_rng(0)
+    inputs = np.float32(rng.normal(size=(100_000, 2)))
+    targets = np.int32(np.hypot(*inputs.T) > 3.4)
+
+    def errors(steps, refocus):
+        settings = NetworkSettings((16,), steps, 64, 0.02, 0.0, refocus=refocus)
+        network = fit_network(inputs, ("x", "y"), targets, 2, settings, 0)
+        return np.sum(network.logits(inputs).argmax(axis=1) != targets)
+
+    assert errors(500, 2) < 0.6 * errors(1500, 0)
 
 
 def test_a_round_that_restarts_keeps_only_the_averaged_weights(tmp_path, monkeypatch):

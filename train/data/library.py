@@ -38,6 +38,16 @@ class Library:
     def with_one_excerpt(self, rng: np.random.Generator) -> Self:
         return replace(self, excerpts=[self.excerpts[int(rng.integers(len(self.excerpts)))]])
 
+    def at_place(self, place: int, samples: int, reach: int = 0) -> Stereo:
+        """One of the stretches that tile the excerpts, with `reach` samples more on either side.
+
+        The places go through the first stretch of every excerpt, then the second, and so on.
+        """
+        turn, number = divmod(place, len(self.excerpts))
+        excerpt = self.excerpts[number]
+        first = turn * (samples - samples // 8) % (len(excerpt) - samples + 1)
+        return np.asarray(excerpt[max(first - reach, 0) : first + samples + reach])
+
 
 def _phrases_of(rows: Sequence[Listed], count: int, seed: list[int]) -> Sequence[Stereo]:
     """Mapped from the cache, since they take minutes to render."""

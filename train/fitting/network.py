@@ -21,6 +21,7 @@ __all__ = ["fit_expert", "fit_network"]
 
 SCALE_FLOOR = 1e-3
 _NOISES = 8191
+_LEAST_DOUBT = 1e-5
 
 
 def _draw_batches(
@@ -28,6 +29,7 @@ def _draw_batches(
     groups: Int[np.ndarray, " rows"],
     settings: NetworkSettings,
     rng: np.random.Generator,
+    interest: Float[np.ndarray, " rows"] | None = None,
 ) -> Int[np.ndarray, "steps batch"]:
     """Rows from a capped subsample. Drawing a class more often stands for weighting its loss."""
     kept = np.concatenate(
@@ -37,6 +39,7 @@ def _draw_batches(
         ]
     )
     weights = np.bincount(targets[kept])[targets[kept]] ** -float(settings.balance)
+    weights *= 1 if interest is None else interest[kept]
     return rng.choice(kept, (settings.steps, settings.batch), p=weights / weights.sum())
 
 
@@ -84,6 +87,14 @@ def _descend(
     return network.replace(params=params)
 
 
+@jax.jit
+def _doubt(network: Network, inputs: Float[Array, "rows features"]) -> Float[Array, " rows"]:
+    """It depends on the inputs alone, so drawing rows by it leaves the chances as they are."""
+    logits = jax.lax.map(network.logits, inputs, batch_size=4096)
+    logits = jnp.pad(logits, ((0, 0), (0, int(logits.shape[1] == 1))))
+    return jnp.sqrt(1 + _LEAST_DOUBT - jax.nn.softmax(logits).max(axis=1))
+
+
 def _stored_like(network: Network, name: str) -> Network:
     folder, _, role = name.rpartition("/")
     stored = load_networks(CONFIGS / folder).get(role)
@@ -105,7 +116,8 @@ def fit_network(
     if not (targets >= 0).any():
         raise InputError("the training music has no frames of a class that the model needs")
     rng = np.random.default_rng(seed)
-    batches = _draw_batches(targets, targets if groups is None else groups, settings, rng)
+    draw = partial(_draw_batches, targets, targets if groups is None else groups, settings, rng)
+    batches = draw()
     sample = np.asarray(inputs)[batches.ravel()[:100_000]].astype(np.float64)
     widths = (*settings.hidden, logits)
     untrained = Network(
@@ -117,7 +129,12 @@ def fit_network(
     )
     if settings.start_from:
         untrained = _stored_like(untrained, settings.start_from)
-    return _descend(untrained, inputs, targets, batches, settings)
+    network = _descend(untrained, inputs, targets, batches, settings)
+    # Nearly all rows are easy, and the few that decide a score are hardly ever drawn by chance.
+    for _ in range(settings.refocus):
+        batches = draw(np.asarray(_doubt(network, inputs)))
+        network = _descend(network, inputs, targets, batches, settings)
+    return network
 
 
 def fit_expert(

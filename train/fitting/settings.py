@@ -24,6 +24,7 @@ class NetworkSettings:
     cap: int = 200_000  # rows kept of each class
     balance: float = 0.0  # 0 keeps the classes' shares after the cap, and 1 makes them equal
     noise: float = 0.0  # added to each input, in its standard deviations
+    refocus: int = 0  # how often it is fitted again, on the rows where it is in doubt
     start_from: str = ""  # FOLDER/ROLE in `configs`: a network to go on from
 
     def __post_init__(self) -> None:

@@ -37,6 +37,7 @@ class ExcerptSettings:
     mixed: int = 100  # more of the rarest regime
     recipes: int = 0  # of all five, on any of the training music; half as many more validate
     spotless: int = 0  # of the validation music, as it is
+    unworn: int = 0  # of the training music, likewise
     music: ExampleSettings = field(default_factory=lambda: _PLAIN)  # what lies under the flaws
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from train.data.beats import draw_beat
+from train.data.benchmark import over_a_floor
 from train.data.clips import (
     Clip,
     as_near_copies,
@@ -32,6 +33,7 @@ from train.data.synths import draw_bells, draw_synth
 from train.data.variation import vary
 from train.network.loss import Truth
 from vinyljax.degradation.levels import from_db, log_uniform
+from vinyljax.degradation.truth import TRUE_EVENT_DTYPE
 from vinyljax.record.bands import BLOCK, STEP
 from vinyljax.record.network import MARK
 from vinyljax.regimes import Form, Kind
@@ -54,7 +56,7 @@ Stereo = Float[np.ndarray, "samples 2"]
 Sources = Callable[[], tuple[Library, Sequence[Groove]]]
 
 SOURCES = tuple(vars(FlawMix()))
-_POOL = 600
+_POOL, _TRIES = 600, 30
 # False alarms come by the hundred in one piece, so this share of the replays is another part of it.
 _ELSEWHERE = 0.35
 
@@ -65,6 +67,7 @@ class ExampleSettings:
     flaws: FlawMix = field(default_factory=FlawMix)
     fresh: float = 0.2  # the share of the flaws that are newly drawn
     hard: float = 0.15  # the share of the examples whose music has misled the network before
+    misleading: float = 0.0  # the share whose music is from a place that the round's search found
     named: float = 0.06  # the share of the examples in which a map names damage
     ensembles: float = 0.0  # of the music under any flaw: smooth tones and soft notes
     synths: float = 0.0  # likewise: synthesisers and electric guitars
@@ -131,6 +134,8 @@ class Order(NamedTuple):
     settings: ExampleSettings
     seed: tuple[int, ...]
     again: tuple[int, ...] | None = None  # the seed of one whose music is to come again
+    place: int | None = None  # in the library, from which the music is to come
+    is_bare: bool = False  # whether that place comes as it is, with no flaw
 
 
 class Drawn(NamedTuple):
@@ -155,7 +160,34 @@ class Examples:
             flaws = pool[rng.integers(len(pool))]
         return self._flaws(order, rng) if order.again and flaws.source not in QUIET else flaws
 
+    def _bare(self, place: int, samples: int) -> Clip:
+        """In stereo or in mono, over a faint noise."""
+        rng, music = np.random.default_rng(place), self._library.at_place(place, samples)
+        sound = over_a_floor(music if rng.integers(2) else music.mean(axis=1, keepdims=True), rng)
+        sound = np.broadcast_to(sound, music.shape)
+        return Clip(sound, np.zeros_like(sound), [np.zeros(0, TRUE_EVENT_DTYPE)] * 2)
+
+    def _misleading(self, order: Order, place: int) -> Drawn:
+        """Half have no flaw. The rest teach that true flaws lie in such music too."""
+        settings, rng = order.settings, np.random.default_rng(order.seed)
+        is_spotless, flaws = rng.random() < 0.5, self._flaws(order, rng)
+        for _ in range(_TRIES):
+            if flaws.needs or (is_spotless and flaws.source != "none"):
+                flaws = self._flaws(order, rng)
+        around = self._library.at_place(place, settings.samples, settings.samples // 4)
+        music = draw_music(Library([around]), 0.0, settings.samples, rng)
+        example = example_of(
+            as_a_file_holds_it(music, flaws, settings, rng),
+            rng if flaws.source == "labelled" else None,
+        )
+        return Drawn(example, np.array(SOURCES.index(flaws.source), np.int32))
+
     def __call__(self, order: Order) -> Drawn:
+        if order.place is not None and order.is_bare:
+            clip = self._bare(order.place, order.settings.samples)
+            return Drawn(example_of(clip), np.array(SOURCES.index("none"), np.int32))
+        if order.place is not None:
+            return self._misleading(order, order.place)
         settings, rng = order.settings, np.random.default_rng(order.seed)
         flaws = self._flaws(order, rng)
         for_music = np.random.default_rng([*(order.again or order.seed), 1])

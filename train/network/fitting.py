@@ -10,13 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from train.data.flaws import QUIET
 from train.fitting.batches import Batches, for_each_example
 from train.fitting.checkpoints import load_checkpoint, save_checkpoint
 from train.network.examples import SOURCES, Drawn, ExampleSettings, Order
 from train.network.loss import LossWeights, losses_of
+from train.network.search import misleading_places
+from vinyljax.atomic import atomic_path
 from vinyljax.record.bands import BLOCK, from_bands, stft, to_bands
 from vinyljax.record.estimate import Pass, one_pass
 from vinyljax.record.network import HEADS, DamageNetwork, first_weights
@@ -47,6 +49,7 @@ class Round:
     restarts: bool = False  # whether it starts from the averaged weights, with a new optimiser
     solves: bool = False  # whether the last layer is trained too, which takes longer
     ramp: int = 0  # the steps over which the loss's weights move from the last round's to its own
+    search: int = 0  # how many clips of the library it first searches for false marks
     loss: LossWeights = field(default_factory=LossWeights)
     examples: ExampleSettings = field(default_factory=ExampleSettings)
 
@@ -55,6 +58,8 @@ class Round:
             raise ValueError("steps, batch and checkpoint_every must be at least 1")
         if self.examples.samples % BLOCK or self.examples.samples < 2 * BLOCK:
             raise ValueError(f"an example's samples must be {BLOCK} times 2 or more")
+        if self.examples.misleading and self.search < 1:
+            raise ValueError("misleading examples need a search")
 
 
 class State(NamedTuple):
@@ -125,6 +130,17 @@ def _summary(steps: list[Figures]) -> dict[str, float]:
     return {name: float(np.nanmean(values)) for name, values in sorted(figures.items())}
 
 
+def _places(
+    network: DamageNetwork, weights: Any, batches: Batches, settings: Round, file: Path
+) -> Int[np.ndarray, " places"]:
+    """What the round's search finds. It is kept in `file`, so that a resumed run has the same."""
+    if not file.exists():
+        places = misleading_places(network, weights, batches, settings.examples, settings.search)
+        with atomic_path(file) as temporary, temporary.open("wb") as stream:
+            np.save(stream, places)
+    return np.asarray(np.load(file))
+
+
 def fit_round(
     network: DamageNetwork,
     state: State,
@@ -142,16 +158,20 @@ def fit_round(
     hard: deque[tuple[int, ...]] = deque(maxlen=_HARD)
     ordered: deque[list[Order]] = deque()
 
+    if steps and settings.search:
+        places = _places(network, state.average, batches, settings, checkpoint.with_suffix(".npy"))
+
+    def order_of(step: int, number: int) -> Order:
+        order = Order(settings.examples, (*seed, step, number))
+        if rng.random() < settings.examples.hard * min(1, 4 * len(hard) / _HARD):
+            return order._replace(again=hard[rng.integers(len(hard))])
+        if rng.random() < settings.examples.misleading:
+            return order._replace(place=int(rng.choice(places)))
+        return order
+
     def orders() -> Iterator[list[Order]]:
         for step in steps:
-            chance = settings.examples.hard * min(1, 4 * len(hard) / _HARD)
-            again = [
-                hard[rng.integers(len(hard))] if rng.random() < chance else None
-                for _ in range(settings.batch)
-            ]
-            ordered.append(
-                [Order(settings.examples, (*seed, step, n), x) for n, x in enumerate(again)]
-            )
+            ordered.append([order_of(step, number) for number in range(settings.batch)])
             yield ordered[-1]
 
     def note(figures: Figures) -> Figures:
@@ -159,7 +179,7 @@ def fit_round(
         figures = jax.device_get(figures)
         misled = (figures["error"] > _HARMED_DB) | (figures["alarms"] > _FALSE_ALARM)
         for order, source, was in zip(ordered.popleft(), figures["source"], misled, strict=True):
-            if was and SOURCES[source] in QUIET and not order.again:
+            if was and SOURCES[source] in QUIET and not order.again and order.place is None:
                 hard.append(order.seed)
         return figures
 

@@ -32,6 +32,7 @@ _SPREAD = np.exp(-5 * np.abs(np.log2(HERTZ[:, None] / HERTZ)))
 _SPREAD = np.float32(_SPREAD / _SPREAD.sum(axis=1, keepdims=True))
 _MOST_GAIN = 0.006  # an error under this share of the damage's energy counts little
 _VISIBLE = 0.4  # the mean over the bands of log(1 + damage / music), from which a flaw is marked
+_FEW_EVENTS = 4  # a clip with fewer flaws than this counts for less than one with many
 _LOUD = 0.03  # of the music's power: a flaw with this much, over a cell, is loud
 
 
@@ -46,6 +47,7 @@ class LossWeights:
     pops: float = 0.25  # on what is left of each loud flaw, whatever else the clip holds
     holes: float = 5.0  # on cells left quieter than the clean sound, where hiss would flutter
     marks: float = 1.4
+    events: float = 0.0  # on each flaw with no sure mark, and each cell with a false one
     thumps: float = 1.5  # against the other marks
     kinds: float = 0.4
     alarms: float = 0.0  # on any mark that nears the threshold in a clip with no flaw
@@ -92,9 +94,36 @@ def _visible(seen: Pass, truth: Banded, music: Cells) -> Bool[Array, "walls step
     return smoothed(shows, (1,) * 5, -1) > 0
 
 
+def _missed_or_false(
+    logits: Float[Array, "walls marks"],
+    marked: Bool[Array, "walls steps marks_in_step"],
+    truth: Truth,
+) -> Float[Array, ""]:
+    """Judge each cell by its surest mark, as the events are listed.
+
+    So a spike counts as much as a long pop, and doubt about a flaw's ends does not lower its peak.
+    """
+
+    def by_cell(values: Array) -> Array:
+        return values.reshape(2, -1, _CELL_STEPS * STEP // MARK)
+
+    def surest(where: Array) -> Array:
+        return jax.nn.logsumexp(by_cell(jnp.where(where, 2 * logits, -60)), axis=-1) / 2
+
+    # A flaw on a border is the business of the cell that has most of it.
+    energy = by_cell(pooled(truth.damage**2, MARK) * marked.reshape(2, -1)).sum(axis=-1)
+    shares = energy / (3 * smoothed(energy, (1, 1, 1), -1) + 1e-12)
+    flawed = pooled(jnp.float32(truth.kinds >= 0), STEP // MARK).sum(axis=0)
+    is_clear = repeated(smoothed(flawed, (1,) * 5, -1), STEP // MARK) == 0
+    missed = shares * jax.nn.softplus(-surest(marked.reshape(2, -1)))
+    return (missed + jax.nn.softplus(surest(is_clear))).sum() / (shares.sum() + _FEW_EVENTS)
+
+
 def _event_losses(
     seen: Pass, truth: Truth, visible: Bool[Array, "walls steps"], thumps: float
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
+    """Those of the marks, of the events that they make, and of the kinds."""
+
     def marking(logits: Array, labels: Array, few: float) -> Array:
         return optax.sigmoid_binary_cross_entropy(logits, labels).sum() / (labels.sum() + few)
 
@@ -107,7 +136,7 @@ def _event_losses(
     labels = jax.nn.one_hot(kind, len(output.kinds), axis=0)
     labels *= jax.lax.rsqrt(labels.sum(axis=(1, 2), keepdims=True) + 4)
     kinds = -(labels * jax.nn.log_softmax(output.kinds, axis=0)).sum() / (labels.sum() + 2)
-    return marks, kinds
+    return marks, _missed_or_false(output.marks, marked, truth), kinds
 
 
 def _alarms(seen: Pass, truth: Truth) -> Float[Array, ""]:
@@ -139,11 +168,12 @@ def losses_of(seen: Pass, truth: Truth, weights: LossWeights) -> dict[str, Float
     heard = decibels(charged, _EAR / _WHITE / masking, 0.004)
     quiet = 0.1 * floor * _WHITE + 0.02 * before
     holes = (jax.nn.relu(jnp.log((music + quiet) / (repaired + quiet)) - 0.15) ** 2).mean()
-    marks, kinds = _event_losses(seen, truth, _visible(seen, damage, music), weights.thumps)
+    marks, events, kinds = _event_losses(seen, truth, _visible(seen, damage, music), weights.thumps)
     total = change + weights.harm * jax.nn.relu(change) + weights.heard * heard
     total += weights.holes * holes + weights.pops * _pops_left(error, before, music)
-    total += truth.is_marked * (weights.marks * marks + weights.kinds * kinds)
+    marking = weights.marks * marks + weights.events * events + weights.kinds * kinds
+    total += truth.is_marked * marking
     alarms = _alarms(seen, truth)
-    parts = {"holes": holes, "marks": marks, "kinds": kinds, "alarms": alarms}
+    parts = {"holes": holes, "marks": marks, "events": events, "kinds": kinds, "alarms": alarms}
     error_change = decibels(error, _ABOVE_RUMBLE, floor)
     return {"total": total + weights.alarms * alarms, "error": error_change, **parts}

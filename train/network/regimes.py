@@ -28,7 +28,7 @@ from vinyljax.models.backend import EXPERT_INPUTS, Network, gather_evidence
 from vinyljax.models.table import Table, with_lag_and_lead
 from vinyljax.record.bands import STEP
 from vinyljax.record.estimate import estimate_excerpt
-from vinyljax.record.frame_table import COLUMNS
+from vinyljax.record.frame_table import COLUMNS, TALLIES
 from vinyljax.record.network import MARK, Sizes
 from vinyljax.regimes import EVIDENCE_NAMES, EXCERPT_SAMPLES, Kind, kind_by_length
 from vinyljax.spans import event_spans, join_spans, reduce_spans, span_mask, spans_of
@@ -42,7 +42,9 @@ _AROUND = tuple(
     for side in ("past", "next")
     for frames in (4, 16, 96)
 )
-_FAR_AROUND = tuple(name for name in _AROUND if name.endswith("96"))
+_FAR = tuple(f"{name}.{side}" for name in (*TALLIES, "impulses") for side in ("before", "after"))
+_FAR_AROUND = tuple(name for name in _AROUND if name.endswith("96")) + _FAR
+_LEAST_MARK = 0.5  # a true flaw with such a mark is damage
 _FAINT_CRACKLE = 0.12  # a true impulse with such a mark counts towards crackle
 _MIXED = RECIPE_NAMES.index("mixed")
 _LULL = 130  # frames, or 1.5 s
@@ -81,8 +83,9 @@ def excerpt_sets(
         music = library.with_one_excerpt(rng).excerpts[0].mean(axis=1)
         return by_recipe(apply_recipe(over_a_floor(music, rng), recipe % len(RECIPE_NAMES), rng))
 
-    def spotless(library: Library, number: int) -> Excerpt:
-        music = library.excerpts[number * len(library.excerpts) // sizes.spotless]
+    def spotless(library: Library, count: int, number: int) -> Excerpt:
+        music = library.excerpts[number * len(library.excerpts) // count]
+        music = music.mean(axis=1, keepdims=True) if number % 2 else music
         sound = over_a_floor(music, np.random.default_rng([config.seed, number]))
         no_flaws = np.zeros(0, TRUE_EVENT_DTYPE), np.zeros(0, bool)
         return Excerpt(sound, [Damaged(wall, wall, *no_flaws) for wall in sound.T], False)
@@ -100,9 +103,10 @@ def excerpt_sets(
         "fit, mixed": [partial(under_a_recipe, heard, _MIXED, 2, n) for n in range(sizes.mixed)],
         "fit, more": [partial(under_a_recipe, heard, n, 3, n) for n in range(sizes.recipes)],
         "fit, wear": [partial(worn, heard, 0, n) for n in range(sizes.fit)],
+        "fit, spotless": [partial(spotless, heard, sizes.unworn, n) for n in range(sizes.unworn)],
         "recipes": [partial(own, case) for case in validation],
         "more": [partial(under_a_recipe, unheard, n, 4, n) for n in range(sizes.recipes // 2)],
-        "spotless": [partial(spotless, unheard, n) for n in range(sizes.spotless)],
+        "spotless": [partial(spotless, unheard, sizes.spotless, n) for n in range(sizes.spotless)],
         "wear": [partial(worn, unheard, 1, n) for n in range(sizes.validation)],
     }
 
@@ -114,7 +118,7 @@ def _unnamed(events: np.ndarray) -> np.ndarray:
     return events
 
 
-def _as_found(wall: Damaged, chances: Float[np.ndarray, " steps"], least: float) -> Damaged:
+def _as_found(wall: Damaged, chances: Float[np.ndarray, " steps"]) -> Damaged:
     """A true flaw counts if it is marked, however faint: in a clean frame it would be left in."""
 
     def marks(events: np.ndarray) -> Float[np.ndarray, " events"]:
@@ -124,7 +128,7 @@ def _as_found(wall: Damaged, chances: Float[np.ndarray, " steps"], least: float)
     named = name_flaws(
         wall.clean, wall.corrupted, _unnamed(wall.events), lambda x: marks(x) >= _FAINT_CRACKLE
     )
-    named.events["faint"] = marks(named.events) < least
+    named.events["faint"] = marks(named.events) < _LEAST_MARK
     return named
 
 
@@ -148,7 +152,7 @@ def look_at(config: RecordConfig, weights: Any, make: Callable[[], Excerpt]) -> 
     if by_origin:
         return Seen(table, truth[0].support)
     walls = zip(truth, np.pad(chances, ((0, 0), (0, 1))), strict=True)
-    supports = [_as_found(*wall, config.thresholds["normal"]).support for wall in walls]
+    supports = [_as_found(*wall).support for wall in walls]
     return Seen(table, _through_lulls(np.any(supports, axis=0)))
 
 
@@ -177,7 +181,7 @@ def fit_regimes(
     experts = {
         name: fit_expert(
             fit.table,
-            _LOCAL + _AROUND + more_inputs,
+            _LOCAL + _AROUND + _FAR + more_inputs,
             fit.support[..., n],
             config.experts,
             config.seed,

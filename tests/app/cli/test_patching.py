@@ -76,7 +76,6 @@ def assert_same_files(one, other):
 @pytest.mark.parametrize(("seconds", "flags"), [(24, ()), (100, ("--rumble", "--highcut", "9000"))])
 def test_a_mark_gives_the_files_of_a_whole_repair(real_cli, tmp_path, monkeypatch, seconds, flags):
     save(tmp_path / "a.flac", spiked(seconds))
-    flags = (*flags, "--sensitivity", "strong")  # the default leaves many spikes in bare tones
     assert real_cli("repair", "a.flac", "-o", "twice", *flags).code == 0
     before = (tmp_path / "twice/a.repaired.flac").read_bytes()
     assert real_cli("repair", "a.flac", "-o", "once", "--spare", "9.9-10.6", *flags).code == 0
