@@ -27,6 +27,9 @@ _CHECKSUM_BYTES = 32
 # This changes only the order of the operations. It takes a third off the scratch memory, which each
 # window gets and frees in one piece, and so also off the holes that those leave in the heap.
 _LEAST_SCRATCH: dict[str, Any] = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
+# Without it, each window's thread would load the same program. All programs share it, since the
+# compiler takes about 1 MB for each of a program's loops.
+_LOADING = Lock()
 
 
 @cache
@@ -55,7 +58,7 @@ def _exported(path: Path, trace: Callable[[], jax.export.Exported]) -> jax.expor
 def disk_cached_jit(function: Callable[..., Result]) -> Callable[..., Result]:
     """For a function of this package. A named tuple in its result must be registered for export."""
     function = full_precision()(function)
-    jitted, lock = jax.jit(function), Lock()
+    jitted = jax.jit(function)
     programs: dict[object, Callable[..., Result]] = {}
 
     def load(folder: Path, tree: Any, leaves: list[Any]) -> Callable[..., Result]:
@@ -75,7 +78,7 @@ def disk_cached_jit(function: Callable[..., Result]) -> Callable[..., Result]:
             return jitted(*arguments)
         kind = tree, *((getattr(x, "shape", ()), getattr(x, "dtype", type(x))) for x in leaves)
         if (program := programs.get(kind)) is None:
-            with lock:  # or each window's thread would do the same work
+            with _LOADING:
                 program = programs[kind] = programs.get(kind) or load(Path(folder), tree, leaves)
         return program(*leaves)
 
