@@ -56,7 +56,8 @@ Stereo = Float[np.ndarray, "samples 2"]
 Sources = Callable[[], tuple[Library, Sequence[Groove]]]
 
 SOURCES = tuple(vars(FlawMix()))
-_POOL, _TRIES = 600, 30
+_POOL = 600
+_TRIES = 30  # to draw flaws that suit a place; a mix may hold none
 # False alarms come by the hundred in one piece, so this share of the replays is another part of it.
 _ELSEWHERE = 0.35
 
