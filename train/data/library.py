@@ -12,11 +12,10 @@ from jaxtyping import Float
 from train.data import notes, phrases
 from train.data.beats import draw_beat
 from train.data.benchmark import Benchmark
-from train.data.cache import cache_folder, cache_key
+from train.data.cache import cache_folder, cache_key, save_array
 from train.data.music import excerpts_of, listed_recordings
 from train.data.packages import Listed, fetch, read_list
 from train.data.variation import vary
-from vinyljax.atomic import atomic_path
 from vinyljax.degradation.digital import steady_tones
 from vinyljax.degradation.levels import from_db, rms
 from vinyljax.regimes import SAMPLE_RATE
@@ -62,8 +61,7 @@ def _phrases_of(rows: Sequence[Listed], count: int, seed: list[int]) -> Sequence
             rng = np.random.default_rng([*seed, number])
             return phrases.draw_phrase(banks, _PHRASE_SAMPLES, rng)
 
-        with atomic_path(cached) as partial, partial.open("wb") as file:
-            np.save(file, np.stack([*map_ahead(render, range(count))]))
+        save_array(cached, np.stack([*map_ahead(render, range(count))]))
     return np.load(cached, mmap_mode="r")
 
 

@@ -10,10 +10,9 @@ import numpy as np
 import soxr
 from jaxtyping import Float
 
-from train.data.cache import cache_folder
+from train.data.cache import cache_folder, save_array
 from train.data.packages import Listed, PackageSource, fetch
 from vinyljax.app.batch.inputs import AUDIO_NAME
-from vinyljax.atomic import atomic_path
 from vinyljax.degradation.levels import from_db, rms
 from vinyljax.errors import InputError
 from vinyljax.io.audio.reader import open_audio
@@ -103,7 +102,6 @@ def excerpts_of(recording: Recording, stereo: bool = False) -> Float[np.ndarray,
         count = min(len(sound) // EXCERPT_SAMPLES, MOST_EXCERPTS)
         cut = sound[: count * EXCERPT_SAMPLES].reshape(count, EXCERPT_SAMPLES, *sound.shape[1:])
         audible = np.array([rms(excerpt) >= from_db(QUIETEST_DBFS) for excerpt in cut], bool)
-        with atomic_path(cached) as partial, partial.open("wb") as stream:
-            np.save(stream, cut[audible])
+        save_array(cached, cut[audible])
     with _ONE_LOAD_AT_A_TIME:
         return np.load(cached, mmap_mode="r")

@@ -12,13 +12,13 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, Int
 
+from train.data.cache import save_array
 from train.data.flaws import QUIET
 from train.fitting.batches import Batches, for_each_example
 from train.fitting.checkpoints import load_checkpoint, save_checkpoint
 from train.network.examples import SOURCES, Drawn, ExampleSettings, Order
 from train.network.loss import LossWeights, losses_of
 from train.network.search import misleading_places
-from vinyljax.atomic import atomic_path
 from vinyljax.record.bands import BLOCK, from_bands, stft, to_bands
 from vinyljax.record.estimate import Pass, one_pass
 from vinyljax.record.network import HEADS, DamageNetwork, first_weights
@@ -136,8 +136,7 @@ def _places(
     """What the round's search finds. It is kept in `file`, so that a resumed run has the same."""
     if not file.exists():
         places = misleading_places(network, weights, batches, settings.examples, settings.search)
-        with atomic_path(file) as temporary, temporary.open("wb") as stream:
-            np.save(stream, places)
+        save_array(file, places)
     return np.asarray(np.load(file))
 
 
