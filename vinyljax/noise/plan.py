@@ -13,7 +13,7 @@ from vinyljax.noise.settings import Cleanup
 from vinyljax.noise.survey import survey_blocks
 from vinyljax.noise.walls import are_identical
 from vinyljax.runtime.windows import Audio
-from vinyljax.spans import Spans
+from vinyljax.spans import Spans, in_frames
 from vinyljax.surface.estimate import Surface
 
 Read = Callable[[], Iterable[Audio]]
@@ -112,6 +112,5 @@ def plan_cleanup(
         cleanup = replace(cleanup, highcut=None)
 
     cleanup, noise = replace(cleanup, mono=mono), noise._replace(walls=walls, live_channel=live)
-    seconds = np.array(damage.keep).reshape(-1, 2).clip(0, source.seconds)
-    kept = np.rint(seconds * source.sample_rate).astype(np.int64)
+    kept = in_frames(np.clip(damage.keep, 0, source.seconds), source.sample_rate)
     return NoisePlan(source.sample_rate, kept, cleanup, noise, crackle, surface, tuple(notes))

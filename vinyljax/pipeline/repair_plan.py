@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 from vinyljax.damage import DamageMap, is_on, segment_columns
 from vinyljax.errors import InputError
 from vinyljax.regimes import REGIME_NAMES, Kind, Regime
-from vinyljax.spans import Spans, event_spans, join_spans, span_mask
+from vinyljax.spans import Spans, event_spans, in_frames, join_spans, span_mask
 
 _FLAW_FADE_SECONDS = 0.0002
 _SLOW_FADE_SECONDS = 0.002  # of a thump, or a stretch of crackle
@@ -105,8 +105,8 @@ def plan_repair(damage: DamageMap, only: Collection[str] | None = None) -> Plan:
     times, regimes = segment_columns(damage.segments)
     spans = np.rint(times * rate).astype(np.int64)
     chosen = np.isin(regimes, _chosen_regimes(only))
-    kept = np.rint(np.array(damage.marked).reshape(-1, 2).clip(0, damage.source.seconds) * rate)
-    protected = np.concatenate([spans[~chosen], kept.astype(np.int64)])
+    kept = in_frames(np.clip(damage.marked, 0, damage.source.seconds), rate)
+    protected = np.concatenate([spans[~chosen], kept])
 
     touched = np.searchsorted(spans[chosen, 1], events["start"], side="right")
     reached = np.append(spans[chosen, 0], damage.source.frames)[touched] < events["end"]

@@ -43,6 +43,11 @@ def window_frames(rate: int) -> int:
     return CORE_HOPS * hop_at(rate)
 
 
+def spread_frames(rate: int) -> int:
+    """How far the windows and their margins can carry a change of the sound."""
+    return 5 * window_frames(rate) // 4
+
+
 def windows_of(blocks: Iterable[Audio], rate: int) -> Iterator[Window]:
     """The windows that the other functions here take."""
     return windows(blocks, window_frames(rate), MARGIN_HOPS * hop_at(rate))

@@ -101,9 +101,9 @@ def _sharing_a_start(spans: Spans, damage: DamageMap) -> np.ndarray:
 
 def _spread(passes: "Passes", rate: int) -> int:
     """Give the frames over which the long windows of steady noise spread a change."""
-    from vinyljax.surface.stream import window_frames
+    from vinyljax.surface.stream import spread_frames
 
-    return 5 * window_frames(rate) // 4 if passes.cleanup else 0
+    return spread_frames(rate) if passes.cleanup else 0
 
 
 def _excerpts(spans: Spans, margin: int, grid: int) -> Spans:

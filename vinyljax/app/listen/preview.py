@@ -19,7 +19,8 @@ from vinyljax.noise.mono_crackle import mono_crackle
 from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.windows import Pairs
-from vinyljax.surface.stream import window_frames
+from vinyljax.spans import in_frames
+from vinyljax.surface.stream import spread_frames, window_frames
 
 if TYPE_CHECKING:
     from vinyljax.passes import Passes
@@ -105,16 +106,14 @@ class Preview:
                 sounds[1, :, low - start : high - start] = part
         # Steady noise is treated in a spared span too.
         spans = draft.decisions.keep + (draft.decisions.spare if steady is None else ())
-        kept = np.rint(np.reshape(spans, (-1, 2)) * draft.source.sample_rate).astype(int)
-        for low, high in kept.clip(start, stop) - start:
+        for low, high in in_frames(spans, draft.source.sample_rate).clip(start, stop) - start:
             sounds[1, :, low:high] = sounds[0, :, low:high]
         return sounds
 
     def _differing(self, draft: Draft, steady: _Steady, start: int, stop: int) -> list[_Tile]:
         """List the tiles among these frames that have to be repaired again."""
         start, stop = max(start, 0) // _TILE_FRAMES * _TILE_FRAMES, min(stop, draft.source.frames)
-        # Steady noise is judged in windows, and their margins carry an edit into the next one.
-        spread = 5 * window_frames(draft.source.sample_rate) // 4 if steady else 0
+        spread = spread_frames(draft.source.sample_rate) if steady else 0
         near = draft.edits_by_tile(_TILE_FRAMES, start, stop + _TILE_FRAMES, spread)
         is_saved = (steady, draft.clicks) == (self._steady(draft, True), draft.saved.clicks)
         # A mark only brings the original back, unless steady noise is treated in or around it.
