@@ -254,9 +254,10 @@ WAVE_ROWS = """(canvas) => {
   const [width, height] = [canvas.width, canvas.height - 110];
   const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
   return Array.from({ length: width }, (_, x) => {
+    const shade = data[4 * x + 3];  // of what lies outside the tracks
     const rows = [...Array(height).keys()].filter((y) => {
       const [red, , blue, opacity] = data.subarray(4 * (y * width + x));
-      return opacity > 40 && Math.abs(red - 102) < 60 && blue < 170;
+      return (opacity - shade) / (1 - shade / 255) > 40 && Math.abs(red - 102) < 60 && blue < 170;
     });
     return [rows[0], rows.at(-1)];
   });
@@ -272,7 +273,7 @@ def test_a_wave_is_unbroken_and_labels_show_on_loud_music(listen, visit, tmp_pat
     noise = np.random.default_rng(0).uniform(-0.75, 0.75, 2 * RATE)
     save(tmp_path / "side.wav", np.r_[tone, noise][:, None])
     page = visit(listen("side.wav").url)
-    page.wait_for_selector("body.ready")
+    page.wait_for_selector('#tracks[data-empty^="No tracks"]', state="attached")  # it has looked
     view = page.locator("#view")
 
     with page.expect_response(lambda answer: "waveform?start=4" in answer.url):
