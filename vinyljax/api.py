@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Real
+from jaxtyping import Real
 from numpy.typing import ArrayLike
 
 from vinyljax.damage import DamageMap, Source
@@ -17,7 +17,7 @@ from vinyljax.errors import InputError
 from vinyljax.models.base import Model
 from vinyljax.noise.settings import read_choices
 from vinyljax.passes import Passes
-from vinyljax.runtime.windows import Progress
+from vinyljax.runtime.windows import Audio, Progress, reported
 from vinyljax.shipped import DEFAULT_MODEL
 
 _BLOCK = 1 << 16
@@ -58,14 +58,10 @@ def _full_scale(dtype: np.dtype) -> float:
     return -float(np.iinfo(dtype).min) if dtype.kind == "i" else 1.0
 
 
-def _blocks(
-    columns: Real[np.ndarray, "frames channels"], progress: Progress | None = None
-) -> Iterator[Float[np.ndarray, "_ _"]]:
+def _blocks(columns: Real[np.ndarray, "frames channels"]) -> Iterator[Audio]:
     for first in range(0, len(columns), _BLOCK):
         block = columns[first : first + _BLOCK]
         yield block / _full_scale(block.dtype) if block.dtype.kind == "i" else block
-        if progress:
-            progress((first + len(block)) / len(columns))
 
 
 def detect(
@@ -95,7 +91,8 @@ def detect(
     """
     columns = _as_columns(audio, sample_rate)
     source = Source(None, int(sample_rate), columns.shape[1], len(columns))
-    return Passes(model, source).detect(_blocks(columns, progress), sensitivity)
+    blocks = reported(_blocks(columns), len(columns), progress or (lambda share: None))
+    return Passes(model, source).detect(blocks, sensitivity)
 
 
 def repair(

@@ -18,6 +18,7 @@ from pydantic import Field
 
 from vinyljax.limits import MAX_SAMPLE_RATE
 from vinyljax.regimes import KIND_NAMES, LONGEST_CLICK, LONGEST_POP, REGIME_NAMES, Kind
+from vinyljax.spans import in_frames
 
 ALL_CHANNELS = -1
 CUTS = ("lateral", "vertical", "stereo")
@@ -67,7 +68,7 @@ def is_among(events: np.ndarray, others: np.ndarray) -> Bool[np.ndarray, " event
 def drawn_events(rows: Sequence[tuple[float, float, int]], rate: int) -> np.ndarray:
     """Make an event that a person is sure of for each start, end and channel."""
     table, columns = np.zeros(len(rows), EVENT_DTYPE), np.array(rows).reshape(-1, 3).T
-    table["start"], table["end"] = np.rint(columns[:2] * rate)
+    table["start"], table["end"] = in_frames(columns[:2].T, rate).T
     table["channel"], table["confidence"] = columns[2], 1
     kinds = np.array([Kind.CLICK, Kind.POP, Kind.SCRATCH])
     table["kind"] = kinds[np.searchsorted([LONGEST_CLICK, LONGEST_POP], columns[1] - columns[0])]

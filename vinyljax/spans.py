@@ -1,9 +1,8 @@
 """Spans of samples, as rows of `[start, end)`."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from jaxtyping import Bool, Int, Real
+from numpy.typing import ArrayLike
 
 Spans = Int[np.ndarray, "_spans 2"]
 Stretches = Real[np.ndarray, "_spans 2"]  # of samples, or of seconds
@@ -14,9 +13,22 @@ def event_spans(events: np.ndarray) -> Spans:
     return np.column_stack([events["start"], events["end"]])
 
 
-def in_frames(seconds: Iterable[Iterable[float]], rate: int) -> Spans:
+def touching(events: np.ndarray, start: float, stop: float) -> np.ndarray:
+    """Select the rows of such a table that have a sample between `start` and `stop`."""
+    return events[(events["end"] > start) & (events["start"] < stop)]
+
+
+def moved(events: np.ndarray, samples: int) -> np.ndarray:
+    """Copy such a table, with every row this many samples later."""
+    later = events.copy()
+    later["start"] += samples
+    later["end"] += samples
+    return later
+
+
+def in_frames(seconds: ArrayLike, rate: int) -> Spans:
     """Round each start and end in seconds to the nearest frame."""
-    return np.rint(np.reshape(list(seconds), (-1, 2)) * rate).astype(np.int64)
+    return np.rint(np.reshape(seconds, (-1, 2)) * rate).astype(np.int64)
 
 
 def widened(spans: Spans, frames: float) -> Spans:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -113,6 +114,14 @@ def _explained(problem: Any, outer: str, model: type[BaseModel]) -> str:
             wanted = wanted.replace("valid ", "").replace("tuple", "list")
             wanted = wanted.replace("integer", "whole number")
     return ": ".join([*places, f"{field} must be {wanted}, not {shown(problem['input'])}"])
+
+
+def folded(name: str) -> str:
+    """Spell a name so that it equals those that many disks do not tell from it.
+
+    They ignore letter case, and which of its two spellings an accent has.
+    """
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def shown(value: Any) -> str:

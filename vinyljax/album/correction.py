@@ -13,9 +13,8 @@ from vinyljax.album.declip import restored
 from vinyljax.album.wow import TURNTABLE_RPM, Sway, WowWatch
 from vinyljax.clipping import Rails, rails_of
 from vinyljax.runtime.streams import resampled
-from vinyljax.runtime.windows import windows
+from vinyljax.runtime.windows import Audio, windows
 
-Block = Float[np.ndarray, "frames channels"]
 Offset = Float[np.ndarray, "seconds channels"]  # the DC in the middle of each second
 
 _OFFSET_SECONDS = 15  # their median ignores a thump, and follows a step
@@ -54,8 +53,8 @@ class Faults(NamedTuple):
 
 
 def faults_of(
-    master: Iterable[Block],
-    transfer: Iterable[Block],
+    master: Iterable[Audio],
+    transfer: Iterable[Audio],
     rate: int,
     rpm: float | None = None,
     *,
@@ -73,8 +72,8 @@ def faults_of(
 
 
 def mended(
-    master: Iterable[Block], transfer: Iterable[Block], rate: int, faults: Faults, first: int = 0
-) -> Iterable[Block]:
+    master: Iterable[Audio], transfer: Iterable[Audio], rate: int, faults: Faults, first: int = 0
+) -> Iterable[Audio]:
     """Undo what the converter did. Returns `master` itself if there is nothing to do.
 
     Args:
@@ -89,13 +88,13 @@ def mended(
 
 
 def corrected(
-    blocks: Iterable[Block],
+    blocks: Iterable[Audio],
     rate: int,
     new_rate: int,
     playback: Playback,
     sway: Sway | None = None,
     first: int = 0,
-) -> Iterable[Block]:
+) -> Iterable[Audio]:
     """Undo what the turntable and the preamplifier did, once the side is `mended`."""
     if sway:
         blocks = _steadied(blocks, rate, sway, first)
@@ -108,12 +107,12 @@ def corrected(
 
 
 def corrected_passage(
-    read: Callable[[int, int], Iterable[Block]],
+    read: Callable[[int, int], Iterable[Audio]],
     span: tuple[int, int],
     rate: int,
     playback: Playback,
     faults: Faults,
-) -> Block:
+) -> Audio:
     """Return the frames `span` of the corrected side, without correcting the rest of it.
 
     `read(start, stop)` yields those frames of the repaired side, with any peaks restored already.
@@ -131,7 +130,7 @@ def corrected_passage(
     return np.concatenate(list(blocks))[start:stop]
 
 
-def _offset_of(blocks: Iterable[Block], rate: int) -> Offset | None:
+def _offset_of(blocks: Iterable[Audio], rate: int) -> Offset | None:
     """Follow the DC as it drifts or steps, and return None if it is too small to matter.
 
     A high-pass would take it out too, but would change every sample of a side that has none.
@@ -150,8 +149,8 @@ def _offset_of(blocks: Iterable[Block], rate: int) -> Offset | None:
 
 
 def _without_offset(
-    blocks: Iterable[Block], rate: int, offset: Offset, first: int
-) -> Iterator[Block]:
+    blocks: Iterable[Audio], rate: int, offset: Offset, first: int
+) -> Iterator[Audio]:
     middles = (np.arange(len(offset)) + 0.5) * rate
     for block in blocks:
         frames = np.arange(first, first + len(block), dtype=float)
@@ -160,7 +159,7 @@ def _without_offset(
         first += len(block)
 
 
-def _steadied(blocks: Iterable[Block], rate: int, sway: Sway, first: int) -> Iterator[Block]:
+def _steadied(blocks: Iterable[Audio], rate: int, sway: Sway, first: int) -> Iterator[Audio]:
     """Read each sample from where the sway has moved it, with a Farrow filter.
 
     A run of samples shares one whole offset, so that the filter is a few matrix products. What is
@@ -199,7 +198,7 @@ def _farrow_matrices(reach: float) -> Float[np.ndarray, "powers inputs run"]:
     return matrices
 
 
-def _equalised(blocks: Iterable[Block], rate: int, playback: Playback) -> Iterator[Block]:
+def _equalised(blocks: Iterable[Audio], rate: int, playback: Playback) -> Iterator[Audio]:
     """Give the stream the playback's response, without delay, by overlap-save."""
     margin = round(_RING_SECONDS * rate)
     size = 1 << (5 * margin).bit_length()

@@ -29,10 +29,9 @@ from vinyljax.io.audio.wav import new_wave
 from vinyljax.io.audio.writer import ChunkWriter, FlacWriter, Writer
 from vinyljax.runtime.streams import Spool
 from vinyljax.runtime.threads import map_ahead
-from vinyljax.runtime.windows import Progress
+from vinyljax.runtime.windows import Audio, Progress
 
-Block = Float[np.ndarray, "frames channels"]
-Passing = Callable[[Iterable[Block]], Iterator[Block]]
+Passing = Callable[[Iterable[Audio]], Iterator[Audio]]
 
 _FADE_SECONDS = 0.005
 _PEAK = 10 ** (-1 / 20)
@@ -66,7 +65,7 @@ class Cut(NamedTuple):
     file_name: str
     tags: dict[str, str]
 
-    def blocks(self, rate: int, gain: float = 1.0) -> Iterator[Block]:
+    def blocks(self, rate: int, gain: float = 1.0) -> Iterator[Audio]:
         """Yield the track's samples, at this gain and with its fades."""
         ramp, at = round(_FADE_SECONDS * rate), self.start
         for block in self.spool.blocks(self.start, self.stop):
@@ -128,7 +127,7 @@ def _all_at_once(
     done, total = 0, sum(cut.stop - cut.start for cut in cuts)
     reporting, is_over = Lock(), Event()
 
-    def passing(blocks: Iterable[Block]) -> Iterator[Block]:
+    def passing(blocks: Iterable[Audio]) -> Iterator[Audio]:
         nonlocal done
         for block in blocks:
             if is_over.is_set():
@@ -159,7 +158,7 @@ def _gain_tags(suffix: str, track: Meter, album: Meter) -> dict[str, str]:
 
 
 def write_lossless(
-    path: Path, blocks: Iterable[Block], rate: int, channels: int, frames: int, bits: int
+    path: Path, blocks: Iterable[Audio], rate: int, channels: int, frames: int, bits: int
 ) -> None:
     """Write FLAC or WAV, with dither. No sample may be within two steps of full scale."""
     writer: Writer
@@ -179,7 +178,7 @@ def write_lossless(
 
 
 def write_lossy(
-    path: Path, blocks: Iterable[Block], rate: int, channels: int, kind: Format, frames: int
+    path: Path, blocks: Iterable[Audio], rate: int, channels: int, kind: Format, frames: int
 ) -> None:
     """Write a track that decodes to exactly its length, so that neighbours play without a gap."""
     import av  # slow, and most albums do without it

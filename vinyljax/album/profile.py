@@ -10,11 +10,10 @@ from scipy import fft, ndimage
 
 from vinyljax.album.wow import OFF_SPEED, TURNTABLE_RPM
 from vinyljax.runtime.spectra import stft
-from vinyljax.runtime.windows import windows
+from vinyljax.runtime.windows import Audio, windows
 from vinyljax.spans import spans_of
 from vinyljax.surface.stream import STEP_SECONDS, hear_music
 
-Block = Float[np.ndarray, "_ channels"]
 Channels = Float[np.ndarray, "channels _"]
 
 FRAMES_IN_A_CHORD, FRAMES_IN_A_SECOND = 8, 21
@@ -49,12 +48,12 @@ class Profile(NamedTuple):
         return partials / (np.linalg.norm(partials, axis=-1, keepdims=True) + 1e-6)
 
 
-def profile_of(blocks: Iterable[Block], rate: int, speed: float = 1.0) -> Profile:
+def profile_of(blocks: Iterable[Audio], rate: int, speed: float = 1.0) -> Profile:
     """Read a side once. `speed` is how much faster the record should turn than it did."""
     size = fft.next_fast_len(round(_FRAME_SECONDS * rate * speed), real=True)
     rows, samples = [], 0
 
-    def measured() -> Iterator[Block]:
+    def measured() -> Iterator[Audio]:
         nonlocal samples
         before = None
         for window in windows(blocks, size * _FRAMES_IN_AN_EXCERPT, 0):

@@ -16,10 +16,8 @@ from scipy import fft
 
 from vinyljax.damage import Wow
 from vinyljax.runtime.spectra import stft
-from vinyljax.runtime.windows import windows
+from vinyljax.runtime.windows import Audio, windows
 from vinyljax.spans import join_spans, members
-
-Block = Float[np.ndarray, "frames channels"]
 
 TURNTABLE_RPM = (100 / 3, 45.0, 78.0)
 OFF_SPEED = 0.04  # how far from those a turntable may run, as a share
@@ -85,7 +83,7 @@ class WowWatch:
         self._rate = rate
         self._glides: list[Glides] = []
 
-    def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
+    def watch(self, blocks: Iterable[Audio]) -> Iterator[Audio]:
         """Yield the same samples, in blocks of a few seconds."""
         for window in windows(blocks, _EXCERPT_SECONDS * self._rate, 0):
             excerpt = window.data[window.core]
@@ -104,14 +102,14 @@ class WowWatch:
         return Wow(round(60 * float(sway.hz), 2), round(sway.depth, 5)) if sway else None
 
 
-def sway_of(blocks: Iterable[Block], rate: int) -> Sway | None:
+def sway_of(blocks: Iterable[Audio], rate: int) -> Sway | None:
     """Measure a transfer in a pass of its own."""
     watch = WowWatch(rate)
     deque(watch.watch(blocks), maxlen=0)
     return watch.sway()
 
 
-def _glides_in(sound: Block, rate: int, start: float) -> Glides:
+def _glides_in(sound: Audio, rate: int, start: float) -> Glides:
     """Measure an excerpt of at least a second, which begins `start` seconds into the side."""
     low = soxr.resample(_without_crackle(_music_of(sound), rate), rate, _RATE, "LQ")
     window = np.pad(np.hanning(_FRAME).astype(np.float32), (0, _FRAME))  # for twice as many bins
@@ -135,7 +133,7 @@ def _glides_in(sound: Block, rate: int, start: float) -> Glides:
     return Glides(time, slopes, errors)
 
 
-def _music_of(sound: Block) -> Float[np.ndarray, " samples"]:
+def _music_of(sound: Audio) -> Float[np.ndarray, " samples"]:
     """Return the channels' principal axis, which holds the music however it was cut or wired."""
     sound = np.asarray(sound, np.float32)
     steps = np.diff(sound[::_AXIS_STRIDE], axis=0)  # which leaves out an offset and the rumble

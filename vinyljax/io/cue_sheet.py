@@ -2,13 +2,12 @@
 
 import codecs
 import re
-import unicodedata
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from vinyljax.errors import InputError, Tell
-from vinyljax.text import read_bytes
+from vinyljax.text import folded, read_bytes
 
 MAX_SHEET_BYTES = 1 << 20
 # These codecs neither take nor add a byte-order mark, so the sheet keeps what it has.
@@ -41,19 +40,19 @@ class CueSheets:
         self._by_own_name: dict[str, Path] = {}
         self._by_listed_name: dict[str, Path] = {}
         for sheet in sorted(folder.glob("[!.]*.[cC][uU][eE]")):
-            self._by_own_name[_key(sheet.stem)] = sheet
+            self._by_own_name[folded(sheet.stem)] = sheet
             with suppress(InputError):
                 for names in _read(sheet).names.values():
                     for name in names:
                         # Sheets often outlive the conversion of their WAV file to FLAC.
-                        gone = not _lies_in(folder, name)
-                        self._by_listed_name.setdefault(_stem(name) if gone else _key(name), sheet)
+                        key = folded(name) if _lies_in(folder, name) else _stem(name)
+                        self._by_listed_name.setdefault(key, sheet)
 
     def of(self, recording: Path) -> Path | None:
         """Find the sheet that is named after the recording, or else one that lists it."""
         for sheets in (self._by_own_name, self._by_listed_name):
             for name in (recording.name, recording.stem):
-                if sheet := sheets.get(_key(name)):
+                if sheet := sheets.get(folded(name)):
                     return sheet
         return None
 
@@ -93,7 +92,7 @@ def _read(path: Path) -> _Sheet:
 
 def _find(sheet: _Sheet, path: Path, recording: str) -> tuple[str, int]:
     """Find the sheet's encoding, and which of the listed files is the recording."""
-    for likeness in (_key, _stem):
+    for likeness in (folded, _stem):
         for encoding, names in sheet.names.items():
             for which, name in enumerate(names):
                 if likeness(name) == likeness(recording):
@@ -138,9 +137,5 @@ def _lies_in(folder: Path, name: str) -> bool:
     return False
 
 
-def _key(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
 def _stem(name: str) -> str:
-    return _key(PureWindowsPath(name).stem)
+    return folded(PureWindowsPath(name).stem)

@@ -20,11 +20,11 @@ from vinyljax.legacy.detection.whitening import BLOCK
 from vinyljax.legacy.repair.routing import follow_plan
 from vinyljax.legacy.repair.weigher import checked_weigher
 from vinyljax.models.backend import Hierarchy, Network
-from vinyljax.models.base import Analysis, Model, Parts, core_frames
+from vinyljax.models.base import Analysis, Model, Parts, core_frames, in_core
 from vinyljax.models.table import Table, neighbours
 from vinyljax.regimes import HOP, Regime, frame_count
 from vinyljax.runtime.windows import Pairs, Window
-from vinyljax.spans import event_spans, overlapped
+from vinyljax.spans import event_spans, moved, overlapped
 
 __all__ = ["ChainModel"]
 
@@ -137,16 +137,10 @@ class ChainModel(Model):
             name: x[own.start - skipped : own.stop - skipped] for name, x in judged.frames.items()
         }
 
-        events = list_events(judged, threshold)
-        for side in ("start", "end"):
-            events[side] += _SKIPPED
-        # An event on a border is seen from both windows, and joined later.
-        events = events[(events["end"] > window.core.start) & (events["start"] < window.core.stop)]
+        events = moved(list_events(judged, threshold), _SKIPPED)
         if self.thumps_by_rule:
             events = np.concatenate([events, thumps_after(events, window)])
-        for side in ("start", "end"):
-            events[side] += window.start - window.core.start
-        return Analysis(frames, events)
+        return Analysis(frames, in_core(events, window))
 
     def revise(self, regimes: Int[np.ndarray, " frames"], events: np.ndarray) -> np.ndarray:
         return with_thumps(regimes, events) if self.thumps_by_rule else regimes

@@ -11,6 +11,7 @@ from vinyljax.models.backend import Backend, Network
 from vinyljax.models.table import Table
 from vinyljax.regimes import HOP
 from vinyljax.runtime.windows import Pairs, Window
+from vinyljax.spans import moved, touching
 from vinyljax.surface.estimate import Surface
 
 
@@ -82,3 +83,10 @@ def core_frames(window: Window) -> slice:
     hops_to_end = -(-window.valid.stop // HOP)
     last = min(-(-window.core.stop // HOP), hops_to_end - 1)
     return slice(first, max(last, first + (window.start == 0)))
+
+
+def in_core(events: np.ndarray, window: Window) -> np.ndarray:
+    """Keep the events that touch a window's core, in samples from the stream's start."""
+    # An event on a border is seen from both windows, and joined later.
+    core = window.core
+    return moved(touching(events, core.start, core.stop), window.start - core.start)

@@ -23,7 +23,7 @@ from vinyljax.limits import MAX_SETTINGS_BYTES
 from vinyljax.models.backend import Backend, Hierarchy, Network
 from vinyljax.models.base import Model, Parts
 from vinyljax.regimes import EVIDENCE_NAMES, SENSITIVITIES, Regime
-from vinyljax.runtime.layers import checked_weights
+from vinyljax.runtime.layers import Shapes, checked_weights
 from vinyljax.shipped import DEFAULT_MODEL, SHIPPED, shipped_names
 from vinyljax.surface.stored import read_surface, write_surface
 from vinyljax.text import load_json, read_text
@@ -245,7 +245,7 @@ def _count(params: Any) -> int:
 def _network(role: str, entry: NetworkEntry, weights: dict[str, Any], folder: Path) -> Network:
     if entry.widths[-1] != _LOGITS.get(role, 1):
         raise InputError(f"{folder / MANIFEST}: no {role!r} has {entry.widths[-1]} outputs")
-    shapes: dict[str, tuple[int, ...]] = {}
+    shapes: Shapes = {}
     for layer, (inputs, outputs) in enumerate(pairwise((len(entry.features), *entry.widths))):
         shapes |= {f"Dense_{layer}/kernel": (inputs, outputs), f"Dense_{layer}/bias": (outputs,)}
     mean, scale = jax.device_put([*np.array([entry.mean, entry.scale], np.float32)])

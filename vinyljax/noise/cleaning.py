@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 from scipy import fft
 
 from vinyljax.noise.hum import hum_spectrum, low_spectrum
@@ -16,15 +16,13 @@ from vinyljax.noise.plan import NoisePlan
 from vinyljax.noise.rumble import rumble_spectrum
 from vinyljax.noise.settings import USUAL_RUMBLE_HZ
 from vinyljax.noise.walls import across_the_music, merge_walls
-from vinyljax.runtime.spectra import istft, sine_window, stft
+from vinyljax.runtime.spectra import istft, rise, sine_window, stft
 from vinyljax.runtime.threads import map_ahead
-from vinyljax.runtime.windows import Audio, Pairs, Window
+from vinyljax.runtime.windows import Audio, Channels, Pairs, Window
 from vinyljax.spans import Spans, span_mask, spans_of
 from vinyljax.surface.cells import hop_at
 from vinyljax.surface.groove import groove_powers
 from vinyljax.surface.stream import FADE_HOPS, MARGIN_HOPS, hiss_in, window_frames, windows_of
-
-Channels = Float[np.ndarray, "channels samples"]
 
 _HIGHCUT_ORDER = 12  # 72 dB an octave: the noise is gone within half of one, and it rings for 1 ms
 _RAMP_SECONDS = 0.1
@@ -74,18 +72,13 @@ def _cleaned(plan: NoisePlan, audio: Channels, live: Bool[np.ndarray, " samples"
     return _under_highcut(audio, rate, cleanup.highcut) if cleanup.highcut else audio
 
 
-def _rise(position: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " samples"]:
-    """From 0 at 0 and below to 1 at 1 and above, with no corner."""
-    return np.sin(np.pi / 2 * position.clip(0, 1)) ** 2
-
-
 def _ease_around(correction: Audio, clicks: Audio, kept: Spans, rate: int) -> None:
     """Fade `correction` back to that of the clicks alone, on the way into each kept span."""
     samples, ramp = len(correction), round(_RAMP_SECONDS * rate)
     for start, end in kept[(kept[:, 0] < samples + ramp) & (kept[:, 1] > -ramp)]:
         near = slice(max(start - ramp, 0), min(end + ramp, samples))
         at = np.arange(near.start, near.stop)
-        share = _rise(np.maximum(start - at, at + 1 - end) / ramp)[:, None]
+        share = rise(np.maximum(start - at, at + 1 - end) / ramp)[:, None]
         correction[near] = clicks[near] + share * (correction[near] - clicks[near])
 
 
@@ -117,7 +110,7 @@ def _in_windows(
 
     # A plain repair's own threads keep the cores busy, so more windows would only take memory.
     mapper = map_ahead if plan.cleanup else map
-    fade, overhang = _rise(np.arange(step, dtype=np.float32) / step), None
+    fade, overhang = rise(np.arange(step, dtype=np.float32) / step), None
     for result in mapper(worked, windows_of(repaired(), rate)):
         # Two windows never quite agree, and a step between them would tick.
         if overhang is not None:

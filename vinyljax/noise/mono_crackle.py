@@ -13,7 +13,7 @@ import numpy as np
 from vinyljax.damage import DamageMap, Hiss, Walls
 from vinyljax.noise.choice import is_mono
 from vinyljax.noise.walls import Pair, shared_sound, wall_responses
-from vinyljax.runtime.spectra import TINY, blurred, istft, power, sine_window, stft
+from vinyljax.runtime.spectra import TINY, blurred, istft, power, rise, sine_window, stft
 from vinyljax.surface.cells import hop_at
 
 _WALLS_OVER_WEAR_DB = 6.0  # more than for a merge, since `unshared` spares the loud notes
@@ -62,5 +62,5 @@ def unshared(audio: Pair, crackle: MonoCrackle, rate: int) -> Pair:
     density = np.interp(hz, hiss.hz, hiss.lateral if walls.cut == "vertical" else hiss.vertical)
     most = np.float32(_MOST_OVER_HISS * 10 ** (density / 10) * rate / 2)
     is_noise = np.minimum(1, most / side + (side / np.maximum(mid / _LOUD_NOTE, side)) ** 2)
-    above = np.sin(np.pi / 2 * np.clip(1.5 * hz / _LOWEST_HZ - 1, 0, 1)) ** 2
+    above = rise(1.5 * hz / _LOWEST_HZ - 1)
     return istft(sides * (is_noise * above * crackle.share), window)

@@ -24,11 +24,11 @@ from vinyljax.noise.settings import FAINTEST_RUMBLE_DB
 from vinyljax.noise.steady_lines import Side, find_lines
 from vinyljax.noise.walls import fit_walls, live_channel, wall_products
 from vinyljax.runtime.spectra import TINY, decibels, power
-from vinyljax.runtime.windows import Audio, Window, windows
+from vinyljax.runtime.windows import Audio, Channels, Window, windows
 from vinyljax.surface.cells import OVERLAP, hop_at
 from vinyljax.surface.estimate import Surface
 from vinyljax.surface.groove import end_of_music, find_groove, measure_hiss
-from vinyljax.surface.stream import Channels, Steps, hear_window, windows_of, without_offset
+from vinyljax.surface.stream import Steps, hear_window, windows_of, without_offset
 
 # The walls hardly change along a side. So after the first few excerpts they are compared only now
 # and then, and wherever the music is softest yet.

@@ -1,1 +1,1 @@
-"""A whole recording as a stream: `detect.py` makes its damage map, and `repair.py` follows it."""
+"""A whole recording as a stream: detect its damage, and repair its clicks as the map says."""

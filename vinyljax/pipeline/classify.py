@@ -11,9 +11,7 @@ from vinyljax.limits import check_audio, check_sensitivity
 from vinyljax.models.backend import Classified, classify_frames
 from vinyljax.models.base import Model
 from vinyljax.record.estimate import estimate_excerpt
-from vinyljax.record.record_model import (
-    RecordModel,
-)
+from vinyljax.record.record_model import RecordModel
 from vinyljax.regimes import FRAME, SAMPLE_RATE, frame_count
 from vinyljax.surface.estimate import estimate_noise
 from vinyljax.surface.stored import shipped_surface

@@ -15,7 +15,7 @@ from scipy import fft, linalg, ndimage, signal
 
 from vinyljax.damage import is_on
 from vinyljax.regimes import LONGEST_POP
-from vinyljax.runtime.windows import Audio, Pairs, windows
+from vinyljax.runtime.windows import Audio, Channels, Pairs, windows
 from vinyljax.spans import (
     Spans,
     event_spans,
@@ -27,7 +27,6 @@ from vinyljax.spans import (
 )
 
 Wave = Float[np.ndarray, " _samples"]
-Channels = Float[np.ndarray, "channels samples"]
 Cells = Float[np.ndarray, "*rows bins frames"]
 
 _LONGEST_SECONDS = 0.051  # of a mark: 50 ms, and what rounding to samples adds

@@ -13,7 +13,8 @@ from jaxtyping import Bool, Float, Int
 from vinyljax.damage import DamageMap, is_on, segment_columns
 from vinyljax.errors import InputError
 from vinyljax.regimes import REGIME_NAMES, Kind, Regime
-from vinyljax.spans import Spans, event_spans, in_frames, join_spans, span_mask
+from vinyljax.runtime.spectra import rise
+from vinyljax.spans import Spans, event_spans, in_frames, join_spans, moved, span_mask
 
 _FLAW_FADE_SECONDS = 0.0002
 _SLOW_FADE_SECONDS = 0.002  # of a thump, or a stretch of crackle
@@ -52,9 +53,7 @@ class Plan(NamedTuple):
         return local._replace(protected=protected, throughout=throughout)
 
     def moved(self, samples: int) -> "Plan":
-        events = self.events.copy()
-        events["start"] += samples
-        events["end"] += samples
+        events = moved(self.events, samples)
         return Plan(events, self.regimes, self.protected + samples, self.throughout + samples)
 
     def shares(
@@ -84,7 +83,7 @@ def _faded_mask(spans: Spans, samples: int, fade: int) -> Float[np.ndarray, " sa
     spans = join_spans(spans, 1)
     mask = span_mask(spans, samples).astype(np.float32)
     long, offsets = spans[spans[:, 1] - spans[:, 0] >= 3 * fade], np.arange(fade)
-    ramp = np.sin(np.pi / 2 * (offsets + 1) / (fade + 1)) ** 2
+    ramp = rise((offsets + 1) / (fade + 1))
     for at in (long[:, :1] + offsets, long[:, 1:] - 1 - offsets):
         inside = (at >= 0) & (at < samples)
         mask[at[inside]] = np.broadcast_to(ramp, at.shape)[inside]
@@ -103,7 +102,7 @@ def plan_repair(damage: DamageMap, only: Collection[str] | None = None) -> Plan:
     """An event goes by the first segment that it touches among those to be repaired."""
     rate, events = damage.source.sample_rate, damage.events.table
     times, regimes = segment_columns(damage.segments)
-    spans = np.rint(times * rate).astype(np.int64)
+    spans = in_frames(times, rate)
     chosen = np.isin(regimes, _chosen_regimes(only))
     kept = in_frames(np.clip(damage.marked, 0, damage.source.seconds), rate)
     protected = np.concatenate([spans[~chosen], kept])

@@ -15,6 +15,9 @@ from jaxtyping import Array, Complex, Float
 
 from vinyljax.regimes import SAMPLE_RATE
 
+Sound = Float[Array, "walls samples"]
+Steps = Float[Array, "walls steps"]
+
 BLOCK = 4096  # samples from one frame to the next; a frame holds two blocks
 STEP = 32
 BANDS = 32

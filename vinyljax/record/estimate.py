@@ -10,7 +10,7 @@ import jax.export
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from vinyljax.record.bands import BLOCK, STEP, from_bands
+from vinyljax.record.bands import BLOCK, STEP, Sound, Steps, from_bands
 from vinyljax.record.features import Features, describe
 from vinyljax.record.frame_table import Columns, frame_columns
 from vinyljax.record.network import MARK, DamageNetwork, Output, Sizes
@@ -19,9 +19,6 @@ from vinyljax.regimes import HOP, Kind, frame_count
 from vinyljax.runtime.devices import fastest_operands
 from vinyljax.runtime.layers import pooled, repeated, smoothed
 from vinyljax.runtime.trace_cache import disk_cached_jit
-
-Sound = Float[Array, "walls samples"]
-Steps = Float[Array, "walls steps"]
 
 _FAINTEST = 3e-7  # of the sound's power: damage 65 dB down is not worth an event
 

@@ -10,13 +10,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from vinyljax.record.bands import STEP
+from vinyljax.record.bands import STEP, Steps
 from vinyljax.record.network import MARK
 from vinyljax.regimes import HOP, Kind
 from vinyljax.runtime.layers import pooled, smoothed
 
 Columns = dict[str, Float[Array, " frames"]]
-Steps = Float[Array, "walls steps"]
 
 COLUMNS = (
     *("mark", "click", "burst", "crackle", "thump"),  # the log odds at the frame's surest step

@@ -16,8 +16,7 @@ from jaxtyping import Array, Float
 from vinyljax.record.bands import BANDS, BLOCK, STEP, STEPS_IN_BLOCK, Banded, by_block
 from vinyljax.record.features import Features, describe
 from vinyljax.regimes import Kind
-from vinyljax.runtime.layers import pooled, product, repeated, shifted
-from vinyljax.runtime.trace_cache import disk_cached_jit
+from vinyljax.runtime.layers import pooled, product, repeated, shapes_of, shifted
 
 MARK = 8  # samples that one mark stands for
 # How the names of the last layers open.
@@ -153,12 +152,4 @@ def first_weights(sizes: Sizes, key: Array) -> dict[str, Array]:
     return DamageNetwork(sizes).init(key, describe(jnp.zeros((2, BLOCK))), named)["params"]
 
 
-@disk_cached_jit
-def _blank_weights(sizes: Sizes) -> dict[str, Array]:
-    shapes = jax.eval_shape(lambda: first_weights(sizes, jax.random.key(0)))
-    return jax.tree.map(lambda one: jnp.zeros((0, *one.shape)), shapes)
-
-
-def weight_shapes(sizes: Sizes) -> dict[str, tuple[int, ...]]:
-    """Read off empty arrays, so that the command line keeps the answer with its other traces."""
-    return {name: blank.shape[1:] for name, blank in _blank_weights(sizes).items()}
+weight_shapes = shapes_of(first_weights)

@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from vinyljax.config import parse_fields
 from vinyljax.errors import InputError
-from vinyljax.models.base import Analysis, Model, Parts, core_frames
+from vinyljax.models.base import Analysis, Model, Parts, core_frames, in_core
 from vinyljax.models.folder import load_model
 from vinyljax.record.bands import BLOCK, STEP
 from vinyljax.record.estimate import Estimate, estimate_channels, estimate_pair, joined, pairs_of
@@ -79,15 +79,6 @@ def _frame_table(sizes: Sizes, weights: Any, excerpt: Float[Array, "samples chan
     return {name: jnp.concatenate([x[at] for at in rows]) for name, x in tables.items()}
 
 
-def _in_core(events: np.ndarray, window: Window) -> np.ndarray:
-    """Keep the events that touch a window's core, in samples from the stream's start."""
-    # An event on a border is seen from both windows, and joined later.
-    events = events[(events["end"] > window.core.start) & (events["start"] < window.core.stop)]
-    for side in ("start", "end"):
-        events[side] += window.start - window.core.start
-    return events
-
-
 class RecordModel(Model):
     """One network estimates the damage's waveform, and the frames and events are read off that."""
 
@@ -115,7 +106,7 @@ class RecordModel(Model):
 
     def analyse(self, window: Window, sensitivity: str) -> Analysis:
         estimate = estimate_window(self.sizes, self.weights, window.data)
-        events = _in_core(list_events(estimate, self.thresholds[sensitivity], self.rules), window)
+        events = in_core(list_events(estimate, self.thresholds[sensitivity], self.rules), window)
         frames = {name: np.asarray(x)[core_frames(window)] for name, x in estimate.frames.items()}
         return Analysis(frames, events, for_repair(estimate))
 

@@ -13,12 +13,10 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Complex, Float, Int
 
-from vinyljax.record.bands import BLOCK, STEP, STEPS_IN_BLOCK, WINDOW
+from vinyljax.record.bands import BLOCK, STEP, STEPS_IN_BLOCK, WINDOW, Sound, Steps
 from vinyljax.record.network import MARK, Output
 from vinyljax.runtime.layers import pooled, repeated, smoothed
-
-Sound = Float[Array, "walls samples"]
-Steps = Float[Array, "walls steps"]
+from vinyljax.runtime.spectra import rise
 
 # A flaw's unknowns are one low-rate sample for each mark of these steps, 12 ms in all.
 _BEFORE, _STEPS, _RINGING = 6, 16, 2
@@ -26,10 +24,8 @@ _UNKNOWNS, _FRAME = _STEPS * STEP // MARK, 2 * BLOCK // MARK
 _FIRST = _FRAME // 2 - _BEFORE * STEP // MARK
 _LAGS = np.subtract.outer(np.arange(_UNKNOWNS), np.arange(_UNKNOWNS))
 _EDGE = np.minimum(np.arange(_UNKNOWNS) + 0.5, _UNKNOWNS - 0.5 - np.arange(_UNKNOWNS))
-_TAPER = np.float32(np.sin(np.pi / 2 * np.minimum(_EDGE / 8, 1)) ** 2)
-_LOW_PASS = (
-    np.sin(np.pi / 2 * np.interp(np.linspace(0, 1, _FRAME // 2 + 1), (0.65, 1), (1, 0))) ** 2
-)
+_TAPER = np.float32(rise(_EDGE / 8))
+_LOW_PASS = rise(np.interp(np.linspace(0, 1, _FRAME // 2 + 1), (0.65, 1), (1, 0)))
 # How the samples of each of a flaw's parts go together: its edge, its body, its swell and a gap.
 _CORRELATIONS = np.stack(
     [*(np.exp(-0.5 * (_LAGS / width) ** 2) for width in (0.5, 2, 7)), np.exp(-np.abs(_LAGS) / 6)]

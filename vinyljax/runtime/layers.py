@@ -1,6 +1,6 @@
 """The operations that both networks are made of, in the forms that a CPU is quickest at."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -12,8 +12,10 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from vinyljax.errors import InputError
+from vinyljax.runtime.trace_cache import disk_cached_jit
 
 Stream = Float[Array, "_width *places"]
+Shapes = dict[str, tuple[int, ...]]
 
 
 def _as_operand(values: Array, operands: DTypeLike) -> Float[Array, "rows columns"]:
@@ -71,7 +73,21 @@ def repeated(values: Array, count: int) -> Array:
     return (values.reshape(-1, 1) @ np.ones((1, count), np.float32)).reshape(*values.shape[:-1], -1)
 
 
-def checked_weights(stored: Any, shapes: dict[str, tuple[int, ...]], where: str) -> dict[str, Any]:
+def shapes_of(first_weights: Callable[[Any, Array], dict[str, Any]]) -> Callable[[Any], Shapes]:
+    """Make a function from a network's sizes to the shape of each of its weights.
+
+    It reads them off empty arrays, so that the command line keeps the answer with its other traces.
+    """
+
+    def blank(sizes: Any) -> dict[str, Array]:
+        weights = jax.eval_shape(lambda: first_weights(sizes, jax.random.key(0)))
+        return jax.tree.map(lambda one: jnp.zeros((0, *one.shape)), flatten_dict(weights, sep="/"))
+
+    traced = disk_cached_jit(blank)
+    return lambda sizes: {name: one.shape[1:] for name, one in traced(sizes).items()}
+
+
+def checked_weights(stored: Any, shapes: Shapes, where: str) -> dict[str, Any]:
     """Turn stored weights into Flax parameters of these shapes, or raise `InputError`."""
     flat, params = flatten_dict(stored, sep="/") if isinstance(stored, dict) else {}, {}
     for name, shape in shapes.items():

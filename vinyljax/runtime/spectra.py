@@ -62,6 +62,11 @@ def istft(
     return sum(others, first).reshape(*spectra.shape[:-2], -1)
 
 
+def rise(position: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+    """A fade with no corner: 0 at a position of 0 and below, and 1 at 1 and above."""
+    return np.sin(np.pi / 2 * position.clip(0, 1)) ** 2
+
+
 def power(values: Inexact[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
     return np.square(np.abs(values))
 

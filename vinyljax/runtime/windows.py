@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float, Shaped
 
 Audio = Float[np.ndarray, "_samples channels"]  # one block of a stream
+Channels = Float[np.ndarray, "channels samples"]  # the same, with time on the last axis
 Pairs = Iterator[tuple[Audio, Audio]]  # the original, and the correction to subtract from it
 Progress = Callable[[float], object]  # it is told the share of the work that is done, up to 1
 
@@ -51,3 +52,12 @@ def windows(
                 yield finished()
     while filled > margin:
         yield finished()
+
+
+def reported(blocks: Iterable[Audio], frames: float, progress: Progress) -> Iterator[Audio]:
+    """Pass a stream on, and after each block report the share of its `frames` that has passed."""
+    done = 0
+    for block in blocks:
+        yield block
+        done += len(block)
+        progress(done / max(frames, done, 1))

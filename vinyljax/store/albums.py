@@ -29,6 +29,7 @@ from vinyljax.text import read_bytes
 
 ALBUM_SUFFIX = ".album.json"
 _MAX_GIVEN_BYTES = 16 << 20
+_FASTEST_LP_RPM = 60
 
 
 class AlbumSide(Part):
@@ -96,6 +97,10 @@ class AlbumDecisions(Document):
         """How much faster the record should turn than it did."""
         ratio = self.rpm / self.played_at if self.rpm and self.played_at else 1
         return ratio * (1 + self.speed / 100)
+
+    @property
+    def is_78_with_no_curve(self) -> bool:
+        return self.curve is None and (self.rpm or 0) > _FASTEST_LP_RPM
 
     def with_flags(self, flags: Mapping[str, object], forget: Collection[str] = ()) -> Self:
         """Let each flag and each tag change its own decision. An empty tag takes one back."""

@@ -6,8 +6,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import safetensors.numpy
 from flax.traverse_util import flatten_dict, unflatten_dict
@@ -15,14 +13,14 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from vinyljax.atomic import atomic_path
 from vinyljax.config import parse_versioned
 from vinyljax.errors import InputError
-from vinyljax.runtime.layers import checked_weights
-from vinyljax.runtime.trace_cache import disk_cached_jit
+from vinyljax.runtime.layers import checked_weights, shapes_of
 from vinyljax.shipped import DEFAULT_MODEL, SHIPPED
 from vinyljax.surface.estimate import Surface, first_weights
 from vinyljax.surface.network import SurfaceSizes
 
 SURFACE_FILE, VERSION = "surface.safetensors", 1
 _SHIPPED = SHIPPED / DEFAULT_MODEL
+_weight_shapes = shapes_of(first_weights)
 
 
 @dataclass(frozen=True)
@@ -31,13 +29,6 @@ class _Header:
 
     sizes: SurfaceSizes
     training: dict[str, Any]
-
-
-@disk_cached_jit
-def _blank_weights(sizes: SurfaceSizes) -> dict[str, Any]:
-    """Empty arrays that carry the shapes, so that the command line keeps them with its traces."""
-    shapes = jax.eval_shape(lambda: first_weights(sizes, jax.random.key(0)))
-    return jax.tree.map(lambda one: jnp.zeros((0, *one.shape)), flatten_dict(shapes, sep="/"))
 
 
 def write_surface(surface: Surface, folder: Path) -> None:
@@ -57,7 +48,7 @@ def _read(path: Path) -> Surface:
     except (OSError, ValueError, TypeError, safetensors.SafetensorError) as error:
         raise InputError(f"{path}: not readable as weights: {error}") from None
     header = parse_versioned(_Header, document, VERSION, path)
-    shapes = {name: blank.shape[1:] for name, blank in _blank_weights(header.sizes).items()}
+    shapes = _weight_shapes(header.sizes)
     params = checked_weights(unflatten_dict(weights, sep="/"), shapes, f"{path}: weights")
     return Surface(params, header.sizes, json.dumps(header.training))
 

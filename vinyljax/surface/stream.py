@@ -11,12 +11,10 @@ from scipy.special import expit
 
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.threads import map_ahead
-from vinyljax.runtime.windows import Audio, Window, windows
+from vinyljax.runtime.windows import Audio, Channels, Window, windows
 from vinyljax.surface.cells import BANDS, HOP, OVERLAP, hop_at
 from vinyljax.surface.estimate import MARGIN, Surface, hear, lateral_shares, noise_in, pairs_of
 from vinyljax.surface.stored import shipped_surface
-
-Channels = Float[np.ndarray, "channels samples"]
 
 STEP_SECONDS = OVERLAP * HOP / SAMPLE_RATE
 # A window lasts 18 s. Its noise is worked out for the core, and for a fade into the next core.

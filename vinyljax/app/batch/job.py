@@ -23,7 +23,7 @@ from vinyljax.io.audio.writer import audio_suffix
 from vinyljax.io.cue_sheet import renamed_sheet
 from vinyljax.io.maps.markers import MARKER_SUFFIXES, write_markers
 from vinyljax.noise.settings import Cleanup
-from vinyljax.runtime.windows import Audio, Pairs, Progress
+from vinyljax.runtime.windows import Audio, Pairs, Progress, reported
 from vinyljax.spans import Spans
 from vinyljax.store.cache import cache_damage
 from vinyljax.store.decisions import Decisions
@@ -184,11 +184,8 @@ def _counted_reading(
     frames = reader.frames or mapper.job.size / reader.channels / _TYPICAL_BYTES_A_SAMPLE
 
     def read() -> Iterator[Audio]:
-        done, seen = next(numbers), 0
-        for block in trimming_the_heap(watched(reader)):
-            yield block
-            seen += len(block)
-            progress((done + min(1.0, seen / frames)) / passes)
+        done, blocks = next(numbers), trimming_the_heap(watched(reader))
+        return reported(blocks, frames, lambda share: progress((done + share) / passes))
 
     return read
 

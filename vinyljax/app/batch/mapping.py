@@ -163,6 +163,6 @@ class Mapper:
         """Detect around the labels made by hand. They mark what was missed, so this is keen."""
         by_hand = (one for one in labels if "confidence" not in meaning_of(one.text).details)
         rate, passes = self.reader.sample_rate, passes_for(self.decisions, self._source)
-        spans = in_frames(((one.start, one.end) for one in by_hand), rate)
+        spans = in_frames([(one.start, one.end) for one in by_hand], rate)
         events = events_near(spans, passes, self.reader.blocks(), rate, "strong")
         return replace(damage, events=events)

@@ -14,7 +14,7 @@ import soundfile
 from vinyljax.damage import DamageMap, Events, Segment, is_drawn, segment_columns
 from vinyljax.regimes import SAMPLE_RATE
 from vinyljax.runtime.windows import Audio, Pairs
-from vinyljax.spans import Spans, event_spans, in_frames, join_spans, overlapped, widened
+from vinyljax.spans import Spans, event_spans, in_frames, join_spans, moved, overlapped, widened
 
 if TYPE_CHECKING:
     from vinyljax.passes import Passes
@@ -53,9 +53,7 @@ def events_near(
     for start, stop in _excerpts(spans, round(_SEARCH_MARGIN_SECONDS * rate), grid).tolist():
         for _ in tape.until(start):
             pass
-        tables.append(passes.search(tape.until(stop), sensitivity).events.table)
-        tables[-1]["start"] += start
-        tables[-1]["end"] += start
+        tables.append(moved(passes.search(tape.until(stop), sensitivity).events.table, start))
     return Events(np.concatenate(tables), rate)
 
 
@@ -118,7 +116,7 @@ def excerpt_of(damage: DamageMap, start: int, stop: int) -> DamageMap:
     source = damage.source._replace(frames=stop - start)
     offset = start / source.sample_rate
 
-    def moved(spans: Iterable[tuple]) -> Iterator[tuple]:
+    def inside(spans: Iterable[tuple]) -> Iterator[tuple]:
         for span in spans:
             low, high = (min(max(time - offset, 0.0), source.seconds) for time in span[:2])
             if low < high:
@@ -129,16 +127,14 @@ def excerpt_of(damage: DamageMap, start: int, stop: int) -> DamageMap:
         for time in (offset, offset + source.seconds)
     )
     table = damage.events.table
-    table = table[(table["start"] >= start) & (table["end"] <= stop)]
-    table["start"] -= start
-    table["end"] -= start
+    table = moved(table[(table["start"] >= start) & (table["end"] <= stop)], -start)
     return replace(
         damage,
         source=source,
-        segments=tuple(Segment(*row) for row in moved(damage.segments[first : last + 1])),
+        segments=tuple(Segment(*row) for row in inside(damage.segments[first : last + 1])),
         events=Events(table, source.sample_rate),
-        keep=tuple(moved(damage.keep)),
-        spare=tuple(moved(damage.spare)),
+        keep=tuple(inside(damage.keep)),
+        spare=tuple(inside(damage.spare)),
     )
 
 

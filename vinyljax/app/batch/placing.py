@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -12,6 +11,7 @@ from pathlib import Path, PurePath
 from vinyljax.errors import InputError
 from vinyljax.store.place import Owner, Place, file_name
 from vinyljax.store.recordings import Owners, owner_of
+from vinyljax.text import folded
 
 
 def find_places(root: Path, stems: Mapping[Path, Path]) -> dict[Path, tuple[Place, Place | None]]:
@@ -107,8 +107,7 @@ def unique_stems(names: Sequence[Path]) -> list[Path]:
 
 
 def _key(path: Path) -> str:
-    # Many disks tell neither letter cases nor the two spellings of an accent apart.
-    return unicodedata.normalize("NFC", path.as_posix()).casefold()
+    return folded(path.as_posix())
 
 
 def _groups(paths: Iterable[Path]) -> list[list[int]]:

@@ -1,6 +1,6 @@
 """Tell the user which of their own labels the repair changed nothing under, and why."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Bool
@@ -13,7 +13,7 @@ from vinyljax.io.timecodes import format_time
 from vinyljax.pipeline.repair_plan import plan_repair
 from vinyljax.regimes import REGIME_NAMES
 from vinyljax.runtime.windows import Pairs
-from vinyljax.spans import Spans, event_spans, overlapped, spans_of
+from vinyljax.spans import Spans, event_spans, in_frames, overlapped, spans_of
 from vinyljax.store.decisions import Decisions
 
 _TIMES_SHOWN = 5
@@ -70,14 +70,14 @@ def _causes(
     """Yield each cause with the events that it applies to. An event's cause is its first."""
     table, source = damage.events.table, damage.source
 
-    def touching(times: Iterable[tuple[float, float]]) -> Bool[np.ndarray, " events"]:
-        seconds = np.array([*times]).reshape(-1, 2).clip(0, source.seconds)
-        return overlapped(event_spans(table), np.rint(seconds * source.sample_rate))
+    def within(times: Sequence[tuple[float, float]]) -> Bool[np.ndarray, " events"]:
+        spans = in_frames(np.clip(times, 0, source.seconds), source.sample_rate)
+        return overlapped(event_spans(table), spans)
 
     def outside(regimes: Iterable[str]) -> Bool[np.ndarray, " events"]:
-        return ~touching(segment[:2] for segment in damage.segments if segment.regime in regimes)
+        return ~within([segment[:2] for segment in damage.segments if segment.regime in regimes])
 
-    yield "it is marked as music to keep", touching(damage.marked)
+    yield "it is marked as music to keep", within(damage.marked)
     yield "its segment is clean", outside(REGIME_NAMES[1:])
     if decisions.only:
         yield "--only leaves out its regime", outside(decisions.only)

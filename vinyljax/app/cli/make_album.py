@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 
-from vinyljax.album.correction import Block, Faults, corrected, faults_of, mended
+from vinyljax.album.correction import Faults, corrected, faults_of, mended
 from vinyljax.album.cutting import Plan, Side
 from vinyljax.album.formats import COVER_NAME, track_name
 from vinyljax.album.layout import Layout, layout_of
@@ -40,7 +40,7 @@ from vinyljax.io.audio.pair import original_blocks
 from vinyljax.io.audio.reader import open_audio
 from vinyljax.io.timecodes import format_time
 from vinyljax.runtime.streams import Spool
-from vinyljax.runtime.windows import Progress
+from vinyljax.runtime.windows import Audio, Progress, reported
 from vinyljax.store.albums import AlbumDecisions
 from vinyljax.store.cache import write_plan
 from vinyljax.store.decisions import Decisions
@@ -62,9 +62,9 @@ class _Master(NamedTuple):
     place: Place
     decisions: Decisions  # with the cuts and titles that are not saved yet, which need no repair
     audio: Path
-    transfer: Callable[[], Iterable[Block]]  # reads it as it was before its repair
+    transfer: Callable[[], Iterable[Audio]]  # reads it as it was before its repair
     recipe: str
-    rehearsal: Iterable[Block] | None = None  # in a dry run, the repair of `audio` as it is made
+    rehearsal: Iterable[Audio] | None = None  # in a dry run, the repair of `audio` as it is made
 
 
 class _Surveyed(NamedTuple):
@@ -109,7 +109,7 @@ def album_of(
     if {"played_at", "rpm"} & flags.keys():
         if (chosen.played_at is None) != (chosen.rpm is None) and not chosen.wow:
             raise click.UsageError("give both --played-at and --rpm, as in 45 and 78")
-        if chosen.curve is None and (chosen.rpm or 0) > 60:
+        if chosen.is_78_with_no_curve:
             _note("a 78 was seldom cut for the RIAA curve; name its own with --curve")
 
     with ExitStack() as stack:
@@ -153,7 +153,7 @@ def _place(job: Job) -> Place:
 def _master(job: Job, steps: Steps, dry_run: ExitStack | None) -> _Master:
     """Bring a side's repair up to date. A dry run writes none, and keeps its reader open."""
     place, audio, rehearsal = _place(job), job.source, None
-    transfer: Callable[[], Iterable[Block]] = partial(_blocks_of, audio)
+    transfer: Callable[[], Iterable[Audio]] = partial(_blocks_of, audio)
 
     def note(text: str) -> None:
         _note(f"{job.name}: {text}")
@@ -186,20 +186,12 @@ def _master(job: Job, steps: Steps, dry_run: ExitStack | None) -> _Master:
     return _Master(job.name, place, decisions, audio, transfer, recipe, rehearsal)
 
 
-def _blocks_of(path: Path) -> Iterator[Block]:
+def _blocks_of(path: Path) -> Iterator[Audio]:
     with open_audio(path) as reader:
         yield from watched(reader)
 
 
-def _reported(blocks: Iterable[Block], frames: int, progress: Progress) -> Iterator[Block]:
-    done = 0
-    for block in blocks:
-        yield block
-        done += len(block)
-        progress(done / max(frames, done, 1))
-
-
-def _spooled(blocks: Iterable[Block], edition: Edition) -> Spool:
+def _spooled(blocks: Iterable[Audio], edition: Edition) -> Spool:
     spool = Spool(edition.albums.root)
     try:
         for block in blocks:
@@ -215,10 +207,10 @@ def _survey(master: _Master, layout: Layout | None, edition: Edition, steps: Ste
     chosen, stem = edition.decisions, master.place.stem
     with open_audio(master.audio) as reader:
         rate, blocks = reader.sample_rate, master.rehearsal or reader.blocks()
-        spool = _spooled(_reported(blocks, reader.frames or 0, steps(f"Reading {stem}")), edition)
-    heard = _reported(spool.blocks(), len(spool), steps(f"Finding the tracks of {stem}"))
+        spool = _spooled(reported(blocks, reader.frames or 0, steps(f"Reading {stem}")), edition)
+    heard = reported(spool.blocks(), len(spool), steps(f"Finding the tracks of {stem}"))
     layout = layout or layout_of(profile_of(heard, rate, chosen.speed_factor))
-    transfer = _reported(master.transfer(), len(spool), steps("Measuring"))
+    transfer = reported(master.transfer(), len(spool), steps("Measuring"))
     rpm = chosen.played_at or chosen.rpm
     faults = faults_of(spool.blocks(), transfer, rate, rpm, declip=chosen.declip, wow=chosen.wow)
     edited = [Track(*span) for span in master.decisions.cuts] or None
@@ -270,7 +262,7 @@ def _cuts(
     """Correct each side, and find its tracks in the result."""
     album, playback, cuts = edition.album, playback_of(edition.decisions), list[Cut]()
     for (master, spool, rate, _, faults), tracks in zip(sides, plan.tracks, strict=True):
-        source = _reported(spool.blocks(), len(spool), steps("Correcting"))
+        source = reported(spool.blocks(), len(spool), steps("Correcting"))
         blocks = mended(source, master.transfer(), rate, faults)
         if (blocks := corrected(blocks, rate, album.rate, playback, faults.sway)) is not source:
             with closing(spool):

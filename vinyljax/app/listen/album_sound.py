@@ -9,7 +9,6 @@ import numpy as np
 from jaxtyping import Float32
 
 from vinyljax.album.correction import (
-    Block,
     Faults,
     Playback,
     corrected,
@@ -25,12 +24,12 @@ from vinyljax.app.listen.preview import Preview
 from vinyljax.app.listen.recording import Recording
 from vinyljax.app.listen.task import Task
 from vinyljax.damage import Source
+from vinyljax.runtime.windows import Audio
 from vinyljax.store.albums import AlbumDecisions
 
 CHOICES = ("played_at", "rpm", "speed", "preamp", "curve", "wow", "declip")
 _DRAWN_HZ = np.geomspace(20, 20_000, 91)
 _PROBES, _PROBE_SECONDS = 12, 0.4  # the excerpts whose loudness stands for the side's
-_FASTEST_LP_RPM = 60
 _DECLIP_MARGIN_SECONDS = 0.25
 
 
@@ -70,7 +69,7 @@ class AlbumSound:
         _, rate, channels, frames = self._source
         playback, faults, size = playback_of(chosen), self._faults(chosen), window_frames(rate)
 
-        def master(low: int, high: int) -> Iterator[Block]:
+        def master(low: int, high: int) -> Iterator[Audio]:
             if not faults.rails:
                 yield preview.read(draft, low, min(high, frames))[1].T
                 return
@@ -98,7 +97,7 @@ class AlbumSound:
             notes["wow"] = "no wow was found on this side, so this changes nothing"
         if found and not found.rails:
             notes["declip"] = "this side is not clipped, so this changes nothing"
-        if chosen.curve is None and (chosen.rpm or 0) > _FASTEST_LP_RPM:
+        if chosen.is_78_with_no_curve:
             notes["rpm"] = "a 78 was seldom cut for the RIAA curve, so try the others"
         gains = abs(np.stack([playback.curve.response(_DRAWN_HZ), playback.response(_DRAWN_HZ)]))
         record, change = (20 * np.log10(gains)).round(2).tolist()
@@ -125,7 +124,7 @@ class AlbumSound:
         found = self._found(chosen) or self._any_faults()
         return found if chosen.declip else found._replace(rails=None)
 
-    def _declip(self, preview: Preview, draft: Draft, first: int) -> Block:
+    def _declip(self, preview: Preview, draft: Draft, first: int) -> Audio:
         """Restore the peaks of the declipper's window that starts at this frame."""
         _, rate, _, frames = self._source
         size, margin = window_frames(rate), round(_DECLIP_MARGIN_SECONDS * rate)
@@ -137,7 +136,7 @@ class AlbumSound:
         return np.concatenate(list(blocks))[before : before + size]
 
     @cached_property
-    def _probe(self) -> Block:
+    def _probe(self) -> Audio:
         """Short excerpts from all over the side, each faded at its ends."""
         _, rate, _, frames = self._source
         length = min(round(_PROBE_SECONDS * rate), frames)

@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Float32
 
 from vinyljax.app.batch.mapping import passes_for
-from vinyljax.app.batch.patching import REACH_SECONDS, excerpt_of
+from vinyljax.app.batch.patching import REACH_SECONDS, clean_outside, excerpt_of
 from vinyljax.app.listen.edits import Clicks, Draft, Edit
 from vinyljax.app.listen.recording import Recording, Sounds
-from vinyljax.damage import DamageMap, Events, Segment, SteadyNoise, is_drawn
+from vinyljax.damage import DamageMap, Events, SteadyNoise, is_drawn
 from vinyljax.io.audio.encoding import Audio
 from vinyljax.io.maps.label_map import with_drawn
 from vinyljax.noise.cleaning import context_of
@@ -179,7 +179,7 @@ class Preview:
         damage = excerpt_with_edits(draft, start, stop)
         passes = passes_for(draft.decisions, damage.source, will_repair=is_searched)
         if not is_searched:
-            damage = _clean_outside(damage, low + margin - start, high - margin - start)
+            damage = clean_outside(damage, np.array([[low + margin, high - margin]]) - start)
             return start, right, passes.clicks([original], damage, start)
         table, found = damage.events.table, passes.search([original], draft.clicks.sensitivity)
         damage = replace(damage, segments=found.segments, events=found.events)
@@ -196,13 +196,3 @@ def excerpt_with_edits(draft: Draft, start: int, stop: int) -> DamageMap:
     marked = replace(draft.saved.damage, keep=draft.decisions.keep, spare=draft.decisions.spare)
     added = replace(marked, events=Events(draft.added, draft.source.sample_rate))
     return with_drawn(excerpt_of(marked, start, stop), excerpt_of(added, start, stop).events.table)
-
-
-def _clean_outside(damage: DamageMap, start: int, stop: int) -> DamageMap:
-    """Call all but these frames clean, so that the network skips the neighbouring windows."""
-    table, (_, rate, _, frames) = damage.events.table, damage.source
-    low, high = max(start, 0) / rate, min(stop, frames) / rate
-    inside = (s._replace(start=max(s.start, low), end=min(s.end, high)) for s in damage.segments)
-    segments = Segment(0, low, "clean", 1), *inside, Segment(high, frames / rate, "clean", 1)
-    events = Events(table[(table["end"] > start) & (table["start"] < stop)], rate)
-    return replace(damage, segments=tuple(s for s in segments if s.start < s.end), events=events)

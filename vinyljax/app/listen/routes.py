@@ -27,7 +27,6 @@ from vinyljax.app.listen.edits import Clicks, Edit, Journal
 from vinyljax.app.listen.pictures import MOST_READ
 from vinyljax.app.listen.record import without_upload_name
 from vinyljax.app.listen.shelf import Shelf
-from vinyljax.app.listen.side import touching
 from vinyljax.app.report.overview import describe_event, harm, paint
 from vinyljax.app.report.pages import render
 from vinyljax.errors import InputError
@@ -35,6 +34,7 @@ from vinyljax.io.audio.reader import open_audio
 from vinyljax.limits import MAX_STRENGTH
 from vinyljax.noise import settings
 from vinyljax.regimes import SENSITIVITIES, Kind
+from vinyljax.spans import touching
 from vinyljax.text import read_text
 
 UPLOAD_BYTES = {"cover": 15 << 20, "list": 1 << 20}  # the paths that are sent bytes, and not JSON

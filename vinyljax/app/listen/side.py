@@ -24,7 +24,7 @@ from vinyljax.errors import InputError
 from vinyljax.noise.settings import Cleanup
 from vinyljax.regimes import Kind
 from vinyljax.runtime.windows import Progress
-from vinyljax.spans import Spans, event_spans, in_frames, overlapped
+from vinyljax.spans import Spans, event_spans, in_frames, moved, overlapped, touching
 from vinyljax.store.cache import read_cached_damage
 from vinyljax.store.decisions import Decisions
 from vinyljax.store.place import MAP_SUFFIX, locked
@@ -259,8 +259,7 @@ class Side:
         low, high = max(start - context, 0), min(stop + context, frames)
         sound = self.preview.read(draft, low, high)[1].T.astype(float)
         found = passes_for(draft.decisions, draft.source).search([sound], "strong").events.table
-        found["start"] += low
-        found["end"] += low
+        found = moved(found, low)
         # Pass over what lies under a repair in its channel. A thump's repair leaves its clicks.
         listed = [
             touching(one, low, high) for one in (draft.saved.damage.events.table, draft.added)
@@ -291,8 +290,3 @@ def worst_click(events: np.ndarray, start: int, stop: int) -> tuple[int, int, in
     flaw = touching(clicks, int(worst["start"]), int(worst["end"]))
     channel = worst["channel"] if (flaw["channel"] == worst["channel"]).all() else ALL_CHANNELS
     return int(flaw["start"].min()), int(flaw["end"].max()), int(channel)
-
-
-def touching(events: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """Select the events that have a frame between `start` and `stop`."""
-    return events[(events["end"] > start) & (events["start"] < stop)]

@@ -31,7 +31,7 @@ from vinyljax.errors import InputError, Tell
 from vinyljax.io.maps.damage_file import COLUMNS, events_from_rows
 from vinyljax.io.maps.labels import KEEP, SPARE, Label, Meaning, meaning_of
 from vinyljax.regimes import KIND_NAMES, REGIME_NAMES, Kind, Regime
-from vinyljax.spans import event_spans, in_frames, overlapped
+from vinyljax.spans import event_spans, in_frames, overlapped, touching
 
 Locate = Callable[[], DamageMap] | None  # runs the detector
 
@@ -168,8 +168,7 @@ class _Search:
         return found
 
     def _within(self, events: np.ndarray, start: float, end: float) -> np.ndarray:
-        rate = self.source.sample_rate
-        return events[(events["end"] > start * rate) & (events["start"] < end * rate)]
+        return touching(events, start * self.source.sample_rate, end * self.source.sample_rate)
 
     @cached_property
     def _detected(self) -> np.ndarray:
@@ -178,7 +177,7 @@ class _Search:
         if not self.base:
             return table
         known, (times, regimes) = self.base.events.table, segment_columns(self.base.segments)
-        damaged = np.rint(times[regimes != Regime.CLEAN] * self.source.sample_rate)
+        damaged = in_frames(times[regimes != Regime.CLEAN], self.source.sample_rate)
         known = known[overlapped(event_spans(known), damaged)]
         missed = np.ones(len(table), bool)
         for channel in np.unique(table["channel"]):
@@ -199,8 +198,8 @@ def _with_events(
     rate, frames = base.source.sample_rate, base.source.frames
     # Cut the recording into pieces at every edge.
     stretches = sorted(stretches, key=lambda stretch: stretch.start - stretch.end)
-    spans = in_frames((stretch[:2] for stretch in stretches), rate)
-    old = np.rint([segment.start * rate for segment in base.segments]).astype(np.int64)
+    spans = in_frames([stretch[:2] for stretch in stretches], rate)
+    old = in_frames([segment[:2] for segment in base.segments], rate)[:, 0]
     edges = np.r_[0, frames, spans.ravel(), events["start"], events["end"], old]
     cuts = np.unique(edges.clip(0, frames))
     pieces = np.column_stack([cuts[:-1], cuts[1:]])

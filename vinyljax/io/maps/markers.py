@@ -14,8 +14,6 @@ from itertools import compress
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-import numpy as np
-
 from vinyljax.atomic import write_text
 from vinyljax.damage import ALL_CHANNELS, OPTIONAL_COLUMNS, DamageMap, Source, segment_columns
 from vinyljax.errors import InputError, Tell, naming
@@ -24,7 +22,7 @@ from vinyljax.io.maps.label_map import Locate, damage_from_labels
 from vinyljax.io.maps.labels import CSV_VERSION, KEEP, SPARE, parse_labels
 from vinyljax.io.timecodes import format_time
 from vinyljax.limits import MAX_DAMAGE_BYTES, MAX_LABEL_BYTES, check_size
-from vinyljax.spans import event_spans, overlapped
+from vinyljax.spans import event_spans, in_frames, overlapped
 from vinyljax.text import read_text
 
 MARKER_SUFFIXES = {
@@ -101,7 +99,7 @@ def _markers(damage: DamageMap) -> Iterator[_Marker]:
     marks = [_Marker(*span, KEEP) for span in damage.keep]
     marks += [_Marker(*span, SPARE) for span in damage.spare]
     times, regimes = segment_columns(damage.segments)
-    has_events = overlapped(np.rint(times * rate), event_spans(damage.events.table))
+    has_events = overlapped(in_frames(times, rate), event_spans(damage.events.table))
     is_shown = (times[:, 1] > times[:, 0]) & ((regimes > 0) | has_events | (not regimes.any()))
     segments = (
         _Marker(one.start, one.end, one.regime, numbers=(f"{one.confidence:.6g}", "", ""))
