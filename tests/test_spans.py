@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 from vinyljax.scoring.against_truth import match
-from vinyljax.spans import join_spans, overlapped, span_mask, spans_of
+from vinyljax.spans import event_spans, join_spans, moved, overlapped, span_mask, spans_of, touching
 
 spans = st.lists(st.tuples(st.integers(-5, 60), st.integers(1, 12)), max_size=8).map(
     lambda rows: np.array([(start, start + length) for start, length in rows], int).reshape(-1, 2)
@@ -22,6 +22,16 @@ def test_spans_agree_with_sets_of_samples(these, those):
     assert set(np.flatnonzero(mask)) == covered(these) & set(range(50)) == covered(spans_of(mask))
     assert covered(join_spans(these, 1)) == covered(these)
     assert overlapped(these, those).tolist() == [bool(covered([s]) & covered(those)) for s in these]
+
+
+@settings(derandomize=True, max_examples=80, deadline=None)
+@given(spans, st.integers(-20, 20))
+def test_events_are_moved_in_a_copy_and_selected_by_their_samples(rows, later):
+    events = np.array([*map(tuple, rows)], [("start", int), ("end", int)])
+    found = touching(moved(events, later), 10, 30)
+    expected = [row for row in (rows + later).tolist() if covered([row]) & set(range(10, 30))]
+    assert event_spans(found).tolist() == expected
+    assert event_spans(events).tolist() == rows.tolist()
 
 
 def test_events_under_a_millisecond_apart_count_once():

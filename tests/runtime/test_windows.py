@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from vinyljax.runtime.windows import windows
+from vinyljax.runtime.windows import reported, windows
+
+
+@pytest.mark.parametrize(("frames", "shares"), [(8, [0.25, 1]), (4, [0.5, 1]), (0, [1, 1])])
+def test_progress_ends_at_1_even_if_the_stream_is_longer_than_thought(frames, shares):
+    told = []
+    passed = reported([np.zeros((2, 1)), np.zeros((6, 1))], frames, told.append)
+    assert [len(block) for block in passed] == [2, 6]
+    assert told == shares
 
 
 @pytest.mark.parametrize("seed", range(40))
