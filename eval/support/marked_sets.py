@@ -9,6 +9,7 @@ from jaxtyping import Float
 from vinyljax.damage import ALL_CHANNELS, EVENT_DTYPE, DamageMap, Events, Segment, Source
 from vinyljax.degradation.levels import from_db, rms
 from vinyljax.regimes import SAMPLE_RATE, kind_by_length
+from vinyljax.runtime.spectra import rise
 from vinyljax.spans import Spans
 
 __all__ = ["CASES", "Marked", "drawn_map", "marked"]
@@ -46,7 +47,7 @@ def _tone(seconds: float, hertz: float, most_glide: float) -> Flaw:
 def _dropout(music: Stereo, rate: int, rng: Generator) -> Stereo:
     """A lost buffer of zeros, or a dip by 30 dB whose edges take a millisecond."""
     time = np.arange(round(_varied(0.012, rng) * rate)) / rate
-    dip = 0.97 * np.sin(np.pi / 2 * np.minimum(np.minimum(time, time[::-1]) / 0.001, 1)) ** 2
+    dip = 0.97 * rise(np.minimum(time, time[::-1]) / 0.001)
     return -music[: len(time)] * (dip[:, None] if rng.integers(2) else 1)
 
 

@@ -114,8 +114,8 @@ def _heavy_wear(rng: np.random.Generator) -> Wear:
 def _worn(source: str, samples: int, rng: np.random.Generator) -> Flaws:
     draws = {"good_copy": draw_good_copy, "loud": _loud_wear, "heavy": _heavy_wear}
     wear = draws.get(source, draw_wear)(rng)
-    if samples > 2 * SAMPLE_RATE:  # these rates are meant to put a flaw in every short clip
-        fewer = log_uniform(rng, 3, 24) if source == "loud" else 1
+    if source == "loud" and samples > 2 * SAMPLE_RATE:  # its rates put a flaw in every short clip
+        fewer = log_uniform(rng, 3, 24)
         wear = wear._replace(**{name: getattr(wear, name) / fewer for name in _LOUD_RATES})
     if wear.walls[0] and rng.random() < 0.15:  # most flaws on both walls alike, as music is
         wear = wear._replace(walls=tuple(rng.dirichlet([1.5, 2.5, 0.5])))

@@ -13,6 +13,7 @@ from vinyljax.app.report.style import channel_name
 from vinyljax.damage import DamageMap, segment_columns
 from vinyljax.regimes import REGIME_NAMES, Kind
 from vinyljax.runtime.spectra import TINY, hann_window, power, stft
+from vinyljax.spans import touching
 
 ROWS = 256  # row `r` starts at (r / ROWS) ** 2 of half the sample rate, which gives music room
 Levels = UInt8[np.ndarray, "rows _columns"]
@@ -156,7 +157,7 @@ def describe_event(damage: DamageMap, row: int) -> dict[str, Any]:
     table, (_, rate, channels, frames) = damage.events.table, damage.source
     event, size, reach = damage.events[row], table["size"][row], round(_SAME_FLAW_SECONDS * rate)
     start, end = table["start"][row] - reach, table["end"][row] + reach
-    near = table[(table["end"] > start) & (table["start"] < end)]
+    near = touching(table, start, end)
     flaw = np.clip([min(start, near["start"].min()), max(end, near["end"].max())], 0, frames)
     return event._asdict() | {
         "channel": channel_name(event.channel, channels),
